@@ -1,0 +1,1 @@
+"""What people touch: the server and the commands. Internal; its interfaces are HTTP and the shell."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: compressed graph formats over dense node indexes. Internal."""
