@@ -1,0 +1,1 @@
+"""Bit-level building blocks: streams, integer codes and succinct structures."""

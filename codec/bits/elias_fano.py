@@ -1,0 +1,131 @@
+"""Elias-Fano: a non-decreasing sequence in about 3 + log₂(last / count) bits a value, read in O(1).
+
+Value i is split into `low_width` low bits, kept in the stream `low`, and the rest, h, kept as a one at
+position h + i of the stream `high`. To find the i-th one quickly, `anchors` holds the position of
+every 1024th, and `samples` that of every 16th as a 16-bit distance from its anchor. Where 16 bits are
+too few, the anchor is ~j instead and the 64 sampled positions stand whole at spill[j:].
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from codec.arrays import Arrays, Pieces, reblock
+from codec.bits.fixed_width import pack_entries
+from codec.bits.stream import WINDOW, BitJoiner, blank_stream, peek, readable, top_bits, write_bits
+from codec.errors import DamagedData
+from codec.jit import inline, kernel
+from codec.jit.arrays import at
+from codec.jit.intrinsics import get, outside, popcount, prefetch, select_in_word, unlikely
+from codec.jit.packing import I64, U8, U16
+
+SAMPLE_SHIFT = 4
+ANCHOR_SHIFT = 10
+SAMPLE_EVERY = 1 << SAMPLE_SHIFT
+ANCHOR_EVERY = 1 << ANCHOR_SHIFT
+SAMPLES_PER_ANCHOR = ANCHOR_EVERY // SAMPLE_EVERY
+
+
+class EliasFano(NamedTuple):
+    length: int
+    low_width: int
+    low: U8
+    high: U8
+    anchors: I64
+    samples: U16
+    spill: I64
+
+
+def open_elias_fano(arrays: Arrays, expected_length: int | None = None) -> EliasFano:
+    length, low_width = arrays.integers("shape", 2)
+    if (
+        length < 0
+        or expected_length not in (None, length)
+        or not 0 <= low_width <= WINDOW
+        or len(arrays["anchors"]) != -(-length // ANCHOR_EVERY)
+        or len(arrays["samples"]) != -(-length // SAMPLE_EVERY)
+    ):
+        raise DamagedData("an Elias-Fano index has the wrong size")
+    low, high = readable(arrays["low"]), readable(arrays["high"])
+    return EliasFano(length, low_width, low, high, arrays["anchors"], arrays["samples"], arrays["spill"])
+
+
+@inline
+def _sampled_position(sequence: EliasFano, index: int) -> int:
+    if outside(index, sequence.length):
+        raise DamagedData("a stored position points outside its Elias-Fano index")
+    anchor, sample = get(sequence.anchors, index >> ANCHOR_SHIFT), index >> SAMPLE_SHIFT
+    if unlikely(anchor < 0):
+        return at(sequence.spill, ~anchor + (sample & (SAMPLES_PER_ANCHOR - 1)))
+    return anchor + get(sequence.samples, sample)
+
+
+@inline
+def value_at(sequence: EliasFano, index: int) -> int:
+    """The index-th value. Damage can make it anything, negative included."""
+    position = _sampled_position(sequence, index)
+    skip = index & (SAMPLE_EVERY - 1)
+    word = peek(sequence.high, position)
+    while unlikely(popcount(word) <= skip):
+        skip -= popcount(word)
+        position = (position | 7) + WINDOW
+        word = peek(sequence.high, position)
+    position += 63 - select_in_word(word, popcount(word) - 1 - skip)
+    low = top_bits(peek(sequence.low, index * sequence.low_width), sequence.low_width)
+    return ((position - index) << sequence.low_width) | low
+
+
+@inline
+def prefetch_samples(sequence: EliasFano, index: int) -> None:
+    """The first of two steps that bring in what `value_at` will read."""
+    prefetch(sequence.anchors, index >> ANCHOR_SHIFT)
+    prefetch(sequence.samples, index >> SAMPLE_SHIFT)
+    prefetch(sequence.low, (index * sequence.low_width) >> 3)
+
+
+@inline
+def prefetch_high(sequence: EliasFano, index: int) -> None:
+    prefetch(sequence.high, _sampled_position(sequence, index) >> 3)
+
+
+@kernel
+def _set_bits(positions: I64, stream: U8) -> None:
+    for position in positions:
+        write_bits(stream, position, 1, 1)
+
+
+def _sample(ones: np.ndarray, spilled: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The anchors, samples and spill for a run of ones that starts at an anchor."""
+    sampled = ones[::SAMPLE_EVERY]
+    rows = np.pad(sampled, (0, -len(sampled) % SAMPLES_PER_ANCHOR), "edge").reshape(-1, SAMPLES_PER_ANCHOR)
+    anchors = rows[:, 0].copy()
+    distances = rows - rows[:, :1]
+    wide = distances[:, -1] > 0xFFFF
+    distances[wide] = 0
+    anchors[wide] = ~(spilled + SAMPLES_PER_ANCHOR * np.arange(wide.sum()))
+    return anchors, distances.ravel()[: len(sampled)].astype(np.uint16), rows[wide].ravel()
+
+
+def encode_elias_fano(pieces: Iterable[np.ndarray], length: int, last: int) -> Pieces:
+    """Encode `length` non-decreasing values from 0 to `last` (int64, read as unsigned), a piece at a time."""
+    low_width = min(max((last // max(length, 1)).bit_length() - 1, 0), WINDOW)
+    yield "shape", np.array([length, low_width], np.int64)
+    for name, dtype in (("anchors", np.int64), ("samples", np.uint16), ("spill", np.int64)):
+        yield name, np.empty(0, dtype)
+    low_bits, high_bits = BitJoiner(), BitJoiner()
+    done = spilled = 0
+    for piece in reblock(pieces, ANCHOR_EVERY):
+        values = np.array(piece, np.int64)
+        ones = (values.view(np.uint64) >> low_width).view(np.int64) + np.arange(done, done + len(values))
+        span = int(ones[-1]) + 1 - high_bits.bits
+        high = blank_stream(span)
+        _set_bits(ones - high_bits.bits, high)
+        anchors, samples, spill = _sample(ones, spilled)
+        yield "low", low_bits.append(pack_entries(values, low_width), len(values) * low_width)
+        yield "high", high_bits.append(high, span)
+        yield from (("anchors", anchors), ("samples", samples), ("spill", spill))
+        done += len(values)
+        spilled += len(spill)
+    yield "low", low_bits.finish()
+    yield "high", high_bits.finish()

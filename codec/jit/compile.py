@@ -1,0 +1,67 @@
+"""The decorators that turn functions into kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import types
+from numba.core.registry import CPUDispatcher
+
+from codec.jit.cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_COMMON = {
+    "nopython": True,
+    "boundscheck": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "forceinline": False,
+    "_nrt": False,
+}
+
+
+class _Dispatcher(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Otherwise numba compiles a helper afresh for every constant that it is called with.
+        return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)
+
+
+def _compile(function: F, **options: bool) -> F:
+    dispatcher = _Dispatcher(function, targetoptions=_COMMON | options)
+    if options.get("nogil"):
+        dispatcher._cache = KernelCache(function)
+    return cast(F, dispatcher)
+
+
+def kernel(function: F) -> F:
+    """An entry point, called from Python and cached on disk."""
+    return _compile(function, nogil=True)
+
+
+def allocating_kernel(function: F) -> F:
+    """An entry point that may make and return arrays, at the price of reference counting."""
+    return _compile(function, nogil=True, _nrt=True)
+
+
+def inline(function: F) -> F:
+    """A step of a kernel, always inlined. Only kernels can call it."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)
+
+
+def subroutine(function: F) -> F:
+    """A large or seldom-used step of a kernel, left to LLVM to call. Only kernels can call it."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def specialised(module: str, variant: str) -> Callable[[F], F]:
+    """`kernel`, for a closure that is instantiated once per `variant` on behalf of `module`.
+
+    The cache and LLVM's symbol table both tell kernels apart by name, so each instance needs its own.
+    """
+
+    def decorate(function: F) -> F:
+        function.__module__ = module
+        function.__qualname__ = f"{variant}_{function.__name__}"
+        return kernel(function)
+
+    return decorate
