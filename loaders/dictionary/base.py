@@ -1,0 +1,79 @@
+"""What every node dictionary offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from codec.arrays import Arrays
+from codec.errors import DamagedData
+from codec.jit import kernel
+from codec.jit.packing import I64, U8
+from codec.lists import offsets_of
+
+UNKNOWN = -1
+_CAST_BYTES = 1 << 24
+
+
+class Names(NamedTuple):
+    """Strings with no Python object each: name i is the UTF-8 in data[offsets[i]:offsets[i + 1]]."""
+
+    offsets: np.ndarray  # int64, from 0
+    data: np.ndarray  # uint8
+
+    @classmethod
+    def of(cls, names: Iterable[str]) -> "Names":
+        encoded = list(map(str.encode, names))
+        lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+        return cls(offsets_of(lengths), np.frombuffer(bytearray().join(encoded), np.uint8))
+
+    @property
+    def size(self) -> int:
+        return len(self.offsets) - 1
+
+    def part(self, start: int, stop: int) -> "Names":
+        offsets = self.offsets[start : stop + 1]
+        return Names(offsets - offsets[0], self.data[offsets[0] : offsets[-1]])
+
+    def to_numpy(self) -> np.ndarray:
+        strings = np.empty(self.size, np.dtypes.StringDType())
+        width = int(np.diff(self.offsets).max(initial=1))
+        step = max(1, _CAST_BYTES // width)
+        for start in range(0, self.size, step):
+            offsets = self.offsets[start : start + step + 1]
+            padded = np.zeros((len(offsets) - 1) * width, np.uint8)
+            _pad(offsets, self.data, width, padded)
+            try:
+                strings[start : start + step] = padded.view(f"S{width}")
+            except (UnicodeError, TypeError):
+                raise DamagedData("a node's name is not UTF-8") from None
+        return strings
+
+
+@kernel
+def _pad(offsets: I64, data: U8, width: int, padded: U8) -> None:
+    for i in range(len(offsets) - 1):
+        for byte in range(offsets[i + 1] - offsets[i]):
+            padded[i * width + byte] = data[offsets[i] + byte]
+
+
+class NodeDictionary(ABC):
+    """`first_id` and `arrays` are all that `open_dictionary` needs to make it again."""
+
+    node_type: Literal["integer", "string"] = "integer"
+
+    def __init__(self, nodes: int, first_id: int, arrays: Arrays) -> None:
+        self.nodes, self.first_id, self.arrays = nodes, first_id, arrays
+
+    @abstractmethod
+    def index_of(self, node: Any) -> int:
+        """The index of an id of this dictionary's type, or UNKNOWN."""
+
+    @abstractmethod
+    def indexes_of(self, nodes: Any) -> np.ndarray:
+        """The same as a new int64 array, for an int64 array of integer ids or the Names of string ids."""
+
+    @abstractmethod
+    def ids_of(self, indexes: np.ndarray) -> np.ndarray | Names:
+        """An integer array, or Names for string ids."""

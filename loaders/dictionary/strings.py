@@ -1,0 +1,246 @@
+"""The dictionary of string ids: front-coded names, in index order.
+
+`names` holds, for each node, two varints (the bytes shared with the name before, and the bytes that
+follow) and those bytes. Every 16th name shares nothing, and `buckets/` is the Elias-Fano index of where
+those start. Lookups are binary searches in byte order; where that is not index order, `by_name/` holds
+the indexes sorted by name. `longest` is the length of the longest name.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from codec.arrays import Arrays, Pieces, prefixed
+from codec.bits.elias_fano import EliasFano, open_elias_fano, value_at
+from codec.bits.fixed_width import FixedWidth, encode_fixed_width, entry_at, open_fixed_width
+from codec.bits.stream import blank_stream
+from codec.bits.varint import read_varint, write_varint
+from codec.context import BuildContext
+from codec.errors import DamagedData, TooManyBytes
+from codec.interface import NO_LIMIT
+from codec.jit import inline, kernel, subroutine
+from codec.jit.intrinsics import copy_lanes, get, outside, put, unlikely
+from codec.jit.packing import I64, U8, Packed, unpacker
+from codec.start_index import StartIndex
+from loaders.dictionary.base import UNKNOWN, Names, NodeDictionary
+
+BUCKET = 16
+_STEP = 32  # bytes that one vector copy moves
+
+
+class _Table(NamedTuple):
+    nodes: int
+    longest: int
+    names: U8
+    buckets: EliasFano
+    is_sorted: bool
+    by_name: FixedWidth
+
+
+_unpack_table = unpacker(_Table)
+
+
+@inline
+def _copy_bytes(source: U8, start: int, target: U8, to: int, count: int) -> None:
+    """Unchecked. The target has _STEP bytes to spare; the source may end with the run."""
+    if unlikely(start + count + _STEP > len(source)):
+        for i in range(count):
+            put(target, to + i, get(source, start + i))
+    else:
+        for i in range(0, count, _STEP):
+            copy_lanes(source, start + i, target, to + i)
+
+
+@inline
+def _advance(table: _Table, position: int, entries: int, name: U8, length: int) -> tuple[int, int]:
+    """Apply the next entries to name[:length]; returns its new length and the position after them."""
+    for _ in range(entries):
+        shared, position = read_varint(table.names, position)
+        added, position = read_varint(table.names, position)
+        if unlikely(shared > length or shared + added > table.longest or position + added > len(table.names)):
+            raise DamagedData("a node's name does not fit its dictionary")
+        _copy_bytes(table.names, position, name, shared, added)
+        length, position = shared + added, position + added
+    return length, position
+
+
+@inline
+def _load(table: _Table, index: int, name: U8) -> tuple[int, int]:
+    if outside(index, table.nodes):
+        raise DamagedData("a node has no name")
+    return _advance(table, value_at(table.buckets, index // BUCKET), index % BUCKET + 1, name, 0)
+
+
+@kernel
+def _decode(table_at: int, indexes: I64, first: int, offsets: I64, data: U8, name: U8) -> int:
+    """Write names from `first` on, for as long as they fit; returns where it stopped."""
+    table = _unpack_table(table_at)
+    loaded, length, position = -BUCKET, 0, 0
+    for i in range(first, len(indexes)):
+        index = indexes[i]
+        if 0 <= loaded <= index < table.nodes and loaded // BUCKET == index // BUCKET:
+            length, position = _advance(table, position, index - loaded, name, length)
+        else:
+            length, position = _load(table, index, name)
+        loaded = index
+        if offsets[i] + length + _STEP > len(data):
+            return i
+        _copy_bytes(name, 0, data, offsets[i], length)
+        offsets[i + 1] = offsets[i] + length
+    return len(indexes)
+
+
+@inline
+def _index_at(table: _Table, rank: int) -> int:
+    return rank if table.is_sorted else entry_at(table.by_name, rank)
+
+
+@subroutine
+def _compare(table_at: int, rank: int, data: U8, start: int, stop: int, name: U8) -> int:
+    """Negative, zero or positive as the name of this rank is before, at or after data[start:stop]."""
+    table = _unpack_table(table_at)
+    length = _load(table, _index_at(table, rank), name)[0]
+    for i in range(min(length, stop - start)):
+        if get(name, i) != data[start + i]:
+            return get(name, i) - get(data, start + i)
+    return length - (stop - start)
+
+
+@kernel
+def _rank(table_at: int, data: U8, start: int, stop: int, name: U8) -> int:
+    """How many names come before data[start:stop]."""
+    low, high = 0, _unpack_table(table_at).nodes
+    while low < high:
+        middle = (low + high) >> 1
+        if high - low > 2 * BUCKET:
+            middle -= middle % BUCKET  # The head of a bucket is the cheapest name to read.
+        if _compare(table_at, middle, data, start, stop, name) < 0:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
+def _find(table_at: int, data: U8, start: int, stop: int, name: U8) -> int:
+    table = _unpack_table(table_at)
+    rank = _rank(table_at, data, start, stop, name)
+    if rank < table.nodes and _compare(table_at, rank, data, start, stop, name) == 0:
+        return _index_at(table, rank)
+    return UNKNOWN
+
+
+@kernel
+def _find_each(table_at: int, offsets: I64, data: U8, name: U8, indexes: I64) -> None:
+    for i in range(len(indexes)):
+        indexes[i] = _find(table_at, data, offsets[i], offsets[i + 1], name)
+
+
+@kernel
+def _ranks_to_indexes(table_at: int, values: I64) -> None:
+    table = _unpack_table(table_at)
+    for i in range(len(values)):
+        values[i] = _index_at(table, values[i])
+
+
+def _as_array(text: bytes) -> np.ndarray:
+    return np.frombuffer(bytearray(text), np.uint8)
+
+
+class FrontCoded(NodeDictionary):
+    """Where two nodes share a name, the name finds the first."""
+
+    node_type = "string"
+
+    def __init__(self, nodes: int, arrays: Arrays) -> None:
+        super().__init__(nodes, 0, arrays)
+        (self._longest,) = arrays.integers("longest", 1)
+        if not 0 <= self._longest <= len(arrays["names"]):
+            raise DamagedData("the longest name is longer than all names together")
+        self.is_sorted = "by_name/shape" not in arrays
+        unused = FixedWidth(0, 0, blank_stream(0))
+        by_name = unused if self.is_sorted else open_fixed_width(arrays.under("by_name"), nodes)
+        buckets = open_elias_fano(arrays.under("buckets"), -(-nodes // BUCKET) + 1)
+        self._table = Packed(_Table(nodes, self._longest, arrays["names"], buckets, self.is_sorted, by_name))
+
+    def _name_buffer(self) -> np.ndarray:
+        return np.empty(self._longest + _STEP, np.uint8)
+
+    def index_of(self, node: str) -> int:
+        text = node.encode(errors="surrogatepass")
+        return _find(self._table.address, _as_array(text), 0, len(text), self._name_buffer())
+
+    def indexes_of(self, nodes: Names) -> np.ndarray:
+        indexes = np.empty(nodes.size, np.int64)
+        _find_each(self._table.address, nodes.offsets, nodes.data, self._name_buffer(), indexes)
+        return indexes
+
+    def ids_of(self, indexes: np.ndarray, max_bytes: int = NO_LIMIT) -> Names:
+        indexes, name = indexes.astype(np.int64), self._name_buffer()
+        offsets = np.zeros(len(indexes) + 1, np.int64)
+        data = np.empty(min(len(indexes) * min(self._longest, 96), max_bytes) + _STEP, np.uint8)
+        done = 0
+        while (done := _decode(self._table.address, indexes, done, offsets, data, name)) < len(indexes):
+            if len(data) >= max_bytes + _STEP:
+                raise TooManyBytes(max_bytes)
+            longer = np.empty(min(2 * len(data), max_bytes + _STEP), np.uint8)
+            longer[: offsets[done]] = data[: offsets[done]]
+            data = longer
+        return Names(offsets, data[: offsets[-1]])
+
+    def with_prefix(self, prefix: str, offset: int, limit: int) -> tuple[int, np.ndarray]:
+        """How many names start with `prefix`, and the indexes of a page of them in byte order."""
+        text = prefix.encode(errors="surrogatepass")
+        # No UTF-8 holds the byte 0xFF, so every such name comes before the prefix followed by it.
+        data, name = _as_array(text + b"\xff"), self._name_buffer()
+        first, stop = (_rank(self._table.address, data, 0, end, name) for end in (len(text), len(data)))
+        indexes = np.arange(min(first + offset, stop), min(first + offset + limit, stop))
+        _ranks_to_indexes(self._table.address, indexes)
+        return max(stop - first, 0), indexes
+
+
+@kernel
+def _front_code(offsets: I64, data: U8, coded: U8, bucket_bytes: I64) -> int:
+    position = 0
+    for i in range(len(offsets) - 1):
+        start, length, shared = offsets[i], offsets[i + 1] - offsets[i], 0
+        if i % BUCKET:
+            most = min(length, start - offsets[i - 1])
+            while shared < most and data[start + shared] == data[offsets[i - 1] + shared]:
+                shared += 1
+        body = write_varint(coded, write_varint(coded, position, shared), length - shared)
+        for byte in range(length - shared):
+            coded[body + byte] = data[start + shared + byte]
+        bucket_bytes[i // BUCKET] += body + length - shared - position
+        position = body + length - shared
+    return position
+
+
+def _whole_buckets(batches: Iterable[Names]) -> Iterator[Names]:
+    rest = Names.of([])
+    for batch in batches:
+        offsets = np.concatenate((rest.offsets[:-1], batch.offsets + rest.offsets[-1]))
+        joined = Names(offsets, np.concatenate((rest.data, batch.data)))
+        whole = joined.size - joined.size % BUCKET
+        yield joined.part(0, whole)
+        rest = joined.part(whole, joined.size)
+    yield rest
+
+
+def encode_names(batches: Iterable[Names], context: BuildContext) -> Pieces:
+    """The arrays for names given in index order. Unless that is byte order, add `encode_name_order`."""
+    buckets, longest = StartIndex(context), 0
+    for names in _whole_buckets(batches):
+        coded = np.empty(len(names.data) + 10 * names.size, np.uint8)
+        bucket_bytes = np.zeros(-(-names.size // BUCKET), np.int64)
+        yield "names", coded[: _front_code(names.offsets, names.data, coded, bucket_bytes)]
+        buckets.extend(bucket_bytes)
+        longest = max(longest, int(np.diff(names.offsets).max(initial=0)))
+    yield "longest", np.array([longest], np.int64)
+    yield from buckets.encode("buckets")
+
+
+def encode_name_order(indexes_by_name: Iterable[np.ndarray], nodes: int) -> Pieces:
+    """From every index, sorted by the bytes of its name and then by itself."""
+    return prefixed("by_name", encode_fixed_width(indexes_by_name, nodes - 1))

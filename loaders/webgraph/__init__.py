@@ -1,0 +1,1 @@
+"""WebGraph's files, as LAW and Common Crawl publish them."""
