@@ -24,6 +24,7 @@ class Decoder(ABC):
 
     nodes: int
     arcs: int
+    list_cost = 200  # rough nanoseconds for a short list, by which callers judge what is quick
 
     @abstractmethod
     def neighbours(self, node: int, max_arcs: int = NO_LIMIT) -> np.ndarray:
