@@ -54,6 +54,10 @@ class Decoder(ABC):
         """The decoder of the reverse lists, if the same arrays hold them."""
         return None
 
+    def in_stored_order(self) -> "Decoder":
+        """The lists as they lie, without the permutation that a node ordering put around them."""
+        return self
+
     def runs(self, max_arcs: int = 1 << 22) -> Iterator[Lists]:
         """Every list in order, in runs of at most `max_arcs` arcs or else of one list."""
         usual = max(1, max_arcs * self.nodes // (4 * (self.arcs + self.nodes + 1)))

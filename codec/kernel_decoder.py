@@ -17,7 +17,22 @@ from codec.query_kernels import QueryKernels, Workspace
 
 USUAL_CAPACITY = 1 << 15  # entries in each scratch array that a thread keeps between queries
 _GROWTH = 4
-_SORT_ABOVE = 4096  # larger batches are visited in order, so that a repeated hub is decoded once
+_SORT_ABOVE = 256  # larger batches are visited in order, so that a repeated hub is decoded once
+
+_this_thread = threading.local()
+
+
+def refuse_hubs_on_this_thread() -> None:
+    """From now on, a query here that outgrows the usual scratch raises TooManyArcs and takes no time.
+
+    An event loop calls this, and gives such queries to other threads.
+    """
+    _this_thread.refuses_hubs = True
+
+
+def _check_hubs_are_welcome() -> None:
+    if getattr(_this_thread, "refuses_hubs", False):
+        raise TooManyArcs(USUAL_CAPACITY)
 
 
 class _Room:
@@ -120,6 +135,7 @@ class KernelDecoder(Decoder):
 
     def _larger(self, room: _Room) -> _Room:
         """More room, for this query only: a thread does not keep what a hub needed."""
+        _check_hubs_are_welcome()
         if room.capacity >= self._max_capacity:
             raise DamagedData("a list needs more room than any list of this graph can")
         capacity = room.capacity * _GROWTH
@@ -179,6 +195,8 @@ class KernelDecoder(Decoder):
         needed = used + self.degree(next_node)
         if needed > max_arcs:
             raise TooManyArcs(max_arcs)
+        if needed - used > USUAL_CAPACITY:
+            _check_hubs_are_welcome()
         if len(targets) - used > self._max_capacity:
             raise DamagedData("a list is longer than any list of this graph can be")
         longer = np.empty(max(needed + 4 * SLACK, 2 * len(targets)), np.uint32)
