@@ -53,6 +53,9 @@ class MappedFile:
         status = os.fstat(self._descriptor)
         return status.st_mtime_ns != self.stamp.modified or status.st_size != self.stamp.size
 
+    def was_cut_short(self) -> bool:
+        return os.lseek(self._descriptor, 0, os.SEEK_END) < self.stamp.size
+
     def expect_random_reads(self) -> None:
         """Turn off read-ahead, which fills memory with pages that nobody asked for."""
         if self._map:

@@ -1,0 +1,49 @@
+"""`tightgraph info`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from app.cli.terminal import table
+
+_PLOT_SIDE = 1024
+_PLOT_ARCS = 1 << 25
+
+
+def describe(info: dict[str, Any]) -> str:
+    settings = ", ".join(f"{key}={json.dumps(value)}" for key, value in info["parameters"].items())
+    parts = ", ".join(
+        f"{part} {bits:.3f}" for part, bits in info["bits_per_arc"].items() if bits and part != "total"
+    )
+    rows = [
+        ("name", info["name"]),
+        ("nodes", f"{info['nodes']:,} ({info['node_type']} ids)"),
+        ("arcs", f"{info['arcs']:,}"),
+        ("codec", info["codec"] + (f" ({settings})" if settings else "")),
+        ("order", info["order"]),
+        ("predecessors", "yes" if info["predecessors"] else "no"),
+        ("bytes", f"{info['bytes']:,}"),
+        ("bits per arc", f"{info['bits_per_arc']['total']:.3f}" + (f" ({parts})" if parts else "")),
+    ]
+    return table(rows, text_columns=2)
+
+
+@click.command()
+@click.argument("graph", type=click.Path(path_type=Path))
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--plot", type=click.Path(path_type=Path), help="Draw the adjacency matrix in this PNG file.")
+def command(graph: Path, as_json: bool, plot: Path | None) -> None:
+    """Describe a stored graph."""
+    from app.picture import matrix_png
+    from loaders.files import replacing
+    from loaders.opening import blaming, open_stored
+
+    if plot and plot.suffix.lower() != ".png":
+        raise click.BadParameter("the picture is a PNG, so name a .png file", param_hint="--plot")
+    opened = open_stored(graph)
+    if plot:
+        with blaming(graph), replacing(plot) as file:
+            file.write(matrix_png(opened, _PLOT_SIDE, _PLOT_ARCS))
+    click.echo(json.dumps(opened.info(), indent=2) if as_json else describe(opened.info()))

@@ -1,0 +1,41 @@
+"""SciPy's `.npz` form of a CSR matrix, streamed so that the matrix is never in memory."""
+
+import zipfile
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import DTypeLike
+
+from codec.interface import Decoder
+from codec.scanning import arcs_by_run
+
+_STEP = 1 << 20
+
+
+def _row_starts(decoder: Decoder) -> Iterator[np.ndarray]:
+    end = 0
+    yield np.zeros(1, np.int64)
+    for run in decoder.runs():
+        yield end + run.offsets[1:]
+        end += len(run.targets)
+
+
+def write_npz(decoder: Decoder, file: IO[bytes]) -> None:
+    nodes, arcs = decoder.nodes, decoder.arcs
+    index_type = np.int32 if max(nodes, arcs) < 2**31 else np.int64
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+
+        def add(name: str, dtype: DTypeLike, shape: tuple[int, ...], pieces: Iterable[np.ndarray]) -> None:
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
+                npy.write_array_header_1_0(member, header)
+                for piece in pieces:
+                    member.write(piece.astype(dtype).tobytes())
+
+        add("format", "S3", (), [np.array(b"csr")])
+        add("shape", np.int64, (2,), [np.array([nodes, nodes])])
+        add("indptr", index_type, (nodes + 1,), _row_starts(decoder))
+        add("indices", index_type, (arcs,), (run.targets for _, run in arcs_by_run(decoder, "Exporting")))
+        add("data", np.float32, (arcs,), (np.ones(min(_STEP, arcs - done)) for done in range(0, arcs, _STEP)))
