@@ -1,0 +1,1 @@
+"""The HTTP interface. A request passes `gateway`, then `fast_path` or FastAPI's routes, then `responder`."""

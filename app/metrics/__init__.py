@@ -1,0 +1,1 @@
+"""Latency and traffic figures, shared between workers through mapped files."""

@@ -1,0 +1,1 @@
+"""The processes behind `serve`: a supervisor that owns the socket, and the workers that it forks."""
