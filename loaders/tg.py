@@ -1,6 +1,6 @@
 """A graph in a `.tg` container: which arrays it holds under which names."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from codec.arrays import Arrays, Pieces, prefixed
 from codec.chunks import ListSource
 from codec.context import BuildContext
 from codec.errors import DamagedData
-from codec.interface import Decoder
+from codec.interface import Decoder, Encoder
 from codec.lists import MAX_NODES, Lists
 from codec.parameters import Parameters
 from codec.registry import Codec, find_codec
@@ -42,14 +42,14 @@ class Contents:
     permutation: Arrays = field(default_factory=Arrays)
 
 
-class _Watched:
-    """A source that shows its progress and counts its arcs."""
+class Encoding:
+    """Encodes one direction of a graph, shows the progress and counts the arcs."""
 
     def __init__(self, source: ListSource, description: str) -> None:
         self._source, self._description = source, description
         self.arcs = 0
 
-    def runs(self) -> Iterator[Lists]:
+    def _runs(self) -> Iterator[Lists]:
         arcs = 0
         with progress.task(self._description, self._source.nodes) as advance:
             for run in self._source.runs():
@@ -58,19 +58,27 @@ class _Watched:
                 advance(run.size)
         self.arcs = arcs
 
+    def pieces(self, encoder: Encoder, context: BuildContext) -> Pieces:
+        return encoder.encode(ListSource(self._source.nodes, self._runs), context)
+
 
 def write_tg(
-    path: Path, contents: Contents, codec: Codec, parameters: Parameters, context: BuildContext
+    path: Path,
+    contents: Contents,
+    codec: Codec,
+    parameters: Parameters,
+    context: BuildContext,
+    encoding: Callable[[ListSource, str], Encoding] = Encoding,
 ) -> None:
     nodes = contents.lists.nodes
     encoder = codec.encoder(nodes, parameters)
-    forward = _Watched(contents.lists, "Encoding")
+    forward = encoding(contents.lists, "Encoding")
 
     def pieces() -> Pieces:
-        yield from prefixed("forward", encoder.encode(ListSource(nodes, forward.runs), context))
+        yield from prefixed("forward", forward.pieces(encoder, context))
         if isinstance(contents.reverse, ListSource) and not codec.bidirectional:
-            reverse = _Watched(contents.reverse, "Encoding predecessors")
-            yield from prefixed("reverse", encoder.encode(ListSource(nodes, reverse.runs), context))
+            reverse = encoding(contents.reverse, "Encoding predecessors")
+            yield from prefixed("reverse", reverse.pieces(encoder, context))
         yield from prefixed("permutation", contents.permutation.items())
         yield from prefixed("ids", contents.dictionary.arrays.items())
 

@@ -23,7 +23,7 @@ _STEP = 1 << 17  # ids turned to text at a time
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
     ".bz2": lambda file: bz2.BZ2File(file, "wb"),
-    ".xz": lambda file: lzma.LZMAFile(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115
     ".zst": lambda file: zstandard.ZstdCompressor().stream_writer(file, closefd=False),
 }
 
@@ -35,8 +35,8 @@ def text_output(path: Path) -> Iterator[IO[bytes]]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
     elif path.is_char_device() or path.is_fifo():
-        with path.open("wb") as file:
-            yield file
+        with path.open("wb") as device:
+            yield device
     elif path.suffix in _COMPRESSORS:
         with replacing(path) as file, _COMPRESSORS[path.suffix](file) as compressed:
             yield compressed

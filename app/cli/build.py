@@ -1,0 +1,60 @@
+"""`tightgraph build`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from app.cli.options import codec_options, input_options, memory_option
+from app.cli.terminal import table
+from codec.orderings import ORDERINGS
+
+if TYPE_CHECKING:
+    from loaders.build import Summary
+
+
+def describe(output: Path, summary: "Summary") -> str:
+    info, bits = summary.info, summary.info["bits_per_arc"]
+    rows = {
+        **summary.understood,
+        "id type": info["node_type"],
+        "nodes": f"{info['nodes']:,}",
+        "arcs": f"{info['arcs']:,}" + " (undirected: each edge is an arc both ways)" * summary.undirected,
+        "repeats merged": f"{summary.repeats:,}",
+        "predecessors": "yes" if info["predecessors"] else "no",
+        "codec": f"{info['codec']}, {info['order']} order",
+        "bits per arc": f"{bits['total']:.3f} in all, {bits['lists']:.3f} for the lists",
+        "written": f"{click.format_filename(output)}, {info['bytes']:,} bytes",
+    }
+    return "\n".join(filter(None, [table(list(rows.items()), text_columns=2), summary.verdict]))
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help="The .tg file to write.")
+@codec_options
+@click.option(
+    "--order", type=click.Choice(list(ORDERINGS)), default="natural", help="How to arrange the nodes."
+)
+@click.option(
+    "--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="S", help="For orders that use chance."
+)
+@click.option(
+    "--relabel",
+    type=click.Path(path_type=Path),
+    metavar="MAP",
+    help="Number the nodes in their new order, and write their old ids to MAP.",
+)
+@click.option("--predecessors", is_flag=True, help="Store the reverse lists too.")
+@memory_option
+@click.option("--scheduler", metavar="ADDRESS", help="Build on this Dask cluster, over a shared file system.")
+@input_options
+def command(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
+    """Compress a graph into a .tg file.
+
+    An INPUT is an edge list, a Matrix Market, METIS, Parquet or SciPy .npz file, a WebGraph graph or a .tg
+    file. It may be compressed, in many parts, a folder of parts, or - for standard input.
+    """
+    from loaders.build import BuildOptions, build
+
+    click.echo(describe(output, build(inputs, output, BuildOptions(**options))))

@@ -1,0 +1,29 @@
+"""`tightgraph generate`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from app.cli.info import describe
+
+
+@click.command()
+@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help="The .tg file to write.")
+@click.option("--nodes", required=True, type=click.IntRange(0, 2**32 - 2), help="How many nodes.")
+@click.option("--kind", type=click.Choice(["web", "social"]), default="web", help="What it should look like.")
+@click.option(
+    "--seed", type=click.IntRange(0, 2**63 - 1), default=0, help="The same seed gives the same graph."
+)
+@click.option(
+    "--names/--no-names", default=True, help="Name a web graph's nodes by URL, or number them from 0."
+)
+@click.option("--predecessors", is_flag=True, help="Store the reverse lists too.")
+def command(output: Path, nodes: int, kind: Any, seed: int, names: bool, predecessors: bool) -> None:
+    """Make a synthetic graph."""
+    from loaders.build import BuildOptions
+    from loaders.generate import generate
+    from loaders.opening import open_stored
+
+    generate(output, kind, nodes, names, BuildOptions(seed=seed, predecessors=predecessors))
+    click.echo(describe(open_stored(output).info()))

@@ -1,0 +1,170 @@
+"""The build pipeline: read, number and sort (loaders.loading), then symmetrise, reorder, transpose, encode."""
+
+import errno
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from codec.chunks import ListSource
+from codec.context import DEFAULT_MEMORY, BuildContext
+from codec.errors import GraphError
+from codec.orderings import find_ordering
+from codec.registry import find_codec
+from loaders.container import Container
+from loaders.files import FileSpool, MappedFile, check_writable, replacing
+from loaders.loading import Loaded, load, stored_input
+from loaders.opening import blaming
+from loaders.readers import STANDARD_INPUT, ReadOptions, input_name, parts_of
+from loaders.sorting import reverse_of, symmetrised
+from loaders.tg import Contents, graph_in, write_tg
+from loaders.webgraph.paths import basename_of, files_of
+from loaders.workshop import Workshop, build_folder
+
+__all__ = ["BuildOptions", "Summary", "build", "build_contents", "input_name"]
+
+
+@dataclass(frozen=True)
+class BuildOptions(ReadOptions):
+    codec: str = "bv"
+    settings: Mapping[str, object] = field(default_factory=dict)
+    order: str = "natural"
+    seed: int = 0
+    relabel: Path | None = None
+    predecessors: bool = False
+    memory: int = DEFAULT_MEMORY
+    scheduler: str | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    understood: dict[str, str]  # of the input: its format, header, columns and so on
+    repeats: int
+    undirected: bool
+    info: dict[str, Any]  # as Graph.info gives it
+    verdict: str | None  # whether reordering paid
+
+
+def _same_file(left: Path, right: Path) -> bool:
+    if right == STANDARD_INPUT:
+        return left.exists() and os.path.samestat(left.stat(), os.fstat(0))
+    return left.resolve() == right.resolve() or (left.exists() and right.exists() and left.samefile(right))
+
+
+def _files_read(inputs: Sequence[Path], options: BuildOptions) -> list[Path]:
+    files = [options.names] if options.names else []
+    for path in inputs:
+        basename = None if options.format else basename_of(path)
+        files += files_of(basename) if basename else [path]
+    return parts_of(files)
+
+
+def _check(inputs: Sequence[Path], output: Path, options: BuildOptions) -> None:
+    """All that can be refused before any work is done."""
+    find_codec(options.codec).parameters(options.settings)
+    find_ordering(options.order)
+    if output == STANDARD_INPUT:
+        raise GraphError("a .tg file cannot go to standard output; give -o a file name")
+    if options.relabel and _same_file(output, options.relabel):
+        raise GraphError(f"the graph and the map of --relabel cannot both be {output}")
+    read = _files_read(inputs, options)
+    for destination in filter(None, (output, options.relabel)):
+        check_writable(destination)
+        if any(_same_file(destination, path) for path in read):
+            raise GraphError(f"{destination} is an input of this build; write to another file")
+
+
+@contextmanager
+def workshop_for(parent: Path, options: BuildOptions) -> Iterator[Workshop]:
+    """A temporary folder in `parent`, and this machine's cores or the cluster of --scheduler."""
+    try:
+        with ExitStack() as stack:
+            folder = stack.enter_context(build_folder(parent))
+            context = BuildContext(options.memory, spool=partial(FileSpool, folder=folder))
+            if options.scheduler:
+                from loaders.cluster import cluster_workshop
+
+                yield stack.enter_context(cluster_workshop(options.scheduler, folder, context))
+            else:
+                yield Workshop(folder, context)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise GraphError(
+            f"there is no room left in {parent.absolute()} ({error.strerror}), and nothing was replaced. "
+            "Free some, or write to another disk: temporary files go beside the output"
+        ) from None
+
+
+def prepared(contents: Contents, options: BuildOptions, workshop: Workshop) -> Contents:
+    """With --undirected applied."""
+    if options.undirected and contents.reverse != "symmetric":
+        return replace(contents, lists=symmetrised(contents.lists, workshop).as_source(), reverse="symmetric")
+    return contents
+
+
+def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Workshop) -> Summary:
+    codec, context, folder = find_codec(options.codec), workshop.context, workshop.folder
+    original = contents = prepared(loaded.contents, options, workshop)
+    is_symmetric = contents.reverse == "symmetric"
+    is_reordered = options.order != "natural" or options.relabel is not None
+    # The graph and its map are made in the folder, and take their places only when both are whole.
+    staged_map = folder / f"map{options.relabel.suffix}" if options.relabel else None
+    if is_reordered:
+        from loaders.reorder import reordered
+
+        contents = replace(contents, reverse="symmetric" if is_symmetric else None)
+        contents = reordered(contents, replace(options, relabel=staged_map), context, folder)
+    if not is_symmetric:
+        reverse = contents.reverse if isinstance(contents.reverse, ListSource) else None
+        if not options.predecessors or codec.bidirectional:
+            reverse = None
+        elif reverse is None:
+            reverse = reverse_of(contents.lists, workshop).as_source()
+        contents = replace(contents, reverse=reverse)
+    staged = folder / "graph.tg"
+    write_tg(staged, contents, codec, codec.parameters(options.settings), context, workshop.encoding)
+    graph = graph_in(Container(MappedFile(staged)), output.stem)
+    verdict = None
+    if is_reordered:
+        from loaders import reorder
+
+        verdict = reorder.verdict(original, graph, options, context)
+    with ExitStack() as stack:
+        if staged_map and options.relabel:
+            with staged_map.open("rb") as source:
+                copy = stack.enter_context(replacing(options.relabel))
+                shutil.copyfileobj(source, copy)
+                copy.flush()
+        os.replace(staged, output)
+        _sync(output.parent)
+    return Summary(loaded.understood, loaded.repeats, is_symmetric, graph.info(), verdict)
+
+
+def _sync(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> Summary:
+    """Whatever stops it, an earlier `output` stays as it was."""
+    _check(inputs, output, options)
+    with (
+        workshop_for(output.parent, options) as workshop,
+        blaming(stored_input(inputs, options) or inputs[0]),
+    ):
+        return _finish(load(inputs, options, workshop), output, options, workshop)
+
+
+def build_contents(contents: Contents, output: Path, options: BuildOptions) -> Summary:
+    """The second half of `build`, for lists that are already in order."""
+    _check([], output, options)
+    with workshop_for(output.parent, options) as workshop:
+        return _finish(Loaded(contents, {}), output, options, workshop)

@@ -1,0 +1,76 @@
+"""DuckDB, which sorts names out of core and reads Parquet. Arrays pass to and fro as Arrow buffers."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import nanoarrow
+import numpy as np
+
+from codec.context import BuildContext
+from codec.errors import GraphError
+from loaders.dictionary import Names
+
+_LEAST_MEMORY = 192 << 20  # for each thread; with less, a sort fails where it should spill
+
+
+@contextmanager
+def database(context: BuildContext, folder: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    memory = max(context.memory // 2, _LEAST_MEMORY)
+    with tempfile.TemporaryDirectory(dir=folder) as spill:
+        settings: dict[str, Any] = {
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+            "arrow_large_buffer_size": True,
+            "temp_directory": spill,
+            "memory_limit": f"{memory}B",
+            "threads": min(context.threads, memory // _LEAST_MEMORY),
+        }
+        with duckdb.connect(config=settings) as connection:
+            connection.execute("SET enable_progress_bar = false")
+            yield connection
+
+
+def batches_of(relation: duckdb.DuckDBPyRelation) -> Iterator[list[tuple[np.ndarray | Names, int | None]]]:
+    """For each BIGINT, VARCHAR or BLOB column of each batch: a copy, and the row of its first null."""
+    for batch in nanoarrow.c_array_stream(relation):
+        columns: list[tuple[np.ndarray | Names, int | None]] = []
+        for column in batch.view().children:
+            valid, numbers, *data = (np.frombuffer(buffer, np.uint8) for buffer in column.buffers)
+            start, stop = column.offset, column.offset + len(column)
+            nulls = np.flatnonzero(np.unpackbits(valid, bitorder="little")[start:stop] == 0)
+            values: np.ndarray | Names = numbers.view(np.int64)[start:stop].copy()
+            if data:
+                offsets, text = Names(numbers.view(np.int64), data[0]).part(start, stop)
+                values = Names(offsets, text.copy())
+            columns.append((values, int(nulls[0]) if len(nulls) else None))
+        yield columns
+
+
+def sorted_by_name(
+    batches: Iterable[tuple[Names, np.ndarray]], context: BuildContext, folder: Path
+) -> Iterator[tuple[Names, np.ndarray]]:
+    """Names, each with an int64 tag, in the order of their bytes and then of their tags."""
+    schema = nanoarrow.struct({"name": nanoarrow.large_binary(), "tag": nanoarrow.int64()})
+    try:
+        with database(context, folder) as connection:
+            connection.execute("CREATE TABLE names (name BLOB, tag BIGINT)")
+            for names, tags in batches:
+                texts = nanoarrow.c_array_from_buffers(nanoarrow.large_binary(), names.size, [None, *names])
+                children = [texts, nanoarrow.c_array(tags)]
+                rows = nanoarrow.c_array_from_buffers(schema, names.size, [None], children=children)
+                connection.from_arrow(nanoarrow.Array(rows)).insert_into("names")
+            for (ordered, _), (tagged, _) in batches_of(connection.sql("FROM names ORDER BY name, tag")):
+                assert isinstance(ordered, Names) and isinstance(tagged, np.ndarray)
+                yield ordered, tagged
+    except (duckdb.Error, nanoarrow._utils.NanoarrowException) as error:
+        if "interrupt" in str(error).lower():
+            raise KeyboardInterrupt from None
+        raise GraphError(
+            f"sorting the names failed: {str(error).splitlines()[0]}. Free some disk in {folder.parent}, "
+            "or give a larger --memory"
+        ) from None

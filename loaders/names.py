@@ -1,0 +1,40 @@
+"""The names of a graph's nodes, from a file beside it. Opening them from the cache imports nothing heavy."""
+
+from functools import partial
+from pathlib import Path
+
+from codec.arrays import Pieces
+from codec.context import BuildContext
+from loaders.cache import cached
+from loaders.container import Container, temporary_container, write_container
+from loaders.dictionary import FrontCoded, NodeDictionary
+from loaders.files import FileSpool
+from loaders.readers import parts_of
+from loaders.workshop import Workshop, build_folder
+
+_MEMORY = 1 << 30  # modest, because a server may be what is opening the graph
+
+
+def _encoded(path: Path, nodes: int | None, workshop: Workshop, encoding: str | None = None) -> Pieces:
+    from loaders.readers.node_names import encode_node_names
+
+    return encode_node_names(path, nodes, encoding, workshop)
+
+
+def _dictionary_in(container: Container) -> NodeDictionary:
+    return FrontCoded(*container.arrays.integers("count", 1), container.arrays.under("ids"))
+
+
+def read_names(path: Path, nodes: int | None, encoding: str | None, workshop: Workshop) -> NodeDictionary:
+    """There must be `nodes` of them, if that is known."""
+    return _dictionary_in(temporary_container(_encoded(path, nodes, workshop, encoding), workshop.folder))
+
+
+def cached_names(path: Path, nodes: int) -> tuple[Container, NodeDictionary]:
+    def write(destination: Path) -> None:
+        with build_folder(destination.parent) as folder:
+            context = BuildContext(_MEMORY, spool=partial(FileSpool, folder=folder))
+            write_container(destination, _encoded(path, nodes, Workshop(folder, context)))
+
+    container = cached("names", [path, *parts_of([path])], write, key=nodes)
+    return container, _dictionary_in(container)

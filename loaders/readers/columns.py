@@ -1,0 +1,84 @@
+"""Which columns of a table hold the sources and the targets, going by their names."""
+
+import re
+from collections.abc import Sequence
+
+from codec.errors import GraphError
+
+# Source and target, the surest first.
+_PAIRS = [
+    *(
+        (source, target)
+        for source in ("source", "src", "from", "origin")
+        for target in ("target", "dst", "to", "dest", "destination", "tgt", "trg")
+    ),
+    ("start", "end"),
+    ("follower", "followee"),
+    ("follower", "followed"),
+    ("citing", "cited"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("1", "2"),  # node1, id_2, user 1
+]
+_SOURCES, _TARGETS = ({pair[side] for pair in _PAIRS[:28]} for side in (0, 1))
+_NOUNS = r"(?:id|node|vertex|name|url|uri|page|user|host|domain|index|idx|address|account)"
+_INDEXES = {"", "unnamed0", "index", "indexlevel0", "row", "rowid", "edgeid", "id", "no"}
+_ATTRIBUTES = {"weight", "value", "count", "score", "rating", "time", "timestamp", "date", "type", "label"}
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _role(name: str) -> str:
+    """ "FromNodeId" and "node_from" both give "from"."""
+    plain = _plain(name)
+    return "" if plain.isdigit() else re.sub(f"^{_NOUNS}{{1,2}}|{_NOUNS}{{1,2}}s?$", "", plain[:40])
+
+
+def named_pair(names: Sequence[str]) -> tuple[int, int] | None:
+    """The columns, if their names say plainly which they are."""
+    for keys in ([_plain(name) if not name.isdigit() else "" for name in names], list(map(_role, names))):
+        for source, target in _PAIRS:
+            is_numbered = source == "1" and source in keys and target in keys
+            if is_numbered and not _plain(names[keys.index(source)])[:1].isalpha():
+                continue
+            if keys.count(source) == keys.count(target) == 1:
+                return keys.index(source), keys.index(target)
+    return None
+
+
+def requested_pair(wanted: tuple[str, str], names: Sequence[str]) -> tuple[int, int] | None:
+    """The columns that --columns asks for, if they are there."""
+    folded, found = [name.casefold() for name in names], []
+    for column in wanted:
+        if column.isascii() and column.isdigit() and int(column) > 0:
+            found.append(int(column) - 1)
+        elif column in names:
+            found.append(names.index(column))
+        elif column.casefold() in folded:
+            found.append(folded.index(column.casefold()))
+    return (found[0], found[1]) if len(found) == 2 else None
+
+
+def choose_columns(names: Sequence[str], wanted: tuple[str, str] | None, place: str) -> tuple[int, int]:
+    listed = ", ".join(repr(name[:40]) for name in names[:20])
+    if wanted:
+        if (pair := requested_pair(wanted, names)) is None:
+            raise GraphError(f"{place}: --columns {','.join(wanted)} does not match the columns {listed}")
+        return pair
+    if pair := named_pair(names):
+        return pair
+    kept = [i for i, name in enumerate(names) if _plain(name) not in _ATTRIBUTES]
+    while len(kept) > 2 and _plain(names[kept[0]]) in _INDEXES:
+        del kept[0]
+    kept = [0, 1] if len(names) == 2 and _plain(names[0]) else kept
+    roles = [_role(names[i]) for i in kept]
+    if len(kept) == 2 and _plain(names[kept[0]]):
+        return (kept[1], kept[0]) if roles[0] in _TARGETS or roles[1] in _SOURCES else (kept[0], kept[1])
+    if len(kept) > 2 and not (_SOURCES | _TARGETS) & set(roles):
+        return kept[0], kept[1]
+    raise GraphError(
+        f"{place}: which of the columns {listed} are the source and the target? "
+        "Give --columns SOURCE,TARGET, as names or as numbers from 1"
+    )

@@ -1,0 +1,45 @@
+"""METIS graphs: "n m [format [weights]]", then the neighbours of nodes 1 to n, each edge at both ends."""
+
+import numpy as np
+
+from loaders.readers.adjacency import arcs_in_lists
+from loaders.readers.base import Job, Reading, declared_ids, store_batch
+from loaders.readers.text import Text
+
+FORMATS = (0, 1, 10, 11, 100, 101, 110, 111)  # digits for node sizes, node weights and edge weights
+
+
+def _imbalance(ids: np.ndarray) -> int:
+    """A hash that sums to 0, modulo 2⁶⁴, over arcs that each have their reverse."""
+    sources, targets = ids[0::2], ids[1::2]
+    mixed = (np.minimum(sources, targets) << 32 | np.maximum(sources, targets)) * 0x2545F4914F6CDD1D
+    return int(((mixed ^ (mixed >> 29)) * np.sign(sources - targets)).sum())
+
+
+def read(text: Text, job: Job) -> Reading:
+    header, line = text.counts()
+    if not 2 <= len(header) <= 4 or (len(header) > 2 and header[2] not in FORMATS):
+        raise text.error(
+            "a METIS file starts with its nodes, its edges and perhaps a format such as 011", line
+        )
+    nodes, edges, form, weights = header + [0] * (4 - len(header))
+    ids = declared_ids(text.source, 1, nodes, line)
+    reading = Reading("METIS", ids=ids, undirected=True, lists_both_ways=True)
+    leading = form // 100 + form // 10 % 10 * min(max(weights, 1), 1 << 30)
+    text.skip_to(line + 1)
+    loops = imbalance = 0
+    for arcs in arcs_in_lists(text, job, ids, leading, 1 + form % 10):
+        reading.batches.append(store_batch(job.workshop.folder, arcs))
+        loops += int(np.count_nonzero(arcs[0::2] == arcs[1::2]))
+        imbalance += _imbalance(arcs)
+    if imbalance % 2**64:
+        raise text.error(
+            "some edge is listed at one end only, which METIS forbids. Copy the file again, or give the "
+            "right --format"
+        )
+    if edges not in (reading.arcs // 2, (reading.arcs + loops) // 2, (reading.arcs - loops) // 2):
+        reading.warnings.append(
+            f"{text.source.place(line)}: the header promises {edges:,} edges and the file has "
+            f"{(reading.arcs + loops) // 2:,}"
+        )
+    return reading
