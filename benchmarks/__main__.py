@@ -1,0 +1,41 @@
+"""python -m benchmarks [NAME]... [--graph GRAPH] [--write]"""
+
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+from benchmarks.processes import measure_command
+from benchmarks.report import fill_section, hardware
+from codec.errors import GraphError
+
+USUAL = ("kernels", "serving", "stability", "codecs", "building")
+_REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2000"
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice([*USUAL, "scale"]))
+@click.option("--graph", type=click.Path(path_type=Path), help="A BV graph with the ids 0 to n − 1.")
+@click.option("--write", is_flag=True, help="Put the results in docs/performance.md.")
+def main(names: tuple[str, ...], graph: Path | None, write: bool) -> None:
+    """Run the named benchmarks, or all but `scale`, on cnr-2000 or else on a generated graph."""
+    with tempfile.TemporaryDirectory() as name:
+        if graph is None and not (graph := _REFERENCE).with_suffix(".graph").exists():
+            graph = Path(name, "generated.tg")
+            measure_command("generate", "-o", graph, "--nodes", 300_000, "--no-names", "--predecessors")
+        for benchmark in names or USUAL:
+            with tempfile.TemporaryDirectory() as folder:
+                result = import_module(f"benchmarks.{benchmark}").run(graph, Path(folder))
+            click.echo(f"## {benchmark}\n\n{result}\n")
+            if write:
+                fill_section(benchmark, result)
+                fill_section("hardware", hardware())
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except GraphError as error:
+        sys.exit(f"Error: {error}")
