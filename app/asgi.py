@@ -49,13 +49,12 @@ def create_service(settings: Settings, metrics_folder: Path) -> Service:
 
 def load(service: Service, strict: bool) -> None:
     """Open the graphs and compile the kernels, then keep watching the files."""
-    with event.install_listener("numba:compile", _CompileNotice()):
-        # One worker compiles, and the others then find the kernels in the cache.
-        with (service.metrics.folder / "loading").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            check_json_size(b"{}", service.settings)
-            plain_nodes(b'{"nodes":[1]}', service.settings)
-            service.catalog.load(strict)
+    notice = event.install_listener("numba:compile", _CompileNotice())
+    with notice, (service.metrics.folder / "loading").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # One worker compiles, and the others find the kernels cached.
+        check_json_size(b"{}", service.settings)
+        plain_nodes(b'{"nodes":[1]}', service.settings)
+        service.catalog.load(strict)
     # Otherwise a full collection walks all that was imported, and holds up requests meanwhile.
     gc.freeze()
     threading.Thread(target=service.catalog.watch, name="watcher", daemon=True).start()

@@ -3,7 +3,7 @@
 import json
 from http import HTTPStatus
 
-from codec.errors import DamagedData, GraphError, MissingExtra, TooLarge
+from codec.errors import DamagedData, GraphError, TooLarge
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}
@@ -31,7 +31,7 @@ def as_problem(error: Exception) -> Problem:
     if isinstance(error, DamagedData):
         return Problem(500, f"the graph's data is damaged: {error}; run 'tightgraph verify' and replace it")
     if isinstance(error, GraphError):
-        return Problem(406 if isinstance(error, MissingExtra) else 400, str(error))
+        return Problem(400, str(error))
     if isinstance(error, MemoryError):
         return Problem(503, "the server is short of memory; try again, or ask for less")
     return Problem(500, "the server met an unexpected error; its log has the details")

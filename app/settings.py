@@ -47,13 +47,14 @@ class Settings(BaseSettings):
         return list(filter(None, paths.split(os.pathsep))) if isinstance(paths, str) else paths
 
     def bearer_token(self) -> bytes | None:
-        if self.token_file is None and self.token is None:
-            return None
         if self.token_file and self.token:
             raise GraphError("both TIGHTGRAPH_TOKEN and a token file are set; keep one")
-        token = (
-            self.token_file.read_bytes() if self.token_file else os.fsencode(self.token.get_secret_value())
-        )  # type: ignore[union-attr]
+        if self.token_file:
+            token = self.token_file.read_bytes()
+        elif self.token:
+            token = os.fsencode(self.token.get_secret_value())
+        else:
+            return None
         token = token.removeprefix(b"\xef\xbb\xbf").strip()
         if not token or not all(32 < byte < 127 for byte in token):
             raise GraphError(f"{self.token_file or 'TIGHTGRAPH_TOKEN'} must hold one word of printable ASCII")

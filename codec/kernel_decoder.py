@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import int64
 
 from codec.errors import DamagedData, OutputFull, ScratchFull, TooManyArcs
 from codec.interface import NO_LIMIT, Decoder
@@ -17,6 +18,7 @@ from codec.query_kernels import QueryKernels, Workspace
 
 USUAL_CAPACITY = 1 << 15  # entries in each scratch array that a thread keeps between queries
 _GROWTH = 4
+_SHORT = 64
 _SORT_ABOVE = 256  # larger batches are visited in order, so that a repeated hub is decoded once
 
 _this_thread = threading.local()
@@ -38,11 +40,12 @@ def _check_hubs_are_welcome() -> None:
 class _Room:
     """One thread's working arrays for one decoder."""
 
-    __slots__ = ("_packed", "capacity", "done", "scratch_at", "single", "work_at")
+    __slots__ = ("_packed", "capacity", "done", "prefixes", "scratch_at", "single", "work_at")
 
     def __init__(self, scratch: Any, capacity: int) -> None:
         self.capacity = capacity
         self.single, self.done = np.empty(capacity, np.uint32), np.zeros(1, np.int64)
+        self.prefixes = [self.single[:length] for length in range(_SHORT)]  # Slicing takes a tenth of a call.
         self._packed = Packed(scratch), Packed(Workspace(self.single, self.done))
         self.scratch_at, self.work_at = (packed.address for packed in self._packed)
 
@@ -89,10 +92,12 @@ class KernelDecoder(Decoder):
             room = self._thread.room
             degree = self._neighbours(self._graph_at, room.scratch_at, room.work_at, node)
         except (AttributeError, OutputFull, ScratchFull, IndexError):
+            # Past the dispatcher, which would work out the same argument types at every call.
+            self._neighbours = self._kernels.neighbours.compile((int64,) * 4)  # type: ignore[attr-defined]
             return self.lists(np.array([node], np.int64), max_arcs).targets
         if degree > max_arcs:
             raise TooManyArcs(max_arcs)
-        return room.single[:degree].copy()
+        return (room.prefixes[degree] if degree < _SHORT else room.single[:degree]).copy()
 
     def degree(self, node: int) -> int:
         if not 0 <= node < self.nodes:

@@ -1,6 +1,8 @@
 """Seeded synthetic graphs. Each stripe of nodes is made from the seed alone, so any can be made again."""
 
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -13,8 +15,12 @@ from codec.jit import inline, kernel, subroutine
 from codec.jit.intrinsics import logical_shift
 from codec.jit.packing import I64, U8
 from codec.lists import Lists, from_arcs
-from loaders.dictionary import Names
+from loaders.build import BuildOptions, build_contents
+from loaders.container import temporary_container
+from loaders.dictionary import Contiguous, FrontCoded, Names, NodeDictionary
 from loaders.dictionary.strings import encode_names
+from loaders.files import FileSpool, check_writable
+from loaders.tg import Contents
 
 Kind = Literal["web", "social"]
 
@@ -201,3 +207,16 @@ class Generator:
     def url_dictionary(self, context: BuildContext) -> Pieces:
         """The URLs are in byte order, host by host, as those of a published crawl are."""
         return encode_names(self._urls(), context)
+
+
+def generate(output: Path, kind: Kind, nodes: int, with_urls: bool, options: BuildOptions) -> None:
+    """Stream a graph, seeded by `options.seed`, into a `.tg` file."""
+    check_writable(output)
+    generator = Generator(kind, nodes, options.seed)
+    context = BuildContext(options.memory, spool=partial(FileSpool, folder=output.parent))
+    dictionary: NodeDictionary = Contiguous(nodes)
+    if with_urls and kind == "web":
+        dictionary = FrontCoded(
+            nodes, temporary_container(generator.url_dictionary(context), output.parent).arrays
+        )
+    build_contents(Contents(generator.source(context), dictionary), output, options)

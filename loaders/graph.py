@@ -139,7 +139,7 @@ class Graph:
             indexes = self.dictionary.indexes_of(nodes.astype(np.int64, copy=False))
             if nodes.dtype == np.uint64:
                 indexes[nodes >= 2**63] = UNKNOWN
-        if len(indexes) and indexes.min() == UNKNOWN:
+        if len(indexes) and indexes[indexes.argmin()] == UNKNOWN:  # argmin is the quicker to call.
             raise UnknownNode(f"the graph {self.name} has no node {nodes.item(indexes.argmin())!r}")
         return indexes
 

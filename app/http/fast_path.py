@@ -59,7 +59,7 @@ def plan_get(route: str, query: bytes) -> Plan | None:
     if route not in _GET_PLANNERS:
         return None
     given = {}
-    for pair in query.decode().split("&"):
+    for pair in query.decode("latin-1").split("&"):
         key, _, value = pair.partition("=")
         given[key] = unquote_plus(value) if "%" in value or "+" in value else value
     by = given.pop("by", "id")

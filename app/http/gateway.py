@@ -3,7 +3,6 @@
 import hmac
 import logging
 from time import perf_counter_ns
-from urllib.parse import quote_from_bytes
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -17,7 +16,6 @@ from app.problems import Problem
 
 _GRAPHS = "/v1/graphs/"
 _OPEN_PATHS = ("/healthz", "/readyz")
-_ASCII = bytes(range(128))
 
 _access_log = logging.getLogger("tightgraph.access")
 
@@ -38,8 +36,6 @@ class Gateway:
         if route.startswith(_GRAPHS):
             name, slash, route = route[len(_GRAPHS) :].partition("/")
             served, route = self._catalog.graphs.get(name), route if slash else "info"
-        if not scope["query_string"].isascii():  # curl sends names as they were typed.
-            scope["query_string"] = quote_from_bytes(scope["query_string"], _ASCII).encode()
         try:
             if self._token and not self._is_let_in(scope):
                 await self._turn_away(exchange, scope, receive, send)
@@ -129,7 +125,7 @@ def _log_access(scope: Scope, status: int, elapsed_ns: int) -> None:
         "client": (scope.get("client") or [None])[0],
         "method": scope["method"],
         "path": scope["path"],
-        "query": scope["query_string"].decode(),
+        "query": scope["query_string"].decode("latin-1"),
         "status": status,
         "ms": round(elapsed_ns / 1e6, 3),
     }

@@ -176,7 +176,6 @@ _MEANINGS = {
     400: "The graph cannot answer this",
     401: "The bearer token is missing or wrong",
     404: "No such graph or node",
-    406: "The server cannot write that format",
     413: "Past a limit",
     422: "Malformed",
     500: "Damaged data",

@@ -28,7 +28,7 @@ OTHER_ROUTE = "other"
 ROWS = [
     (route, method) for route in (*GRAPH_ROUTES, *SERVER_ROUTES, OTHER_ROUTE) for method in ("GET", "POST")
 ]
-ERROR_STATUSES = (400, 401, 404, 405, 406, 413, 422, 503, 500)  # any other counts as the last
+ERROR_STATUSES = (400, 401, 404, 405, 413, 422, 503, 500)  # any other counts as the last
 
 # Upper bounds in nanoseconds from 100 ns to 90 s, at most 12.5% apart, with a last bucket for the rest.
 _STEPS = (100, 110, 120, 130, 140, 150, 160, 180, 200, 225, 250, 275, 300, 330, 360, 400, 450, 500)
@@ -90,7 +90,7 @@ class MetricsStore:
             name = graph.encode()
             path = self.folder / f"{self._slot}-{hashlib.sha256(name).hexdigest()[:16]}.table"
             if not path.exists():
-                # Written out, because a page of a sparse file on a full disk kills the process that counts in it.
+                # Written out: on a full disk, counting in a page of a sparse file kills the process.
                 path.with_suffix(".new").write_bytes(name.ljust(_TABLE_BYTES, b"\0"))
                 path.with_suffix(".new").rename(path)
             with path.open("r+b") as file:

@@ -1,4 +1,4 @@
-"""The server's log: a JSON object a line for machines, or text for a terminal. Either way users' text is escaped."""
+"""The server's log: a JSON object a line, or text for a terminal. Either way users' text is escaped."""
 
 import json
 import logging

@@ -5,6 +5,8 @@ from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from app.problems import MEDIA_TYPE, Problem
+
 MAX_HEADER_BYTES = 1 << 17
 MAX_PIPELINED = 4096
 
@@ -41,6 +43,16 @@ def guarded_protocol(stall_timeout: float) -> type[HttpToolsProtocol]:
         def on_body(self, body: bytes) -> None:
             self._header_bytes = 0
             super().on_body(body)
+
+        def send_400_response(self, msg: str) -> None:
+            body = Problem(
+                400, "this is not valid HTTP; a node's name must be percent-encoded in a URL"
+            ).body()
+            head = (
+                f"HTTP/1.1 400 Bad Request\r\ncontent-type: {MEDIA_TYPE}\r\ncontent-length: {len(body)}\r\n"
+            )
+            self.transport.write(head.encode() + b"connection: close\r\n\r\n" + body)
+            self.transport.close()
 
         def resume_writing(self) -> None:
             self._drains += 1

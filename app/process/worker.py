@@ -51,7 +51,7 @@ class _Server(uvicorn.Server):
 def run_worker(
     settings: Settings, listener: socket.socket, metrics_folder: Path, reports: Connection, is_first: bool
 ) -> None:
-    """The first workers answer health probes while they load. A replacement takes no connection until it has."""
+    """The first workers answer probes while they load. A replacement takes no connection until it has."""
     supervisor = os.getppid()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)

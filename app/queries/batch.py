@@ -81,7 +81,7 @@ def neighbours(
         "counts": arrow.number_column(counts, counts),
         key.decode(): arrow.list_column(counts, offsets, ids),
     }
-    return Answer((arrow.arrow_stream(columns),), len(targets), decode_ns, ARROW)
+    return Answer(arrow.arrow_stream(columns), len(targets), decode_ns, ARROW)
 
 
 def degrees(graph: Graph, limits: Limits, direction: str, nodes: Nodes, by: str, as_arrow: bool) -> Answer:
@@ -91,7 +91,7 @@ def degrees(graph: Graph, limits: Limits, direction: str, nodes: Nodes, by: str,
     decode_ns = perf_counter_ns() - started
     if as_arrow:
         return Answer(
-            (arrow.arrow_stream({"degrees": arrow.number_column(counts, counts)}),), 0, decode_ns, ARROW
+            arrow.arrow_stream({"degrees": arrow.number_column(counts, counts)}), 0, decode_ns, ARROW
         )
     return Answer((b'{"degrees":', json_counts(counts), b"}"), 0, decode_ns)
 
@@ -106,5 +106,5 @@ def adjacent(graph: Graph, limits: Limits, sources: Nodes, targets: Nodes, by: s
     flags = _for_known(graph.forward.has_arcs, *pairs)
     decode_ns = perf_counter_ns() - started
     if as_arrow:
-        return Answer((arrow.arrow_stream({"adjacent": arrow.flag_column(flags)}),), 0, decode_ns, ARROW)
+        return Answer(arrow.arrow_stream({"adjacent": arrow.flag_column(flags)}), 0, decode_ns, ARROW)
     return Answer((b'{"adjacent":', json_flags(flags), b"}"), 0, decode_ns)

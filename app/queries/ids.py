@@ -56,7 +56,7 @@ def find_nodes(dictionary: NodeDictionary, nodes: Nodes) -> np.ndarray:
         try:
             nodes = np.array(integers, np.int64)
         except OverflowError:
-            fitting = np.fromiter(map(fits_int64, integers), bool)  # type: ignore[arg-type]
+            fitting = np.array(list(map(fits_int64, map(int, integers))))
             known = dictionary.indexes_of(np.where(fitting, np.array(integers, object), 0).astype(np.int64))
             return np.where(fitting, known, UNKNOWN)
     return dictionary.indexes_of(nodes)

@@ -12,10 +12,10 @@ Elias-Fano sequence of their n + 1 bit offsets. The record of node x holds, in t
                         less min_interval
     residuals   ζ       whatever is still missing: the first signed and relative to x, then gaps less one
 
-For example, node 5 with the list [3, 8, 9], after node 4 with [3, 4, 8]:
+For example, node 5 with the list [3, 8, 9, 40, 90], after node 4 with [3, 4, 8, 40, 90]:
 
-    00100  01  011 010 1  1  0100001
-    3      r=1 2:  1   0  0  +4         copy 1, skip 1, copy the rest; no interval; residual 5 + 4
+    00110  01  011 010 1  1  0100001
+    5      r=1 2:  1   0  0  +4         copy 1, skip 1, copy the rest; no interval; residual 5 + 4
 """
 
 from pydantic import Field

@@ -7,6 +7,7 @@ from codec.bits.elias_fano import EliasFano, encode_elias_fano, open_elias_fano,
 from codec.context import Spool, pieces_of
 from codec.errors import DamagedData
 from codec.jit import kernel
+from codec.jit.intrinsics import get, put
 from codec.jit.packing import I64, Packed, unpacker
 from loaders.dictionary.base import UNKNOWN, NodeDictionary
 
@@ -15,6 +16,13 @@ _NODES_PER_RUN = 48  # a run takes 128 bits, and Elias-Fano about 3 a node
 
 def fits_int64(value: int) -> bool:
     return -(2**63) <= value < 2**63
+
+
+@kernel
+def _subtract_first(values: I64, first_id: int, nodes: int) -> None:
+    for i in range(len(values)):
+        index = get(values, i) - first_id
+        put(values, i, index if (index >= 0) & (index < nodes) else UNKNOWN)
 
 
 class Contiguous(NodeDictionary):
@@ -30,8 +38,8 @@ class Contiguous(NodeDictionary):
         return index if 0 <= index < self.nodes else UNKNOWN
 
     def indexes_of(self, nodes: np.ndarray) -> np.ndarray:
-        indexes = nodes - self.first_id
-        indexes[indexes.view(np.uint64) >= self.nodes] = UNKNOWN
+        indexes = np.array(nodes, np.int64)
+        _subtract_first(indexes, self.first_id, self.nodes)
         return indexes
 
     def ids_of(self, indexes: np.ndarray) -> np.ndarray:

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from codec.arrays import collect
+from codec.context import BuildContext, MemorySpool
+from codec.errors import TooManyBytes
+from loaders.dictionary import Names, open_dictionary
+from loaders.dictionary.integers import encode_integer_ids
+from loaders.dictionary.strings import encode_name_order, encode_names
+from loaders.text import lines
+
+int64s = st.integers(-(2**63), 2**63 - 1)
+texts = st.text(
+    st.sampled_from("ab/é😀 ") | st.characters(exclude_categories=["Cs"], exclude_characters="\0")
+)
+
+
+def integer_dictionary(ids):
+    spool = MemorySpool(np.int64)
+    spool.append(np.array(ids, np.int64))
+    first, pieces = encode_integer_ids(spool)
+    return open_dictionary(len(ids), first, collect(pieces))
+
+
+def name_dictionary(names):
+    pieces = list(encode_names([Names.of(names[:5]), Names.of(names[5:])], BuildContext()))
+    order = sorted(range(len(names)), key=lambda index: names[index].encode())
+    if order != sorted(order):
+        pieces += encode_name_order([np.array(order)], len(names))
+    return open_dictionary(len(names), 0, collect(pieces))
+
+
+@st.composite
+def id_sets(draw):
+    runs = draw(st.lists(st.tuples(int64s | st.integers(-9, 999), st.sampled_from([1, 2, 300])), max_size=8))
+    return sorted({start + step for start, length in runs for step in range(length) if start + step < 2**63})
+
+
+@given(id_sets(), st.lists(int64s))
+def test_integer_ids(ids, others):
+    dictionary, index = integer_dictionary(ids), {node: i for i, node in enumerate(ids)}
+    assert dictionary.ids_of(np.arange(len(ids), dtype=np.uint32)).tolist() == ids
+    near = [node + step for node in ids for step in (-1, 0, 1)]
+    asked = [node for node in (*near, *others, -(2**63), 2**63 - 1) if -(2**63) <= node < 2**63]
+    assert dictionary.indexes_of(np.array(asked)).tolist() == [index.get(node, -1) for node in asked]
+    for node in (*asked[:9], 2**64, -(2**70)):
+        assert dictionary.index_of(node) == index.get(node, -1)
+
+
+def test_dense_ids_cost_nothing_and_nearly_dense_ones_next_to_nothing():
+    assert integer_dictionary(range(10**12, 10**12 + 1000)).arrays.bits == 0
+    assert (
+        integer_dictionary([node for node in range(100_000) if node % 5000 != 7]).arrays.bits < 0.03 * 100_000
+    )
+
+
+@given(st.lists(texts, max_size=70), st.booleans(), st.lists(texts, max_size=5))
+def test_names_in_any_order_and_with_repeats(names, is_sorted, others):
+    names = sorted(names, key=str.encode) if is_sorted else names
+    dictionary = name_dictionary(names)
+    indexes = [*range(len(names)), *reversed(range(len(names)))]
+    assert dictionary.ids_of(np.array(indexes, np.uint32)).to_numpy().tolist() == [names[i] for i in indexes]
+    asked = [*names, *others, *(name[:1] for name in names)]
+    expected = [names.index(name) if name in names else -1 for name in asked]
+    assert (
+        dictionary.indexes_of(Names.of(asked)).tolist() == list(map(dictionary.index_of, asked)) == expected
+    )
+    for prefix in asked[-6:]:
+        matching = sorted((name for name in names if name.startswith(prefix)), key=str.encode)
+        count, page = dictionary.with_prefix(prefix, 1, 3)
+        assert (count, [names[i] for i in page]) == (len(matching), matching[1:4])
+
+
+def test_long_names_and_the_limit_on_their_bytes():
+    names = [f"{'x' * 5000}{i:03}" for i in range(100)]
+    dictionary = name_dictionary(names)
+    assert dictionary.ids_of(np.arange(100), max_bytes=500_300).to_numpy().tolist() == names
+    with pytest.raises(TooManyBytes):
+        dictionary.ids_of(np.arange(100), max_bytes=500_299)
+
+
+@given(st.lists(int64s | st.integers(0, 10**9)))
+def test_integers_as_text(values):
+    values += [-(2**63), 2**63 - 1, *(10**power + step for power in range(19) for step in (-1, 0))]
+    assert bytes(lines(np.array(values))).decode().split() == list(map(str, values))
