@@ -1,7 +1,6 @@
 """Ask a graph one of everything, so that no request waits for a kernel to be compiled."""
 
 from contextlib import suppress
-from importlib.util import find_spec
 
 import numpy as np
 
@@ -17,7 +16,7 @@ _LIMITS = Limits(arcs=1 << 20, name_bytes=1 << 26)
 def warm(graph: Graph) -> None:
     if not graph.nodes:
         return
-    node, has_arrow = str(graph.nodes - 1), find_spec("pyarrow") is not None
+    node = str(graph.nodes - 1)
     sample = np.linspace(0, graph.nodes - 1, 64).astype(np.int64)
     ids = graph.dictionary.ids_of(sample)
     graph.dictionary.indexes_of(ids.astype(np.int64) if isinstance(ids, np.ndarray) else ids)
@@ -32,4 +31,4 @@ def warm(graph: Graph) -> None:
         with suppress(TooLarge):
             for _ in range(2):  # A thread's first query sets up its scratch, and takes another route.
                 single.neighbours(graph, _LIMITS, direction, node, "index", 0, None)
-        batch.neighbours(graph, _LIMITS, direction, sample, "index", 1, has_arrow)
+        batch.neighbours(graph, _LIMITS, direction, sample, "index", 1, True)
