@@ -1,0 +1,1 @@
+"""A load generator: `workload` makes requests, `driver` sends them, `tally` counts, and `report` tells."""
