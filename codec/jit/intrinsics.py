@@ -31,8 +31,10 @@ class _Emitter:
         first = self.ir.insert_element(_VECTOR(None), self.ir.trunc(value, _I32), _I32(0))
         return self.ir.shuffle_vector(first, first, _VECTOR(None))
 
-    def has_feature(self, feature: str) -> bool:
-        return f"+{feature}" in self.context.codegen().magic_tuple()[2].split(",")
+    def has_fast_deposit(self) -> bool:
+        """AMD's processors before Zen 3 have PDEP, but take hundreds of cycles over it."""
+        _, processor, features = self.context.codegen().magic_tuple()
+        return "+bmi2" in features.split(",") and processor not in ("bdver4", "znver1", "znver2")
 
 
 def _operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -125,7 +127,7 @@ def popcount(e: _Emitter, word: Any) -> Any:
 @_operation(types.int64)
 def select_in_word(e: _Emitter, word: Any, rank: Any) -> Any:
     """The position of the set bit that has `rank` set bits below it."""
-    if e.has_feature("bmi2"):
+    if e.has_fast_deposit():
         return e.ir.cttz(e.call("llvm.x86.bmi.pdep.64", _I64, e.ir.shl(_I64(1), rank), word), _BIT(0))
     position = _I64(0)
     for half in (32, 16, 8, 4, 2, 1):
