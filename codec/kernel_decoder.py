@@ -19,7 +19,6 @@ from codec.query_kernels import QueryKernels, Workspace
 USUAL_CAPACITY = 1 << 15  # entries in each scratch array that a thread keeps between queries
 _GROWTH = 4
 _SHORT = 64
-_SORT_ABOVE = 256  # larger batches are visited in order, so that a repeated hub is decoded once
 
 _this_thread = threading.local()
 
@@ -64,6 +63,8 @@ class KernelDecoder(Decoder):
     `make_scratch(capacity)` returns the codec's scratch tuple, with arrays of about that many entries.
     `max_capacity` is the most that sound data can need; past it, a call for more room means damage.
     """
+
+    sort_above = 256  # larger batches are visited in order, so that a repeated hub is decoded once
 
     def __init__(
         self,
@@ -164,7 +165,7 @@ class KernelDecoder(Decoder):
         if len(columns[0]) != len(columns[-1]):
             raise ValueError("sources and targets differ in length")
         out: np.ndarray = np.empty(len(columns[0]), dtype)
-        if len(out) <= _SORT_ABOVE:
+        if len(out) <= self.sort_above:
             self._run(query, *columns, out)
             return out
         order = np.argsort(columns[0])
