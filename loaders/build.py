@@ -117,8 +117,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
     if is_reordered:
         from loaders.reorder import reordered
 
-        contents = replace(contents, reverse="symmetric" if is_symmetric else None)
-        contents = reordered(contents, replace(options, relabel=staged_map), context, folder)
+        contents = reordered(contents, replace(options, relabel=staged_map), workshop)
     if not is_symmetric:
         reverse = contents.reverse if isinstance(contents.reverse, ListSource) else None
         if not options.predecessors or codec.bidirectional:
@@ -133,7 +132,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
     if is_reordered:
         from loaders import reorder
 
-        verdict = reorder.verdict(original, graph, options, context)
+        verdict = reorder.verdict(original, graph, options, workshop)
     with ExitStack() as stack:
         if staged_map and options.relabel:
             with staged_map.open("rb") as source:

@@ -1,0 +1,45 @@
+"""Breadth-first order, as Apostolico and Drovandi use it."""
+
+import numpy as np
+
+from codec import progress
+from codec.jit import kernel
+from codec.jit.intrinsics import get
+from codec.jit.packing import U8, U32
+from codec.orderings.gap_lists import GapLists, hold, next_neighbour, open_list
+from codec.orderings.problem import Problem
+
+_STEP = 1 << 18
+
+
+@kernel
+def _visit(graph: GapLists, queue: U32, is_seen: U8, start: int, tail: int, root: int) -> tuple[int, int]:
+    """Visit the next _STEP nodes of the queue. When it runs dry, the lowest unseen node is the next root."""
+    for head in range(start, min(start + _STEP, len(queue))):
+        if head == tail:
+            while is_seen[root]:
+                root += 1
+            queue[tail], is_seen[root] = root, 1
+            tail += 1
+        position, end, neighbour = open_list(graph, get(queue, head))
+        while position < end:
+            neighbour, position = next_neighbour(graph, neighbour, position)
+            if not is_seen[neighbour]:
+                queue[tail], is_seen[neighbour] = neighbour, 1
+                tail += 1
+    return tail, root
+
+
+def visiting_order(graph: GapLists) -> np.ndarray:
+    nodes = len(graph.starts) - 1
+    queue, is_seen = np.empty(nodes, np.uint32), np.zeros(nodes, np.uint8)
+    tail = root = 0
+    with progress.task("Visiting", nodes) as advance:
+        for start in range(0, nodes, _STEP):
+            tail, root = _visit(graph, queue, is_seen, start, tail, root)
+            advance(min(_STEP, nodes - start))
+    return queue
+
+
+def breadth_first(problem: Problem) -> np.ndarray:
+    return visiting_order(hold(problem.lists, problem.context, "a breadth-first visit", 5 * problem.nodes))
