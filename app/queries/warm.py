@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from app.queries import batch, single
+from app.queries import batch, lookup, single
 from app.queries.answer import Limits
 from app.queries.json_text import json_lists
 from codec.errors import TooLarge
@@ -23,6 +23,7 @@ def warm(graph: Graph) -> None:
     graph.dictionary.index_of(node if graph.dictionary.node_type == "string" else 0)
     for values in (ids, sample, sample.astype(np.uint32)):
         json_lists(sample[:1], np.zeros(2, np.int64), values)
+    lookup.with_prefix(graph, _LIMITS, "", 0, 1)
     single.adjacent(graph, _LIMITS, node, node, "index")
     batch.adjacent(graph, _LIMITS, sample, sample, "index", False)
     for direction in ("out", "in") if graph.backward else ("out",):
