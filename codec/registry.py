@@ -25,6 +25,7 @@ class Codec:
     name: str
     package: str
     bidirectional: bool = False  # its decoder's `transposed` gives the reverse lists
+    stores_degrees: bool = False  # a hub's degree costs no more than a short list does
 
     @property
     def model(self) -> type[Parameters]:
@@ -51,10 +52,10 @@ class Codec:
 CODECS = {
     codec.name: codec
     for codec in (
-        Codec("bv", "codec.bv"),
-        Codec("lm", "codec.lm"),
-        Codec("ssl", "codec.ssl"),
-        Codec("repair", "codec.repair"),
+        Codec("bv", "codec.bv", stores_degrees=True),
+        Codec("lm", "codec.lm", stores_degrees=True),
+        Codec("ssl", "codec.ssl", stores_degrees=True),
+        Codec("repair", "codec.repair", stores_degrees=True),
         Codec("k2", "codec.k2", bidirectional=True),
         Codec("k2-repair", "codec.k2_repair", bidirectional=True),
         Codec("grouped", "codec.grouped"),
