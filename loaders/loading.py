@@ -48,7 +48,7 @@ def _check_count(path: Path, nodes: int, options: ReadOptions) -> None:
 
 def _load_stored(path: Path, options: ReadOptions, workshop: Workshop) -> Loaded:
     is_webgraph = basename_of(path) is not None
-    graph = open_stored(path, options.names if is_webgraph else None)
+    graph = open_stored(path, options.names if is_webgraph else None, options.encoding)
     _check_count(path, graph.nodes, replace(options, names=None))
     for container in graph.storage.containers:  # Otherwise damage would get a fresh checksum.
         container.verify()

@@ -7,7 +7,7 @@ from codec.arrays import Pieces
 from codec.context import BuildContext
 from loaders.cache import cached
 from loaders.container import Container, temporary_container, write_container
-from loaders.dictionary import FrontCoded, NodeDictionary
+from loaders.dictionary import NodeDictionary, open_dictionary
 from loaders.files import FileSpool
 from loaders.readers import parts_of
 from loaders.workshop import Workshop, build_folder
@@ -15,14 +15,15 @@ from loaders.workshop import Workshop, build_folder
 _MEMORY = 1 << 30  # modest, because a server may be what is opening the graph
 
 
-def _encoded(path: Path, nodes: int | None, workshop: Workshop, encoding: str | None = None) -> Pieces:
-    from loaders.readers.node_names import encode_node_names
+def _encoded(path: Path, nodes: int | None, workshop: Workshop, encoding: str | None) -> Pieces:
+    from loaders.name_encoding import encode_node_names
 
     return encode_node_names(path, nodes, encoding, workshop)
 
 
 def _dictionary_in(container: Container) -> NodeDictionary:
-    return FrontCoded(*container.arrays.integers("count", 1), container.arrays.under("ids"))
+    nodes, first_id = container.arrays.integers("shape", 2)
+    return open_dictionary(nodes, first_id, container.arrays.under("ids"))
 
 
 def read_names(path: Path, nodes: int | None, encoding: str | None, workshop: Workshop) -> NodeDictionary:
@@ -30,11 +31,11 @@ def read_names(path: Path, nodes: int | None, encoding: str | None, workshop: Wo
     return _dictionary_in(temporary_container(_encoded(path, nodes, workshop, encoding), workshop.folder))
 
 
-def cached_names(path: Path, nodes: int) -> tuple[Container, NodeDictionary]:
+def cached_names(path: Path, nodes: int, encoding: str | None = None) -> tuple[Container, NodeDictionary]:
     def write(destination: Path) -> None:
         with build_folder(destination.parent) as folder:
             context = BuildContext(_MEMORY, spool=partial(FileSpool, folder=folder))
-            write_container(destination, _encoded(path, nodes, Workshop(folder, context)))
+            write_container(destination, _encoded(path, nodes, Workshop(folder, context), encoding))
 
-    container = cached("names", [path, *parts_of([path])], write, key=nodes)
+    container = cached("names", [path, *parts_of([path])], write, key=(nodes, encoding))
     return container, _dictionary_in(container)

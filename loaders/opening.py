@@ -32,13 +32,13 @@ def open_graph(path: str | os.PathLike[str]) -> Graph:
     return open_stored(Path(path))
 
 
-def open_stored(path: Path, names: Path | None = None) -> Graph:
-    """`names` is a file of node names for a WebGraph graph."""
+def open_stored(path: Path, names: Path | None = None, encoding: str | None = None) -> Graph:
+    """`names` is a file of node names for a WebGraph graph, and `encoding` is that of its names."""
     with blaming(path):
         if basename := basename_of(path):
             from loaders.webgraph.reader import open_webgraph
 
-            return open_webgraph(basename, names)
+            return open_webgraph(basename, names, encoding)
         if not path.exists():
             raise GraphError(f"{path} does not exist, and neither does {path.name}.properties")
         if not is_stored_graph(path):

@@ -21,7 +21,7 @@ READERS = {
 }
 STANDARD_INPUT = Path("-")
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zstd")
-_NOT_PARTS = re.compile(r"[._].*|(README|LICEN[CS]E)(\..*)?|meta\..*|.*\.(crc|md)", re.IGNORECASE)
+_NOT_PARTS = re.compile(r"[._].*|(README|LICEN[CS]E)(\..*)?|(meta|ent|rel)\..*|.*\.(crc|md)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

@@ -95,10 +95,11 @@ def declared_ids(source: Input, first: int, count: int, line: int | None = None)
 
 
 def matrix_reading(source: Input, name: str, first: int, rows: int, columns: int) -> Reading:
+    declared_ids(source, first, min(rows, columns))
     reading = Reading(name, ids=declared_ids(source, first, max(rows, columns)))
     if rows != columns:
         reading.warnings.append(
-            f"{source.name} is a {rows:,} × {columns:,} matrix; row i and column i are taken for the same node"
+            f"{source.name} is a {rows:,} × {columns:,} matrix; row i and column i are read as one node"
         )
     return reading
 

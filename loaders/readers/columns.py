@@ -1,29 +1,29 @@
 """Which columns of a table hold the sources and the targets, going by their names."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
 from codec.errors import GraphError
+from loaders.readers.text import shown
 
+_SOURCES = ("source", "src", "from", "origin")
+_TARGETS = ("target", "dst", "to", "dest", "destination", "tgt", "trg")
 # Source and target, the surest first.
 _PAIRS = [
-    *(
-        (source, target)
-        for source in ("source", "src", "from", "origin")
-        for target in ("target", "dst", "to", "dest", "destination", "tgt", "trg")
-    ),
+    *itertools.product(_SOURCES, _TARGETS),
     ("start", "end"),
     ("follower", "followee"),
     ("follower", "followed"),
     ("citing", "cited"),
     ("sender", "receiver"),
     ("sender", "recipient"),
+    ("caller", "callee"),
     ("1", "2"),  # node1, id_2, user 1
 ]
-_SOURCES, _TARGETS = ({pair[side] for pair in _PAIRS[:28]} for side in (0, 1))
 _NOUNS = r"(?:id|node|vertex|name|url|uri|page|user|host|domain|index|idx|address|account)"
 _INDEXES = {"", "unnamed0", "index", "indexlevel0", "row", "rowid", "edgeid", "id", "no"}
-_ATTRIBUTES = {"weight", "value", "count", "score", "rating", "time", "timestamp", "date", "type", "label"}
+_ATTRIBUTE = re.compile(r"(edge)?(weight|value|count|score|rating|time|timestamp|date|datetime|type|label)s?")
 
 
 def _plain(name: str) -> str:
@@ -32,27 +32,29 @@ def _plain(name: str) -> str:
 
 def _role(name: str) -> str:
     """ "FromNodeId" and "node_from" both give "from"."""
-    plain = _plain(name)
-    return "" if plain.isdigit() else re.sub(f"^{_NOUNS}{{1,2}}|{_NOUNS}{{1,2}}s?$", "", plain[:40])
+    return re.sub(f"^{_NOUNS}{{1,2}}|{_NOUNS}{{1,2}}s?$", "", _plain(name)[:40])
 
 
 def named_pair(names: Sequence[str]) -> tuple[int, int] | None:
     """The columns, if their names say plainly which they are."""
-    for keys in ([_plain(name) if not name.isdigit() else "" for name in names], list(map(_role, names))):
+    for key in (_plain, _role):
+        keys = [key(name) if re.search("[A-Za-z]", name) else "" for name in names]
         for source, target in _PAIRS:
-            is_numbered = source == "1" and source in keys and target in keys
-            if is_numbered and not _plain(names[keys.index(source)])[:1].isalpha():
-                continue
             if keys.count(source) == keys.count(target) == 1:
                 return keys.index(source), keys.index(target)
     return None
+
+
+def is_plain_pair(names: Sequence[str]) -> bool:
+    """Whether it has a word such as "source", and not just ones that nodes often have, such as "node1"."""
+    return any(_role(name) in _SOURCES for name in names)
 
 
 def requested_pair(wanted: tuple[str, str], names: Sequence[str]) -> tuple[int, int] | None:
     """The columns that --columns asks for, if they are there."""
     folded, found = [name.casefold() for name in names], []
     for column in wanted:
-        if column.isascii() and column.isdigit() and int(column) > 0:
+        if column.isascii() and column.isdigit() and 0 < int(column[:10]) < 1 << 29:
             found.append(int(column) - 1)
         elif column in names:
             found.append(names.index(column))
@@ -69,16 +71,19 @@ def choose_columns(names: Sequence[str], wanted: tuple[str, str] | None, place: 
         return pair
     if pair := named_pair(names):
         return pair
-    kept = [i for i, name in enumerate(names) if _plain(name) not in _ATTRIBUTES]
+    kept = [i for i, name in enumerate(names) if not _ATTRIBUTE.fullmatch(_plain(name))]
     while len(kept) > 2 and _plain(names[kept[0]]) in _INDEXES:
         del kept[0]
-    kept = [0, 1] if len(names) == 2 and _plain(names[0]) else kept
     roles = [_role(names[i]) for i in kept]
     if len(kept) == 2 and _plain(names[kept[0]]):
         return (kept[1], kept[0]) if roles[0] in _TARGETS or roles[1] in _SOURCES else (kept[0], kept[1])
-    if len(kept) > 2 and not (_SOURCES | _TARGETS) & set(roles):
+    if len(kept) > 2 and not {*_SOURCES, *_TARGETS} & set(roles):
         return kept[0], kept[1]
     raise GraphError(
         f"{place}: which of the columns {listed} are the source and the target? "
         "Give --columns SOURCE,TARGET, as names or as numbers from 1"
     )
+
+
+def described(columns: tuple[int, int], names: Sequence[str]) -> str:
+    return " to ".join(f"{i + 1} ({shown(names[i])})" if i < len(names) else str(i + 1) for i in columns)

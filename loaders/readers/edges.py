@@ -8,11 +8,13 @@ import numpy as np
 
 from loaders.dictionary import Names
 from loaders.readers.base import Job, Reading, first_outside, not_declared, store_batch
-from loaders.readers.layout import DELIMITERS, Layout, sniff
+from loaders.readers.columns import described
+from loaders.readers.layout import Layout, sniff
+from loaders.readers.sample import DELIMITERS
 from loaders.readers.text import Block, Text, first_unreadable, not_utf8, shown
 from loaders.readers.tokens import CR, HASH, LF, PERCENT, Comments, Fields, Rows, Spelling
 
-_KONECT = re.compile(rb"%[ \t]*(sym|asym|bip)[ \t]+[a-z]*(weighted|signed|positive|dynamic|ratings?)\b")
+_KONECT = re.compile(rb"\s*%[ \t]*(sym|asym|bip)([ \t]+[a-z0-9]+)?[ \t]*(\r|\n|$)")
 _SNAP = re.compile(rb"^# Nodes: *[0-9]+ +Edges: *[0-9]+", re.MULTILINE)
 
 
@@ -20,38 +22,44 @@ def _delimiter_name(layout: Layout) -> str:
     return DELIMITERS.get(layout.dialect.delimiter, repr(chr(layout.dialect.delimiter)))
 
 
-def _check_widths(text: Text, rows: Rows, layout: Layout) -> None:
+def _check_widths(text: Text, rows: Rows, layout: Layout) -> list[str]:
+    """Returns a warning if fields are passed over that the first row lacks."""
     widths = rows.widths
-    wrong = np.flatnonzero((widths < layout.fewest) | (widths > layout.most))
-    if not len(wrong):
-        return
-    width, line = int(widths[wrong[0]]), rows.line_of(wrong[0])
-    row = shown(chr(layout.dialect.delimiter).join(rows.cells(int(wrong[0]))))
+    is_short, is_long = widths < layout.fewest, widths > layout.most
+    wrong = np.flatnonzero(is_short | is_long if layout.is_strict else is_short)
+    odd = wrong if len(wrong) else np.flatnonzero(is_long)
+    if not len(odd):
+        return []
+    width, line = int(widths[odd[0]]), rows.line_of(odd[0])
+    row = shown(chr(layout.dialect.delimiter).join(rows.cells(int(odd[0]))))
     found = f"{row} has {width} {_delimiter_name(layout)}-separated field{'s' * (width != 1)}"
     if width <= max(layout.columns):
-        title = f", or --skip-lines {line} if it is a title" if line <= 20 and not wrong[0] else ""
-        problem = (
-            f"{found}, so it lacks a source or a target. Mend the row, or give the right --delimiter{title}"
+        title = f", or --skip-lines {line} if it is a title" if line <= 20 and not odd[0] else ""
+        raise text.error(
+            f"{found}, so it lacks a source or a target. Mend the row, or give the right --delimiter{title}",
+            line,
         )
-    else:
-        source, target = (column + 1 for column in layout.columns)
-        problem = (
-            f"{found}, and the first row has {layout.most}. Put quotes round ids that hold the delimiter, "
-            f"give --columns {source},{target} to ignore the other fields, or --skip-lines to pass over a title"
-        )
-    raise text.error(problem, line)
+    found += f", and the first row has {layout.most}"
+    if not len(wrong):
+        return [f"{text.source.place(line)}: {found}; the others were ignored"]
+    source, target = (column + 1 for column in layout.columns)
+    raise text.error(
+        f"{found}. Put quotes round ids that hold the delimiter, give --columns {source},{target} to ignore "
+        "the other fields, or --skip-lines to pass over a title",
+        line,
+    )
 
 
 def _repeats_header(ids: Fields, layout: Layout) -> np.ndarray:
     """For each row, whether it is the header again, as where files were joined."""
-    same = np.full(
-        len(ids.starts) // 2, layout.header is not None and max(layout.columns) < len(layout.header)
-    )
-    for side, column in enumerate(layout.columns if layout.header and same.any() else ()):
-        name = (layout.header or ())[column].encode()
-        starts = ids.starts[side::2]
+    header = layout.header or ()
+    if max(layout.columns) >= len(header):
+        return np.zeros(len(ids.starts) // 2, bool)
+    same = np.ones(len(ids.starts) // 2, bool)
+    for side, column in enumerate(layout.columns):
+        name, starts = header[column].encode(), ids.starts[side::2]
         same &= ids.stops[side::2] - starts == len(name)
-        for i, byte in enumerate(name):
+        for i, byte in enumerate(name if same.any() else b""):
             same[same] = ids.text[starts[same] + i] == byte
     return same
 
@@ -77,8 +85,7 @@ def _name_warnings(text: Text, rows: Rows, layout: Layout, names: Names, lines: 
 
 def _read_block(text: Text, layout: Layout, nodes: int | None, folder: Path, block: Block) -> Reading:
     rows = text.rows(block, layout.dialect)
-    _check_widths(text, rows, layout)
-    reading = Reading("", comments=rows.comments)
+    reading = Reading("", comments=rows.comments, warnings=_check_widths(text, rows, layout))
     ids, lines = rows.columns(*layout.columns), rows.lines
 
     def line_of(i: int | np.integer) -> int:
@@ -106,7 +113,7 @@ def _read_block(text: Text, layout: Layout, nodes: int | None, folder: Path, blo
         reading.first_name = (
             f"{text.source.place(line_of(len(integers)))}: {shown(ids.string(len(integers)))}"
         )
-        reading.warnings = _name_warnings(text, rows, layout, names, lines)
+        reading.warnings += _name_warnings(text, rows, layout, names, lines)
     reading.batches.append(store_batch(folder, None if spelling == Spelling.TEXT else integers, names))
     return reading
 
@@ -126,16 +133,23 @@ def _kind(text: Text, is_forced: bool) -> Reading:
     return reading
 
 
+def _are_sizes(counts: list[int], reading: Reading) -> bool:
+    """Whether a first row "n m" fits the rest as the numbers of nodes and arcs."""
+    if len(counts) < 2 or counts[-1] != reading.arcs - 1 or reading.arcs < 3 or reading.first_name:
+        return False
+    return max(batch.high for batch in reading.batches) <= max(counts)
+
+
 def read(text: Text, job: Job) -> Reading:
     options = job.options
     reading = _kind(text, options.format == "edges")
     layout, title, reading.warnings = sniff(text, options, job.first_part)
     header = layout.header or ()
-    labels = [f"{i + 1} ({shown(header[i])})" if i < len(header) else str(i + 1) for i in layout.columns]
     reading.details |= {"delimiter": _delimiter_name(layout), "header": "yes" if header else "no"}
-    reading.details["columns"] = " to ".join(labels)
+    reading.details["columns"] = described(layout.columns, header)
     if title:
         reading.details["title"] = ", ".join(title)
+    counts, line = text.counts() if not header and options.header is None else ([], 0)
     step = partial(_read_block, text, layout, options.nodes, job.workshop.folder)
     warnings: list[str] = []
     for part in job.workshop.context.map(step, text.blocks(layout.dialect)):
@@ -144,5 +158,10 @@ def read(text: Text, job: Job) -> Reading:
         reading.first_name = reading.first_name or part.first_name
         warnings = warnings or part.warnings
     reading.warnings += warnings
+    if _are_sizes(counts, reading):
+        reading.warnings.append(
+            f"{text.source.place(line)}: this was read as an arc. If it counts the nodes and arcs, "
+            "give --header, or --format metis if adjacency lists follow"
+        )
     reading.layout = layout if reading.arcs or header else None
     return reading

@@ -5,80 +5,83 @@ from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from loaders.readers import READERS, uncompressed
 from loaders.readers.adjacency import LISTS
 from loaders.readers.base import Job, Reading
-from loaders.readers.metis import FORMATS
+from loaders.readers.metis import is_metis_header
 from loaders.readers.streams import Input, open_input
 from loaders.readers.text import Text
 
 _BINARY = {b"PAR1": "parquet", b"PK\x03\x04": "npz"}
 _FOREIGN = re.compile(
     rb"\s*(<\?xml|<graphml|<gexf|<!doctype|<html|\{\s*[\"}]|\[\s*[\[{\"]|\[ *-?\d+, *-?\d+\]|\*vertices\b"
-    rb"|(strict +)?(di)?graph( +[^\s,;]+)? *\{|graph\s*\[|version https://git-lfs)",
+    rb"|(strict +)?(di)?graph( +[^\s,;]+)? *\{|graph\s*\[|version https://git-lfs"
+    rb"|(c\b[^\r\n]*[\r\n]+)*p (sp|edge|col|max|min) +\d+ +\d+)",
     re.IGNORECASE,
 )
 
 
-def _text_format(text: Text) -> str:
+def _has_lists_for(text: Text, nodes: int, widths: np.ndarray) -> bool:
+    """Whether, as far as can be seen, there is a line for each node. The last may have lost its line end."""
+    return not widths[nodes:].any() and (nodes <= len(widths) + 1 or not text.peeks_at_all)
+
+
+def _is_webgraph_text(text: Text, nodes: int, widths: np.ndarray, line: int) -> bool:
+    if not _has_lists_for(text, nodes, widths):
+        return False
+    if nodes and (widths[:nodes] == 2).all():
+        raise text.error(
+            "is this number the count of adjacency lists below, or of arcs? Give --format graph-txt, "
+            "or --skip-lines 1",
+            line,
+        )
+    return True
+
+
+def _is_metis(text: Text, header: list[int], widths: np.ndarray, suffix: str) -> bool:
+    """Its header could be an arc, so the lines below it must decide."""
+    nodes, edges, form = (*header, 0)[:3]
+    adds_up = bool(form) or int(widths.sum()) == 2 * edges or not text.peeks_at_all
+    fits = adds_up and _has_lists_for(text, nodes, widths)
+    filled = widths[widths > 0]
+    unlike_arcs = np.count_nonzero(filled != len(header)) / len(filled) if len(filled) else 0
+    if suffix in (".graph", ".metis"):
+        return bool(unlike_arcs) or (fits and (text.peeks_at_all or nodes == edges))
+    return fits and unlike_arcs > 0.1  # The odd broken row is for the edge list's reader to report.
+
+
+def _text_format(text: Text, is_table: bool) -> str:
     suffix = uncompressed(text.source.path).suffix.lower()
     if re.match(rb"\s*%+ ?matrixmarket", text.sample[:1000], re.IGNORECASE) or suffix == ".mtx":
         return "mtx"
+    if is_table:
+        return "edges"
     if suffix == ".graph-txt":
         return "graph-txt"
     if _FOREIGN.match(text.sample[:1000]):
         raise text.error(
-            "this looks like XML, JSON, DOT, GML, Pajek or a download's stand-in, none of which tightgraph "
-            "reads. Save the graph as an edge list; if it is one, give --format edges"
+            "this looks like XML, JSON, DOT, GML, Pajek, DIMACS or a download's stand-in, none of which "
+            "tightgraph reads. Save the graph as an edge list; if it is one, give --format edges"
         )
     header, line = text.counts()
-    if not header:
-        return "edges"
     rows = text.peek(LISTS)
     widths = rows.widths[rows.lines > line - rows.first_line]
-    filled = widths[widths > 0]
-    is_even = len(set(filled.tolist())) <= 1
-    last_filled = len(widths.nonzero()[0]) and int(widths.nonzero()[0][-1]) + 1
-    fits = last_filled <= header[0] and (header[0] <= len(widths) + 1 or not text.peeks_at_all)
     if len(header) == 1:
-        if fits and is_even and len(filled) == header[0] and filled[:1].tolist() == [2]:
-            raise text.error(
-                "is this number the count of adjacency lists below, or of arcs? Give --format graph-txt, "
-                "or --skip-lines 1",
-                line,
-            )
-        return (
-            "graph-txt"
-            if fits and (text.peeks_at_all or not is_even or len(filled) < len(widths))
-            else "edges"
-        )
-    if len(header) > 4 or (len(header) > 2 and header[2] not in FORMATS):
-        return "edges"
-    is_plain = len(header) == 2 or header[2] == 0
-    adds_up = fits and (not is_plain or not text.peeks_at_all or int(widths.sum()) == 2 * header[1])
-    is_like_arcs = is_even and filled[:1].tolist() == [len(header)]
-    if suffix in (".graph", ".metis"):
-        return (
-            "metis"
-            if not is_like_arcs or (adds_up and (text.peeks_at_all or header[0] == header[1]))
-            else "edges"
-        )
-    return (
-        "metis"
-        if adds_up and not is_even and (text.peeks_at_all or len(set(filled.tolist())) > 3)
-        else "edges"
-    )
+        return "graph-txt" if _is_webgraph_text(text, header[0], widths, line) else "edges"
+    return "metis" if is_metis_header(header) and _is_metis(text, header, widths, suffix) else "edges"
 
 
 def read_source(source: Input, job: Job) -> Reading:
     options = job.options
-    name = options.format or _BINARY.get(source.head[:4])
+    name = options.format or _BINARY.get(source.head[:4], "")
     subject: Input | Text = source
     if name not in _BINARY.values():
         subject = Text(source, options.encoding)
         subject.skip_to(options.skip_lines + 1)
-        is_table = options.columns or options.header is not None or job.first_part
-        name = name or ("edges" if is_table and b"%%M" not in subject.sample[:3] else _text_format(subject))
+        is_table = bool(options.columns or options.header is not None or job.first_part)
+        name = name or _text_format(subject, is_table)
     reading: Reading = import_module(f"loaders.readers.{READERS[name]}").read(subject, job)
     if isinstance(subject, Text) and subject.encoding != "utf-8":
         reading.details["encoding"] = subject.encoding

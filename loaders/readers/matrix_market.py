@@ -17,13 +17,14 @@ def _is_symmetric(text: Text) -> bool:
     words = banner.lower().split()
     if not banner.lower().lstrip("% ").startswith("matrixmarket"):
         return False
-    if "coordinate" not in words or words[-1] not in _SYMMETRIES:
+    symmetry = next((word for word in words if word in _SYMMETRIES), None)
+    if "coordinate" not in words or symmetry is None:
         raise text.error(
-            f"{shown(banner)} is not a kind that can be read. Save the matrix as a sparse one, under a banner "
-            "such as '%%MatrixMarket matrix coordinate pattern general'",
+            f"{shown(banner)} is not a kind that can be read. Save the matrix as a sparse one, under a "
+            "banner such as '%%MatrixMarket matrix coordinate pattern general'",
             text.line,
         )
-    return _SYMMETRIES[words[-1]]
+    return _SYMMETRIES[symmetry]
 
 
 def _read_block(text: Text, shape: tuple[int, int], folder: Path, block: Block) -> Batch:

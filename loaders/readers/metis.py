@@ -6,7 +6,11 @@ from loaders.readers.adjacency import arcs_in_lists
 from loaders.readers.base import Job, Reading, declared_ids, store_batch
 from loaders.readers.text import Text
 
-FORMATS = (0, 1, 10, 11, 100, 101, 110, 111)  # digits for node sizes, node weights and edge weights
+_FORMATS = (0, 1, 10, 11, 100, 101, 110, 111)  # digits for node sizes, node weights and edge weights
+
+
+def is_metis_header(counts: list[int]) -> bool:
+    return len(counts) == 2 or (len(counts) in (3, 4) and counts[2] in _FORMATS)
 
 
 def _imbalance(ids: np.ndarray) -> int:
@@ -18,7 +22,7 @@ def _imbalance(ids: np.ndarray) -> int:
 
 def read(text: Text, job: Job) -> Reading:
     header, line = text.counts()
-    if not 2 <= len(header) <= 4 or (len(header) > 2 and header[2] not in FORMATS):
+    if not is_metis_header(header):
         raise text.error(
             "a METIS file starts with its nodes, its edges and perhaps a format such as 011", line
         )

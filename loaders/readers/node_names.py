@@ -3,150 +3,130 @@
 import logging
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from codec import progress
-from codec.arrays import Pieces, prefixed
-from codec.errors import GraphError
-from codec.jit import kernel
-from codec.jit.packing import I64, U8
 from loaders.dictionary import Names
-from loaders.dictionary.strings import encode_name_order, encode_names
-from loaders.numbering import check_node_count
-from loaders.readers import parts_of
-from loaders.readers.base import StoredNames, store_names
+from loaders.readers import parts_of, uncompressed
+from loaders.readers.sample import COMMA, MOST_TITLE_ROWS, SEMICOLON, mostly_integers, sample
 from loaders.readers.streams import open_input
-from loaders.readers.text import Block, Text, first_unreadable, not_utf8
-from loaders.readers.tokens import CR, LF, TAB, Comments, Dialect, Fields
-from loaders.workshop import Workshop
+from loaders.readers.text import Block, Text, first_unreadable, not_utf8, shown
+from loaders.readers.tokens import CR, LF, NO_DELIMITER, SPACE, TAB, Comments, Dialect, Fields
 
 _log = logging.getLogger("tightgraph")
-_INDEXED = Dialect(TAB, comments=Comments.NONE)
+_VERBATIM = (".urls", ".ids")  # Programs write these, and a URL may end in a space.
+_HEADERS = ("name", "label", "url", "host", "domain", "title", "names", "node", "id")
+Located = Iterator[tuple[Fields, np.ndarray]]  # names, and their lines
 
 
-@kernel
-def _count_steps(offsets: I64, data: U8) -> tuple[int, int]:
-    """How many names come before the one above them in byte order, and how many equal it."""
-    falls = repeats = 0
-    for i in range(1, len(offsets) - 1):
-        above, start, stop = offsets[i - 1], offsets[i], offsets[i + 1]
-        while above < offsets[i] and start < stop and data[above] == data[start]:
-            above, start = above + 1, start + 1
-        if above < offsets[i]:
-            falls += start == stop or data[start] < data[above]
-        else:
-            repeats += start == stop
-    return falls, repeats
+class _Table(NamedTuple):
+    dialect: Dialect
+    index_column: int
+    name_column: int
+    first_line: int
+    first_index: int
 
 
-class _Order:
-    """Watches a stream of names for any that are out of order, or repeat the one before."""
+def _find_table(text: Text) -> _Table | None:
+    """The layout, if the rows have an index beside the name."""
+    if uncompressed(text.source.path).suffix in _VERBATIM:
+        return None
+    for column, delimiter in [(i, key) for i in (0, 1) for key in (TAB, COMMA, SEMICOLON)] + [(0, SPACE)]:
+        dialect = Dialect(delimiter, quotes=True)
+        rows = sample(text, dialect)
+        top = next(
+            (
+                i
+                for i, row in enumerate(rows[:MOST_TITLE_ROWS])
+                if row.width >= 2 and row.has_integers([column])
+            ),
+            None,
+        )
+        if top is None or not mostly_integers(rows[top:], [column]) or rows[-1].width < 2:
+            continue
+        indexes, _ = Fields.of(Names.of([rows[top].cells[column]])).integers()
+        first_index = int(indexes[0]) if len(indexes) else 0
+        if delimiter == SPACE and first_index:  # "10 Downing Street"
+            continue
+        header = [cell.casefold() for cell in rows[top - 1].cells] if top else []
+        named = (header.index(word) for word in _HEADERS[:-1] if word in header)
+        name_column = next((i for i in named if i != column), 1 - column)
+        return _Table(dialect, column, name_column, rows[top].line, first_index)
+    return None
 
-    def __init__(self) -> None:
-        self.falls = self.repeats = 0
-        self._last: bytes | None = None
 
-    def see(self, names: Names) -> None:
-        falls, repeats = _count_steps(*names)
-        first = names.part(0, 1).data.tobytes()
-        self.falls += falls + (self._last is not None and first < self._last)
-        self.repeats += repeats + (first == self._last)
-        self._last = names.part(names.size - 1, names.size).data.tobytes()
+def _in_table(text: Text, table: _Table, done: int) -> Located:
+    text.skip_to(table.first_line)
+    fewest = max(table.index_column, table.name_column) + 1
+    for block in text.blocks(table.dialect):
+        rows = text.rows(block, table.dialect)
+        is_right = rows.widths == fewest if table.dialect.delimiter == SPACE else rows.widths >= fewest
+        if is_right.all():
+            indexes, _ = rows.columns(table.index_column).integers()
+            is_right[len(indexes) :] = False
+            is_right[: len(indexes)] = indexes == np.arange(done, done + len(indexes))
+        for row in np.flatnonzero(~is_right)[:1]:
+            raise text.error(
+                f"the index {done + row} and a name should stand here. Indexes count up from 0; "
+                "is a line or a part missing?",
+                rows.line_of(row),
+            )
+        done += rows.size
+        yield rows.columns(table.name_column), rows.first_line + rows.lines.astype(np.int64)
 
 
-def _whole_lines(block: Block) -> Fields:
-    """Untrimmed, since a URL may end in a space."""
+def _in_list(text: Text) -> Located:
+    """As people type them: spaces round a name and empty lines at the end do not count."""
+    is_csv = uncompressed(text.source.path).suffix.lower() == ".csv"
+    dialect, done = Dialect(NO_DELIMITER, is_csv, Comments.NONE), 0
+    for block in text.blocks(dialect):
+        rows = text.rows(block, dialect)
+        lines = rows.first_line + rows.lines.astype(np.int64)
+        for row in np.flatnonzero(lines != np.arange(done + 1, done + 1 + rows.size))[:1]:
+            raise text.error("the line is empty; remove it, or write its node's name there", done + row + 1)
+        if not done and rows.size and (first := rows.fields.string(0)).casefold() in _HEADERS:
+            _log.warning(
+                "%s: %s was read as a name; if it is a header, remove it", text.source.place(1), shown(first)
+            )
+        done += rows.size
+        yield rows.fields, lines
+
+
+def _whole_lines(block: Block) -> tuple[Fields, np.ndarray]:
     lines = block.text.replace(b"\r\n", b"\n") if CR in block.text else block.text
     lines = lines if LF in lines else lines.replace(b"\r", b"\n")
     text = np.frombuffer(bytearray(lines if lines.endswith(b"\n") else lines + b"\n"), np.uint8)
     stops = np.flatnonzero(text == LF).astype(np.uint32)
-    return Fields(text, np.append(np.uint32(0), stops[:-1] + 1), stops)
+    fields = Fields(text, np.append(np.uint32(0), stops[:-1] + 1), stops)
+    return fields, block.first_line + np.arange(len(stops))
 
 
-def _indexed_names(text: Text, block: Block, first: int) -> Fields:
-    rows = text.rows(block, _INDEXED)
-    indexes, _ = rows.columns(0).integers()
-    is_right = np.zeros(rows.size, bool)
-    is_right[: len(indexes)] = indexes == np.arange(first, first + len(indexes))
-    for row in np.flatnonzero(~is_right | (rows.widths < 2))[:1]:
-        raise text.error(
-            f"the index {first + row}, a tab and a name should stand here; is a line or a part missing?",
-            rows.line_of(row),
-        )
-    return rows.columns(1)
+def _located(text: Text, done: int) -> Located:
+    if table := _find_table(text):
+        return _in_table(text, table, done)
+    if uncompressed(text.source.path).suffix in _VERBATIM:
+        return map(_whole_lines, text.blocks(Dialect()))
+    return _in_list(text)
 
 
-def _first_index(text: Text) -> int | None:
-    rows = text.peek(_INDEXED)
-    cells = rows.cells(0) if rows.size else []
-    return int(cells[0]) if len(cells) >= 2 and cells[0].isascii() and cells[0][:20].isdigit() else None
+def names_in(path: Path, encoding: str | None) -> Iterator[Names]:
+    """The names in a file or a folder of parts, in the order of their nodes."""
 
+    def first_index(part: Path) -> int:
+        with open_input(part) as source:
+            table = _find_table(Text(source, encoding))
+        return table.first_index if table else 0
 
-def _batches(path: Path, encoding: str | None) -> Iterator[Names]:
-    firsts = {}
-    if len(parts := parts_of([path])) > 1:
-        for part in parts:
-            with open_input(part) as source:
-                firsts[part] = _first_index(Text(source, encoding))
-        parts.sort(key=lambda part: firsts[part] or 0)
-    done = 0
+    parts, done = parts_of([path]), 0
     with progress.task("Reading names", sum(part.stat().st_size for part in parts), "B") as advance:
-        for part in parts:
+        for part in sorted(parts, key=first_index) if len(parts) > 1 else parts:
             with open_input(part, advance) as source:
-                text = Text(source, encoding)
-                is_indexed = _first_index(text) is not None
-                for block in text.blocks(_INDEXED):
-                    fields = _indexed_names(text, block, done) if is_indexed else _whole_lines(block)
+                for fields, lines in _located(Text(source, encoding), done):
                     names = fields.names()
-                    if (unreadable := first_unreadable(names)) is not None:
-                        raise text.error(not_utf8(fields.bytes_of(unreadable)), block.first_line + unreadable)
+                    if (wrong := first_unreadable(names)) is not None:
+                        raise source.error(not_utf8(fields.bytes_of(wrong)), int(lines[wrong]))
                     done += names.size
                     if names.size:
                         yield names
-
-
-def _tagged(kept: list[StoredNames]) -> Iterator[tuple[Names, np.ndarray]]:
-    done = 0
-    for stored in kept:
-        names = stored.read()
-        yield names, np.arange(done, done + names.size)
-        done += names.size
-
-
-def _by_name(kept: list[StoredNames], count: int, order: _Order, workshop: Workshop) -> Iterator[np.ndarray]:
-    from loaders.database import sorted_by_name
-
-    with progress.task("Sorting names", count, "names") as advance:
-        for names, indexes in sorted_by_name(_tagged(kept), workshop.context, workshop.folder):
-            order.see(names)
-            yield indexes
-            advance(names.size)
-
-
-def encode_node_names(path: Path, nodes: int | None, encoding: str | None, workshop: Workshop) -> Pieces:
-    """The dictionary's arrays under `ids/`, and `count`. Names that are already in order are not sorted."""
-    order, kept = _Order(), []
-    for names in _batches(path, encoding):
-        order.see(names)
-        kept.append(store_names(workshop.folder, names))
-    count = sum(stored.lengths.size for stored in kept)
-    check_node_count(count)
-    if nodes not in (None, count):
-        raise GraphError(
-            f"{path} has {count:,} names and the graph has {nodes:,} nodes. "
-            "Use the names that belong to this graph, one to a line, or move the file away"
-        )
-    yield "count", np.array([count], np.int64)
-    yield from prefixed("ids", encode_names((stored.read() for stored in kept), workshop.context))
-    if order.falls:
-        order = _Order()
-        yield from prefixed("ids", encode_name_order(_by_name(kept, count, order, workshop), count))
-    for stored in (file for names in kept for file in names):
-        stored.delete()
-    if order.repeats:
-        _log.warning(
-            "%s: %d of the names repeat an earlier one. A name finds its first node; by=index reaches the others",
-            path,
-            order.repeats,
-        )

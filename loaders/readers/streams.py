@@ -7,7 +7,6 @@ import io
 import lzma
 import os
 import re
-import shutil
 import sys
 import tempfile
 import zipfile
@@ -124,7 +123,8 @@ class Input:
             self._advance(max(os.fstat(self._file.fileno()).st_size - _HEAD, 0))
             return
         with tempfile.TemporaryFile(dir=folder) as copy:
-            shutil.copyfileobj(self, copy)
+            while data := self.read(1 << 20):
+                copy.write(data)
             copy.seek(0)
             yield copy
 
@@ -145,7 +145,7 @@ def encoding_of(source: Input, given: str | None) -> tuple[str, int]:
     if given:
         try:
             "".encode(given)
-        except LookupError:
+        except (LookupError, ValueError):
             raise GraphError(f"there is no encoding {given!r}; try --encoding cp1252, say") from None
         name = codecs.lookup(given).name
         if name not in ("utf-16", "utf-32"):

@@ -22,9 +22,9 @@ class Block(NamedTuple):
     first_line: int
 
 
-def shown(text: str) -> str:
+def shown(text: str, most: int = 60) -> str:
     """Users' text for a message: short, and with nothing in it that a terminal would act on."""
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
 
 
 class Text:
@@ -147,6 +147,6 @@ def not_utf8(name: bytes) -> str:
     if b"\0" in name:
         return "an id holds a zero byte, so the file is damaged or needs --encoding"
     return (
-        "the text is not UTF-8. Name its code page with --encoding; with --encoding cp1252, as Windows "
+        "the text is not UTF-8. Give 'tightgraph build' its code page: with --encoding cp1252, as Windows "
         f"saves Western text, this id reads {shown(name.decode('cp1252', 'replace'))}"
     )

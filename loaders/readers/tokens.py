@@ -1,7 +1,9 @@
 """The kernels that split text into rows and fields, and read fields as integers.
 
-CSV libraries neither split on runs of spaces nor keep each row's line number, and every text format needs both.
+CSV libraries neither split on runs of spaces nor keep line numbers, and every text format needs both.
 """
+
+# ruff: noqa: SIM109 (`in` over a tuple is a loop in a kernel)
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -15,8 +17,9 @@ from codec.lists import offsets_of
 from loaders.dictionary import Names
 
 TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, PLUS, MINUS, POINT, ZERO, BRACE = b'\t\n\r "#%+-.0{'
+NO_DELIMITER = -1
 _END_OF_FILE = 0x1A  # as DOS marks it
-_LOWER_E = ord("e")
+_LOWER_E, _UPPER_A, _UPPER_Z, _SLASH, _BANG, _QUERY = b"eAZ/!?"
 _PADDING = b"\n\n\n\n"  # ends the last row, and is all that the kernels may look ahead into
 _LONGEST_QUOTED = 1 << 20
 
@@ -26,7 +29,8 @@ class Comments(IntEnum):
 
     NONE = 0
     SPACED = 1  # those that could not start with a name such as #python or %20
-    ALL = 2
+    AMONG_NUMBERS = 2  # all but those that start with a spreadsheet's error, such as #N/A
+    ALL = 3
 
 
 class Dialect(NamedTuple):
@@ -86,14 +90,18 @@ def _skip_blanks(text: U8, position: int, delimiter: int) -> int:
 
 @subroutine
 def _is_comment(text: U8, position: int, delimiter: int, comments: int) -> bool:
-    following = get(text, position + 1)
-    if comments != Comments.SPACED or following == SPACE:
+    start, following = position, get(text, position + 1)
+    if comments == Comments.NONE or comments == Comments.ALL or following == SPACE:
         return comments != Comments.NONE
-    while not _ends_line(get(text, position)):
-        if get(text, position) == delimiter or (delimiter == SPACE and get(text, position) == TAB):
-            return False
+    while not (get(text, position) == delimiter or (delimiter == SPACE and get(text, position) == TAB)):
+        if _ends_line(get(text, position)):
+            return True
         position += 1
-    return True
+    if comments == Comments.SPACED:
+        return False
+    last, length = get(text, position - 1), position - start
+    is_error = (length == 4 and get(text, start + 2) == _SLASH) or last == _BANG or last == _QUERY
+    return not (is_error and length <= 8 and _UPPER_A <= following <= _UPPER_Z)
 
 
 @subroutine
@@ -141,7 +149,7 @@ def _split(
             position += 3  # Files that were joined keep their byte-order marks.
         position = _skip_blanks(text, position, delimiter)
         byte = get(text, position)
-        is_comment = unlikely(byte == HASH or byte == PERCENT) and _is_comment(  # noqa: SIM109
+        is_comment = unlikely(byte == HASH or byte == PERCENT) and _is_comment(
             text, position, delimiter, comments
         )
         is_comment |= byte == _END_OF_FILE and _ends_line(get(text, position + 1))
@@ -160,9 +168,9 @@ def _split(
                 start += 1
                 stop, position = _undouble_quotes(text, start, closing), closing + 1
             else:
-                if delimiter == SPACE and fields - first >= 2 and (byte == HASH or byte == BRACE):  # noqa: SIM109
+                if delimiter == SPACE and fields - first >= 2 and (byte == HASH or byte == BRACE):
                     break  # A remark, or the attributes that networkx writes.
-                while not (byte == delimiter or byte == other_delimiter or _ends_line(byte)):  # noqa: SIM109
+                while not (byte == delimiter or byte == other_delimiter or _ends_line(byte)):
                     position += 1
                     byte = get(text, position)
                 stop = position

@@ -107,7 +107,7 @@ def _open_transpose(basename: Path, forward: Decoder) -> _Side | None:
     return None
 
 
-def open_webgraph(basename: Path, names: Path | None = None) -> Graph:
+def open_webgraph(basename: Path, names: Path | None = None, encoding: str | None = None) -> Graph:
     side = _open_side(basename)
     properties, files, containers = side.properties, [side.stream, side.offsets.file], [side.offsets]
     bits = {"lists": 8 * len(side.stream.data), "index": side.offsets.arrays.bits}
@@ -119,7 +119,7 @@ def open_webgraph(basename: Path, names: Path | None = None) -> Graph:
     if names := names or names_of(basename):
         from loaders.names import cached_names
 
-        container, dictionary = cached_names(names, properties.nodes)
+        container, dictionary = cached_names(names, properties.nodes, encoding)
         files.append(container.file)
         containers.append(container)
         bits["names"] = container.arrays.bits
