@@ -9,40 +9,55 @@ const PARTS = {
   header: "header",
 };
 
-const pictures = new Map(); // promises of blob URLs, by the graph's description
+const pictures = new Map(); // promises of `{url}` or `{problem}`, by graph
 let lastPicture = Promise.resolve();
 
 /** Fetched, since an img cannot send the token; and in turn, since each is heavy work for the server. */
 function pictureOf(graph) {
-  const key = JSON.stringify(graph);
-  if (!pictures.has(key)) {
-    lastPicture = lastPicture
-      .then(() => fetchBody(graphUrl(graph.name, "matrix.png")))
-      .then(URL.createObjectURL, () => void pictures.delete(key));
-    pictures.set(key, lastPicture);
-  }
-  return pictures.get(key);
+  const fetchPicture = async () => {
+    try {
+      return { url: URL.createObjectURL(await fetchBody(graphUrl(graph.name, "matrix.png"))) };
+    } catch (problem) {
+      pictures.delete(graph);
+      return { problem };
+    }
+  };
+  if (!pictures.has(graph)) pictures.set(graph, (lastPicture = lastPicture.then(fetchPicture)));
+  return pictures.get(graph);
 }
 
-async function showPicture(image, graph) {
-  const wanted = (image.wanted = pictureOf(graph));
-  const url = await wanted;
-  if (url && image.wanted === wanted) image.src = url;
+function dropPicturesExcept(graphs) {
+  for (const [graph, picture] of pictures) {
+    if (graphs.includes(graph)) continue;
+    pictures.delete(graph);
+    picture.then(({ url }) => url && URL.revokeObjectURL(url));
+  }
+}
+
+async function showMatrix(graph) {
+  const image = byId("matrix").firstElementChild;
+  image.graph = graph;
+  image.removeAttribute("src");
+  say(byId("matrix-problem"), "");
+  const { url, problem } = await pictureOf(graph);
+  if (image.graph !== graph) return;
+  if (url) image.src = url;
+  else say(byId("matrix-problem"), `no picture: ${problem.message}`);
 }
 
 const thumbnails = new IntersectionObserver((entries) => {
   for (const { target, isIntersecting } of entries) {
-    if (isIntersecting) showPicture(target, target.graph);
+    if (isIntersecting) pictureOf(target.graph).then(({ url }) => url && (target.src = url));
   }
 });
 
 function graphLink(graph) {
-  const thumbnail = element("img", { className: "matrix", alt: "", graph });
+  const thumbnail = element("img", { alt: "", graph });
   thumbnails.observe(thumbnail);
   return element(
     "a",
     { href: linkTo({ graph: graph.name }), graph },
-    thumbnail,
+    element("span", { className: "matrix" }, thumbnail),
     element("strong", { className: "name" }, graph.name),
     element("span", { className: "quiet" }, counted(graph.nodes, "node")),
     element("span", { className: "quiet" }, `${counted(graph.arcs, "arc")} · ${asBytes(graph.bytes)}`),
@@ -51,6 +66,7 @@ function graphLink(graph) {
 
 function listGraphs(graphs) {
   thumbnails.disconnect();
+  dropPicturesExcept(graphs);
   byId("graphs").replaceChildren(...graphs.map((graph) => element("li", {}, graphLink(graph))));
 }
 
@@ -90,6 +106,5 @@ function showOverview(graph) {
   say(byId("graph-storage"), `${codec} · ${graph.order} order · ${graph.node_type} ids`);
   byId("graph-figures").replaceChildren(...Object.entries(figures).map(figure));
   showBits(graph.bits_per_arc);
-  byId("matrix").removeAttribute("src");
-  showPicture(byId("matrix"), graph);
+  showMatrix(graph);
 }

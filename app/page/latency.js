@@ -16,6 +16,6 @@ function showLatency(stats, graph) {
   const rows = stats.routes.filter((row) => row.graph === graph.name).map(latencyRow);
   const none = element("tr", {}, element("td", { className: "quiet", colSpan: 8 }, "No requests yet."));
   byId("latency").replaceChildren(...(rows.length ? rows : [none]));
-  const uptime = asTime(stats.uptime_seconds * 1000);
-  say(byId("uptime"), `Live, inside the server · ${counted(stats.workers, "worker")} · the ${uptime} since it started`);
+  const server = `${counted(stats.workers, "worker")}, up ${asTime(stats.uptime_seconds * 1000)}`;
+  say(byId("uptime"), `Live, as measured in the server since it started · ${server}`);
 }

@@ -61,7 +61,7 @@ class NeighbourList {
       [hasLater, last],
     ];
     this.#part(".pager").hidden = shown === count;
-    say(this.#part(".range"), shown ? `${whole(offset + 1)}–${whole(offset + shown)} of ${whole(count)}` : "");
+    say(this.#part(".range"), shown ? `${whole(offset + 1)}–${whole(offset + shown)}` : "");
     this.section.querySelectorAll(".pager button").forEach((button, step) => {
       const [isPossible, target] = steps[step];
       button.ariaDisabled = String(!isPossible); // A disabled button would lose the keyboard's focus.

@@ -55,7 +55,7 @@ class NodeBox {
   /** These are only hints, so a failure just gives none. */
   async #nodesStarting(prefix, latest) {
     const { answer } = await latest.ask(graphUrl(this.#graph.name, "nodes", { prefix, limit: COMPLETIONS }));
-    return answer?.nodes ?? [];
+    return answer?.nodes.map(String) ?? [];
   }
 
   async #offerStarts() {
@@ -66,8 +66,7 @@ class NodeBox {
   }
 
   async #complete() {
-    if (this.#graph.node_type !== "string") return;
-    const prefix = this.#input.value;
+    const prefix = this.#typed() ?? "";
     const option = (node, position) =>
       element(
         "li",

@@ -24,5 +24,6 @@ function goTo(place) {
 
 function nodeLinks(graph, nodes) {
   const link = (node) => element("a", { className: "name", href: linkTo({ graph, node }) }, node);
-  return nodes.map((node) => element("li", {}, link(node)));
+  // A list with a long name in it reads better as rows.
+  return nodes.map((node) => element("li", { className: node.length > 20 ? "long" : "" }, link(node)));
 }

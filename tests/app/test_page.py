@@ -135,7 +135,7 @@ def test_graphs_are_listed_with_sizes_and_pictures(tabs, server):
     expect(link).to_contain_text(f"300 nodes{sum(map(len, ROWS)):,} arcs")
     link.click()
     expect(page.locator("#graph-name")).to_have_text("plain")
-    for picture in (page.locator("#matrix"), *page.locator("#graphs img").all()):
+    for picture in (page.locator("#matrix img"), *page.locator("#graphs img").all()):
         expect(picture).to_have_js_property("naturalWidth", 256)
     page.get_by_role("link", name="empty").click()
     expect(page.locator("#graph-figures dd")).to_contain_text(["0", "0", "B", "–"])
@@ -206,9 +206,10 @@ def test_a_hub_is_paged_and_missing_predecessors_are_explained(tabs, server):
     page = tabs.open(server, graph="hub", node=0)
     for button, start in (("Next", 100), ("Last", HUB - 100), ("Previous", HUB - 200), ("First", 0)):
         page.get_by_role("button", name=f"{button} page").click()
-        expect(page.locator("#successors .range")).to_have_text(f"{start + 1:,}–{start + 100:,} of {HUB:,}")
+        expect(page.locator("#successors .range")).to_have_text(f"{start + 1:,}–{start + 100:,}")
         expected = list(range(2 * start, 2 * start + 200, 2))
         assert list(map(int, listed(page))) == run_curl_line(page)["successors"] == expected
+    expect(page.locator("#successors .count")).to_have_text(f"{HUB:,}")
     expect(page.get_by_role("button", name="Previous page")).to_be_disabled()
     expect(page.locator("#predecessors")).to_contain_text("not stored")
 
@@ -222,6 +223,8 @@ def test_64_bit_ids_keep_their_digits(tabs, server):
     enter(page, "Node", f" {BIG[2]} ")
     shows(page, BIG[2])
     assert run_curl_line(page)["node"] == BIG[2]
+    page.get_by_role("combobox").fill("9")
+    expect(page.get_by_role("option")).to_have_text([str(BIG[2]), str(BIG[3])])
 
 
 def test_errors_show_the_detail(tabs, server):
@@ -237,6 +240,16 @@ def test_errors_show_the_detail(tabs, server):
     shows(page, 2)
     expect(page.get_by_role("alert")).to_have_count(0)
     expect(tabs.open(server, graph="gone").get_by_role("alert")).to_have_text('there is no graph "gone"')
+
+
+def test_it_recovers_when_the_server_comes_back(tabs, server):
+    tabs.refusals = (502,)
+    tabs.context.route("**/v1/**", lambda route: route.fulfill(status=502, body="<h1>Bad Gateway</h1>"))
+    page = tabs.open(server, graph="plain", node=1)
+    expect(page.get_by_role("alert")).to_have_text("the server answered 502")
+    tabs.context.unroute("**/v1/**")
+    shows(page, 1)
+    expect(page.get_by_role("alert")).to_have_count(0)
 
 
 def test_a_slow_answer_does_not_replace_a_newer_one(tabs, server):
@@ -284,7 +297,7 @@ def test_the_token_is_asked_for_and_kept_for_the_tab_only(tabs, locked_server):
     shows(page, "<script>")
     page.reload()
     shows(page, "<script>")
-    expect(page.locator("#matrix")).to_have_js_property("naturalWidth", 256)
+    expect(page.locator("#matrix img")).to_have_js_property("naturalWidth", 256)
     assert TOKEN not in page.content() + page.url + json.dumps(tabs.context.storage_state())
     assert run_curl_line(page, TIGHTGRAPH_TOKEN=TOKEN)["node"] == "<script>"
     assert run_curl_line(page)["status"] == 401
