@@ -8,13 +8,19 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from app.http import node_routes, page_routes, query_routes, status_routes
+from app.http import multi_hop_routes, node_routes, page_routes, query_routes, status_routes
 from app.http.context import Service
 from app.http.schemas import ProblemDocument
 from app.problems import MEDIA_TYPE, Problem, as_problem
 from codec.errors import GraphError
 
-_ROUTERS = (query_routes.router, node_routes.router, status_routes.router, page_routes.router)
+_ROUTERS = (
+    query_routes.router,
+    multi_hop_routes.router,
+    node_routes.router,
+    status_routes.router,
+    page_routes.router,
+)
 
 
 def _complaint(error: Mapping[str, Any]) -> str:

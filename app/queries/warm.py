@@ -1,19 +1,48 @@
 """Ask a graph one of everything, so that no request waits for a kernel to be compiled."""
 
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
 from app.queries import batch, lookup, single
 from app.queries.answer import Limits
-from app.queries.json_text import json_lists
+from app.queries.json_text import json_counts, json_lists
+from app.traversal.budget import Budget
+from app.traversal.overlap import overlaps
+from app.traversal.pagerank import top_ranked
+from app.traversal.paths import shortest_paths
+from app.traversal.sampling import samples
 from codec.errors import TooLarge
+from codec.interface import Decoder
+from codec.lists import Lists
 from loaders.graph import Graph
 
 _LIMITS = Limits(arcs=1 << 20, name_bytes=1 << 26)
 
 
+class _Ring:
+    """Two nodes that link to each other. A served graph might be all hubs, or have no arc to follow."""
+
+    nodes = 2
+
+    def lists(self, nodes: np.ndarray, max_arcs: int) -> Lists:
+        return Lists(np.arange(3), np.array([1, 0], np.uint32)).take(nodes)
+
+
+def _warm_traversals() -> None:
+    ring, nodes = cast(Decoder, _Ring()), np.arange(2)
+    overlaps(ring, ring, Budget(_LIMITS.arcs), 0, nodes)
+    shortest_paths(ring, ring, Budget(_LIMITS.arcs), nodes, 1 - nodes, 1)
+    top_ranked(ring, Budget(_LIMITS.arcs), nodes, 1, 0.5, 0.25)
+    offsets, _, targets, _ = samples(ring, Budget(_LIMITS.arcs), nodes, [1], 0)
+    json_counts(nodes)
+    for values in (targets, targets.astype(np.int64)):
+        json_lists(nodes, offsets, values)
+
+
 def warm(graph: Graph) -> None:
+    _warm_traversals()
     if not graph.nodes:
         return
     node = str(graph.nodes - 1)
@@ -21,8 +50,7 @@ def warm(graph: Graph) -> None:
     ids = graph.dictionary.ids_of(sample)
     graph.dictionary.indexes_of(ids.astype(np.int64) if isinstance(ids, np.ndarray) else ids)
     graph.dictionary.index_of(node if graph.dictionary.node_type == "string" else 0)
-    for values in (ids, sample, sample.astype(np.uint32)):
-        json_lists(sample[:1], np.zeros(2, np.int64), values)
+    json_lists(sample[:1], np.zeros(2, np.int64), ids)
     lookup.with_prefix(graph, _LIMITS, "", 0, 1)
     single.adjacent(graph, _LIMITS, node, node, "index")
     batch.adjacent(graph, _LIMITS, sample, sample, "index", False)
