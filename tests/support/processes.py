@@ -74,12 +74,16 @@ class Server:
         return socket.create_connection(("127.0.0.1", httpx.URL(self.url).port), timeout=60)
 
 
-@contextmanager
-def serving(*arguments, env=None, command=COMMAND, **options):
+def serving(*arguments, command=COMMAND, **options):
     """`tightgraph serve` on a free loopback port, once it is ready."""
+    return started([*command, "serve", "--port", "0", *map(str, arguments)], **options)
+
+
+@contextmanager
+def started(command, env=None, **options):
     with tempfile.TemporaryFile() as log:
         process = subprocess.Popen(
-            [*command, "serve", "--port", "0", *map(str, arguments)],
+            command,
             stdout=subprocess.PIPE,
             stderr=log,
             text=True,
