@@ -60,7 +60,7 @@ def load(service: Service, strict: bool) -> None:
     threading.Thread(target=service.catalog.watch, name="watcher", daemon=True).start()
 
 
-def create_gateway(service: Service, start: Callable[[], Any], fast_path: bool = True) -> ASGIApp:
+def create_gateway(service: Service, start: Callable[[], Any], fast_path: bool = True) -> Gateway:
     """`start` runs on a thread before requests are taken."""
 
     @asynccontextmanager

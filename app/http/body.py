@@ -10,6 +10,7 @@ from app.http.responder import Responder
 from app.problems import Problem
 from app.settings import Settings
 from codec.jit import kernel
+from codec.jit.intrinsics import get
 from codec.jit.packing import I64, U8
 
 _HEAVY_BYTES = 1 << 18
@@ -81,8 +82,8 @@ def _parse_naturals(text: U8, position: int, values: I64) -> tuple[int, int]:
     """Read `1, 2,3` for as long as that is what stands there; returns the count and where it ends."""
     for count in range(len(values)):
         start, value = position, 0
-        while position < len(text) and _ZERO <= text[position] <= _ZERO + 9:
-            value = 10 * value + text[position] - _ZERO
+        while position < len(text) and _ZERO <= get(text, position) <= _ZERO + 9:
+            value = 10 * value + get(text, position) - _ZERO
             position += 1
         digits = position - start
         if not 0 < digits <= 18 or (digits > 1 and text[start] == _ZERO) or position + 1 >= len(text):

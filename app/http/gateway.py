@@ -10,7 +10,7 @@ from app.catalog import Served
 from app.http.body import Disconnected, check_json_size, read_body
 from app.http.context import Service, wants_arrow
 from app.http.fast_path import plan_get, plan_post
-from app.http.responder import Exchange, send_problem
+from app.http.responder import Exchange, Reply, problem_reply, send_reply
 from app.metrics.store import OTHER_ROUTE, record
 from app.problems import Problem
 
@@ -32,10 +32,7 @@ class Gateway:
         if scope["type"] != "http":
             return await self._api(scope, receive, send)
         exchange = Exchange()
-        route, method, served = scope["path"], scope["method"], None
-        if route.startswith(_GRAPHS):
-            name, slash, route = route[len(_GRAPHS) :].partition("/")
-            served, route = self._catalog.graphs.get(name), route if slash else "info"
+        (served, route), method = self._locate(scope["path"]), scope["method"]
         try:
             if self._token and not self._is_let_in(scope):
                 await self._turn_away(exchange, scope, receive, send)
@@ -51,13 +48,33 @@ class Gateway:
             else:
                 await self._pass_on(exchange, scope, receive, send)
         finally:
-            series = served.series if served else self._server_series
-            row = series.get((route, method)) or series[OTHER_ROUTE, "POST" if method == "POST" else "GET"]
-            elapsed = perf_counter_ns() - exchange.started
-            record(row, exchange.status, elapsed, exchange.decode_ns, exchange.arcs)
-            if self._logs_access:
-                _log_access(scope, exchange.status, elapsed)
+            self._account(exchange, scope, served, route)
         return None
+
+    def answer_at_once(self, scope: Scope) -> Reply | None:
+        """The fast path of a GET for a server that can do without a task. None leaves it to `__call__`."""
+        exchange = Exchange()
+        served, route = self._locate(scope["path"])
+        if not served or (self._token and not self._is_let_in(scope)):
+            return None
+        plan = plan_get(route, scope["query_string"])
+        if reply := plan and self._responder.at_once(exchange, served, plan):
+            self._account(exchange, scope, served, route)
+        return reply
+
+    def _locate(self, path: str) -> tuple[Served | None, str]:
+        if not path.startswith(_GRAPHS):
+            return None, path
+        name, slash, route = path[len(_GRAPHS) :].partition("/")
+        return self._catalog.graphs.get(name), route if slash else "info"
+
+    def _account(self, exchange: Exchange, scope: Scope, served: Served | None, route: str) -> None:
+        series, method = served.series if served else self._server_series, scope["method"]
+        row = series.get((route, method)) or series[OTHER_ROUTE, "POST" if method == "POST" else "GET"]
+        elapsed = perf_counter_ns() - exchange.started
+        record(row, exchange.status, elapsed, exchange.decode_ns, exchange.arcs)
+        if self._logs_access:
+            _log_access(scope, exchange.status, elapsed)
 
     def _is_let_in(self, scope: Scope) -> bool:
         for name, value in scope["headers"]:
@@ -71,9 +88,8 @@ class Gateway:
         if scope["path"] == "/" and b"text/html" in dict(scope["headers"]).get(b"accept", b""):
             # A browser cannot send the token until the page, which holds no data, has asked for it.
             return await self._pass_on(exchange, {**scope, "needs_token": True}, receive, send)
-        return await send_problem(
-            exchange, send, Problem(401, "send the header 'Authorization: Bearer TOKEN'")
-        )
+        problem = Problem(401, "send the header 'Authorization: Bearer TOKEN'")
+        return await send_reply(send, problem_reply(exchange, problem))
 
     async def _post(
         self,
@@ -95,7 +111,7 @@ class Gateway:
             if not plan:
                 check_json_size(body, self._settings)
         except Problem as problem:
-            return await send_problem(exchange, send, problem)
+            return await send_reply(send, problem_reply(exchange, problem))
         except Disconnected:
             exchange.status = 400
             return None

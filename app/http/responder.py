@@ -27,6 +27,8 @@ _log = logging.getLogger("tightgraph")
 
 # A query's weight (how many lists it reads), its function, and the arguments after graph and limits.
 Plan = tuple[int, Query, tuple[Any, ...]]
+Headers = list[tuple[bytes, bytes]]
+Reply = tuple[int, Headers, bytes]  # status, headers and body
 
 
 class Exchange:
@@ -40,11 +42,16 @@ class Exchange:
         self.arcs = self.decode_ns = 0
 
 
-async def send_problem(exchange: Exchange, send: Send, problem: Problem, *extra: tuple[bytes, bytes]) -> None:
+def problem_reply(exchange: Exchange, problem: Problem, *extra: tuple[bytes, bytes]) -> Reply:
     exchange.status, body = problem.status, problem.body()
     headers = [(b"content-type", MEDIA_TYPE.encode()), (b"content-length", b"%d" % len(body)), *extra]
     headers += [(name.encode(), value.encode()) for name, value in problem.headers.items()]
-    await send({"type": "http.response.start", "status": problem.status, "headers": headers})
+    return problem.status, headers, body
+
+
+async def send_reply(send: Send, reply: Reply) -> None:
+    status, headers, body = reply
+    await send({"type": "http.response.start", "status": status, "headers": headers})
     await send({"type": "http.response.body", "body": body})
 
 
@@ -58,19 +65,28 @@ async def _send_in_pieces(send: Send, parts: Sequence[Text]) -> None:
     await send({"type": "http.response.body", "body": b""})
 
 
-def _head(exchange: Exchange, served: Served, answer: Answer, size: int) -> dict[str, Any]:
+def _headers(exchange: Exchange, served: Served, answer: Answer, size: int) -> Headers:
     exchange.arcs, exchange.decode_ns = answer.arcs, answer.decode_ns
     timing = b"decode;dur=%.4f, total;dur=%.4f" % (
         answer.decode_ns / 1e6,
         (perf_counter_ns() - exchange.started) / 1e6,
     )
-    headers = [
+    return [
         (b"content-type", answer.media_type),
         (b"content-length", b"%d" % size),
         (b"server-timing", timing),
         served.etag,
     ]
-    return {"type": "http.response.start", "status": 200, "headers": headers}
+
+
+def _refusal(exchange: Exchange, served: Served, error: Exception) -> Reply:
+    problem = as_problem(error)
+    if problem.status == 500:
+        _log.error("a query failed: %s", error, exc_info=error, extra={"graph": served.graph.name})
+    # Its frames refer to it, and would keep their arrays and the graph until a collection.
+    error.__traceback__ = error.__context__ = None
+    timing = b"total;dur=%.4f" % ((perf_counter_ns() - exchange.started) / 1e6)
+    return problem_reply(exchange, problem, (b"server-timing", timing), served.etag)
 
 
 def _run(served: Served, limits: Limits, query: Query, arguments: tuple[Any, ...]) -> Answer:
@@ -103,38 +119,34 @@ class Responder:
         finally:
             self._free_slots += 1
 
-    async def respond(self, exchange: Exchange, send: Send, served: Served, plan: Plan) -> None:
+    def at_once(self, exchange: Exchange, served: Served, plan: Plan) -> Reply | None:
+        """The reply, if the query turns out to be quick enough for the event loop."""
         weight, query, arguments = plan
-        if weight * served.graph.forward.list_cost <= _LOOP_NS:
-            try:
-                answer = _run(served, self._loop_limits, query, arguments)
-            except TooLarge:
-                pass
-            except Exception as error:
-                return await self._refuse(exchange, send, served, error)
-            else:
-                body = b"".join(answer.parts)
-                await send(_head(exchange, served, answer, len(body)))
-                return await send({"type": "http.response.body", "body": body})
-        is_sending = False
+        if weight * served.graph.forward.list_cost > _LOOP_NS:
+            return None
+        try:
+            answer = _run(served, self._loop_limits, query, arguments)
+        except TooLarge:
+            return None
+        except Exception as error:
+            return _refusal(exchange, served, error)
+        body = b"".join(answer.parts)
+        return 200, _headers(exchange, served, answer, len(body)), body
+
+    async def respond(self, exchange: Exchange, send: Send, served: Served, plan: Plan) -> None:
+        if reply := self.at_once(exchange, served, plan):
+            return await send_reply(send, reply)
+        _, query, arguments = plan
+        headers = None
         try:
             with self.heavy_slot():
                 in_thread = asyncio.get_running_loop().run_in_executor
                 answer = await in_thread(self._threads, _run, served, self._limits, query, arguments)
-                is_sending = True
-                await send(_head(exchange, served, answer, sum(map(len, answer.parts))))
+                headers = _headers(exchange, served, answer, sum(map(len, answer.parts)))
+                await send({"type": "http.response.start", "status": 200, "headers": headers})
                 await _send_in_pieces(send, answer.parts)
         except Exception as error:
-            if is_sending:
+            if headers:
                 raise
-            await self._refuse(exchange, send, served, error)
+            await send_reply(send, _refusal(exchange, served, error))
         return None
-
-    async def _refuse(self, exchange: Exchange, send: Send, served: Served, error: Exception) -> None:
-        problem = as_problem(error)
-        if problem.status == 500:
-            _log.error("a query failed: %s", error, exc_info=error, extra={"graph": served.graph.name})
-        # Its frames refer to it, and would keep their arrays and the graph until a collection.
-        error.__traceback__ = error.__context__ = None
-        timing = b"total;dur=%.4f" % ((perf_counter_ns() - exchange.started) / 1e6)
-        await send_problem(exchange, send, problem, (b"server-timing", timing), served.etag)

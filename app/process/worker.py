@@ -5,7 +5,8 @@ import os
 import signal
 import socket
 import threading
-from multiprocessing.connection import Connection
+from functools import partial
+from multiprocessing.connection import Connection as Pipe
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import uvicorn
 
 from app.asgi import create_gateway, create_service, load
 from app.http.context import Service
-from app.process.protocol import guarded_protocol
+from app.process.protocol import Connection
 from app.settings import Settings
 from codec.errors import GraphError
 from loaders.dictionary import Names
@@ -49,7 +50,7 @@ class _Server(uvicorn.Server):
 
 
 def run_worker(
-    settings: Settings, listener: socket.socket, metrics_folder: Path, reports: Connection, is_first: bool
+    settings: Settings, listener: socket.socket, metrics_folder: Path, reports: Pipe, is_first: bool
 ) -> None:
     """The first workers answer probes while they load. A replacement takes no connection until it has."""
     supervisor = os.getppid()
@@ -71,10 +72,11 @@ def run_worker(
         reports.send(Report(error=str(error)))
         return
     start = threading.Thread(target=load_and_report, daemon=True).start if is_first else load_and_report
+    gateway = create_gateway(service, start)
     config = uvicorn.Config(
-        create_gateway(service, start),
+        gateway,
         loop="uvloop",
-        http=guarded_protocol(settings.stall_timeout),
+        http=partial(Connection, gateway, settings.stall_timeout),  # type: ignore[arg-type]
         ws="none",
         lifespan="on",
         log_config=None,
