@@ -1,5 +1,6 @@
 """python -m benchmarks [NAME]... [--graph GRAPH] [--write]"""
 
+import shutil
 import sys
 import tempfile
 from importlib import import_module
@@ -8,7 +9,7 @@ from pathlib import Path
 import click
 
 from benchmarks.processes import measure_command
-from benchmarks.report import fill_section, hardware
+from benchmarks.report import PAGE, fill_section, hardware
 from codec.errors import GraphError
 
 USUAL = ("kernels", "serving", "stability", "codecs", "building")
@@ -28,6 +29,8 @@ def main(names: tuple[str, ...], graph: Path | None, write: bool) -> None:
         for benchmark in names or USUAL:
             with tempfile.TemporaryDirectory() as folder:
                 result = import_module(f"benchmarks.{benchmark}").run(graph, Path(folder))
+                for plot in Path(folder).glob("*.svg") if write else ():
+                    shutil.copy(plot, PAGE.parent)
             click.echo(f"## {benchmark}\n\n{result}\n")
             if write:
                 fill_section(benchmark, result)

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from app.timing import medians, nanoseconds_each
 from benchmarks.report import ratio, table
-from benchmarks.timing import medians, nanoseconds_each
 from benchmarks.yardsticks import batch_time, csr_time, peer_time, random_batches
 from loaders import open_graph
 

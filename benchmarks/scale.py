@@ -8,11 +8,11 @@ from pathlib import Path
 import httpx
 import numpy as np
 
+from app.timing import medians
 from benchmarks.building import nodes_for
 from benchmarks.processes import TIGHTGRAPH, Running, peak_memory, require_programs, running, wrk
 from benchmarks.report import ratio, table
 from benchmarks.stability import seconds_to_ready
-from benchmarks.timing import medians
 from benchmarks.yardsticks import batch_time, csr_time, random_batches
 from codec.errors import GraphError
 from codec.lists import Lists

@@ -11,9 +11,9 @@ from urllib.parse import quote
 
 import numpy as np
 
+from app.timing import medians
 from benchmarks.processes import TIGHTGRAPH, Running, require_programs, running, wrk
 from benchmarks.report import ratio, table
-from benchmarks.timing import medians
 from benchmarks.yardsticks import BATCH, random_batches
 from codec.arrays import collect
 from codec.context import BuildContext

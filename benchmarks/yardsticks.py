@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import nanoseconds_each
+from app.timing import nanoseconds_each
 from codec.jit import kernel
 from codec.jit.intrinsics import get, put
 from codec.jit.packing import I64, U32
