@@ -20,6 +20,7 @@ from codec.start_index import StartIndex
 
 class _Job(NamedTuple):
     first: int
+    group: int
     offsets: I64
     targets: U32
     window: int
@@ -121,7 +122,7 @@ def _emit_intervals(job: _Job, node: int, extras: int, position: int) -> tuple[i
 
 @inline
 def _emit_record(job: _Job, row: int, reference: int, position: int) -> int:
-    node, degree = job.first + row, get(job.offsets, row + 1) - get(job.offsets, row)
+    node, degree = (job.first + row) // job.group, get(job.offsets, row + 1) - get(job.offsets, row)
     position = _gamma(job, position, degree)
     if degree == 0:
         return position
@@ -172,13 +173,16 @@ def _write_records(job_at: int) -> None:
 class Encoder(ChunkEncoder):
     parameters: Settings
 
-    def encode_chunk(self, chunk: Chunk) -> Arrays:
-        """The chunk's `stream`, and the `bit_lengths` and `references` of its records."""
+    def encode_chunk(self, chunk: Chunk, group: int = 1) -> Arrays:
+        """The chunk's `stream`, and the `bit_lengths` and `references` of its records.
+
+        Where targets are groups of `group` nodes, first entries are relative to the node's own group.
+        """
         lists, settings = chunk.lists, self.parameters
         references, chain_lengths = np.zeros((2, lists.size), np.uint32)
         blocks, extras, residuals = np.empty((3, lists.degrees.max(initial=0) + 2), np.uint32)
         job = _Job(
-            chunk.first, lists.offsets, lists.targets,
+            chunk.first, group, lists.offsets, lists.targets,
             settings.window, settings.max_ref, settings.min_interval, settings.zeta_k,
             references, chain_lengths, np.empty(lists.size, np.int64),
             blocks, extras, residuals, blank_stream(0), False,
