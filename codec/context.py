@@ -59,9 +59,14 @@ class BuildContext:
     threads: int = field(default_factory=usable_cores)
     spool: Callable[[DTypeLike], Spool] = MemorySpool
 
+    @property
+    def busy_threads(self) -> int:
+        """As many of the threads as the memory can feed."""
+        return max(1, min(self.threads, self.memory // (2 * _BYTES_PER_THREAD)))
+
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         """`function` over `items` on all cores, in order, reading only a little ahead."""
-        threads = max(1, min(self.threads, self.memory // (2 * _BYTES_PER_THREAD)))
+        threads = self.busy_threads
         running: deque[Future[R]] = deque()
         with ThreadPoolExecutor(threads) as pool:
             for item in items:

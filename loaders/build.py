@@ -1,6 +1,5 @@
-"""The build pipeline: read, number and sort (loaders.loading), then symmetrise, reorder, transpose, encode."""
+"""A build: read, number and sort (loaders.loading), then symmetrise, reorder, transpose and encode."""
 
-import errno
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,6 +12,7 @@ from typing import Any
 from codec.chunks import ListSource
 from codec.context import DEFAULT_MEMORY, BuildContext
 from codec.errors import GraphError
+from codec.interface import ChunkEncoder
 from codec.orderings import find_ordering
 from codec.registry import find_codec
 from loaders.container import Container
@@ -23,7 +23,7 @@ from loaders.readers import STANDARD_INPUT, ReadOptions, input_name, parts_of
 from loaders.sorting import reverse_of, symmetrised
 from loaders.tg import Contents, graph_in, write_tg
 from loaders.webgraph.paths import basename_of, files_of
-from loaders.workshop import Workshop, build_folder
+from loaders.workshop import NO_ROOM, Workshop, build_folder
 
 __all__ = ["BuildOptions", "Summary", "build", "build_contents", "input_name"]
 
@@ -65,7 +65,13 @@ def _files_read(inputs: Sequence[Path], options: BuildOptions) -> list[Path]:
 
 def _check(inputs: Sequence[Path], output: Path, options: BuildOptions) -> None:
     """All that can be refused before any work is done."""
-    find_codec(options.codec).parameters(options.settings)
+    codec = find_codec(options.codec)
+    parameters = codec.parameters(options.settings)
+    if options.scheduler and not isinstance(codec.encoder(0, parameters), ChunkEncoder):
+        raise GraphError(
+            f"the codec {codec.name} works on the whole graph at once, so a cluster cannot share it out. "
+            "Leave out --scheduler, or give --codec bv or lm"
+        )
     find_ordering(options.order)
     if output == STANDARD_INPUT:
         raise GraphError("a .tg file cannot go to standard output; give -o a file name")
@@ -92,7 +98,7 @@ def workshop_for(parent: Path, options: BuildOptions) -> Iterator[Workshop]:
             else:
                 yield Workshop(folder, context)
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in NO_ROOM:
             raise
         raise GraphError(
             f"there is no room left in {parent.absolute()} ({error.strerror}), and nothing was replaced. "

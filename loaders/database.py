@@ -1,7 +1,7 @@
-"""DuckDB, which sorts names out of core and reads Parquet. Arrays pass to and fro as Arrow buffers."""
+"""DuckDB, which reads and writes Parquet. It may neither download nor load an extension."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,9 @@ import nanoarrow
 import numpy as np
 
 from codec.context import BuildContext
-from codec.errors import GraphError
 from loaders.dictionary import Names
 
-_LEAST_MEMORY = 192 << 20  # for each thread; with less, a sort fails where it should spill
+_LEAST_MEMORY = 192 << 20  # for each thread; with less, a query fails where it should spill
 
 
 @contextmanager
@@ -49,28 +48,3 @@ def batches_of(relation: duckdb.DuckDBPyRelation) -> Iterator[list[tuple[np.ndar
                 values = Names(offsets, text.copy())
             columns.append((values, int(nulls[0]) if len(nulls) else None))
         yield columns
-
-
-def sorted_by_name(
-    batches: Iterable[tuple[Names, np.ndarray]], context: BuildContext, folder: Path
-) -> Iterator[tuple[Names, np.ndarray]]:
-    """Names, each with an int64 tag, in the order of their bytes and then of their tags."""
-    schema = nanoarrow.struct({"name": nanoarrow.large_binary(), "tag": nanoarrow.int64()})
-    try:
-        with database(context, folder) as connection:
-            connection.execute("CREATE TABLE names (name BLOB, tag BIGINT)")
-            for names, tags in batches:
-                texts = nanoarrow.c_array_from_buffers(nanoarrow.large_binary(), names.size, [None, *names])
-                children = [texts, nanoarrow.c_array(tags)]
-                rows = nanoarrow.c_array_from_buffers(schema, names.size, [None], children=children)
-                connection.from_arrow(nanoarrow.Array(rows)).insert_into("names")
-            for (ordered, _), (tagged, _) in batches_of(connection.sql("FROM names ORDER BY name, tag")):
-                assert isinstance(ordered, Names) and isinstance(tagged, np.ndarray)
-                yield ordered, tagged
-    except (duckdb.Error, nanoarrow._utils.NanoarrowException) as error:
-        if "interrupt" in str(error).lower():
-            raise KeyboardInterrupt from None
-        raise GraphError(
-            f"sorting the names failed: {str(error).splitlines()[0]}. Free some disk in {folder.parent}, "
-            "or give a larger --memory"
-        ) from None

@@ -69,14 +69,15 @@ def _read_parts(parts: list[Path], options: ReadOptions, workshop: Workshop) -> 
     sizes = [part.stat().st_size if part != STANDARD_INPUT and part.is_file() else None for part in parts]
     readings: list[Reading] = []
     with progress.task("Reading", None if None in sizes else sum(filter(None, sizes)), "B") as advance:
-        while len(readings) < len(parts) and not any(last.arcs or last.layout for last in readings[-1:]):
-            readings.append(read_file(Job(options, workshop), parts[len(readings)], advance))
-        job = job._replace(first_part=readings[-1].layout)
-        if not workshop.is_remote:
-            return readings + [read_file(job, part, advance) for part in parts[len(readings) :]]
-        for reading in workshop.map(
-            partial(read_file, job), [part.absolute() for part in parts[len(readings) :]]
-        ):
+        for part in parts:
+            readings.append(read_file(job, part, advance))
+            if readings[-1].arcs or readings[-1].layout:
+                break
+        job, rest = job._replace(first_part=readings[-1].layout), parts[len(readings) :]
+        if not workshop.is_remote or None in sizes:  # Only this process can read its pipes.
+            return readings + [read_file(job, part, advance) for part in rest]
+        job = job._replace(workshop=Workshop(workshop.folder, replace(workshop.context, threads=1)))
+        for reading in workshop.map(partial(read_file, job), [part.absolute() for part in rest]):
             advance(sizes[len(readings)] or 0)
             readings.append(reading)
     return readings

@@ -63,10 +63,10 @@ def _tagged(kept: list[StoredNames]) -> Iterator[tuple[Names, np.ndarray]]:
 
 
 def _by_name(kept: list[StoredNames], count: int, order: _Order, workshop: Workshop) -> Iterator[np.ndarray]:
-    from loaders.database import sorted_by_name
+    from loaders.name_sorting import sorted_by_name
 
     with progress.task("Sorting names", count, "names") as advance:
-        for names, indexes in sorted_by_name(_tagged(kept), workshop.context, workshop.folder):
+        for names, indexes in sorted_by_name(_tagged(kept), workshop):
             order.see(names)
             yield indexes
             advance(names.size)

@@ -1,11 +1,13 @@
 """Numbering string ids out of core, in the order of their bytes.
 
-Each group of batches numbers its own distinct names by hashing. Only those are sorted, and the sort
-tells each group the index of each of its names.
+Each group of batches numbers its own distinct names by hashing. Only those are sorted, tagged with their
+group. A name's place among all distinct names is its index, and sorting the pairs of group and index
+hands each group the indexes of its names, in the order in which it sorted them itself.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,40 +15,52 @@ import numpy as np
 
 from codec import progress
 from codec.jit import inline, kernel
-from codec.jit.intrinsics import get, load_word, logical_shift, prefetch, put, store_word
+from codec.jit.intrinsics import get, load_word, logical_shift, prefetch, put
 from codec.jit.packing import I64, U8, U32
 from loaders.container import temporary_container
-from loaders.database import sorted_by_name
 from loaders.dictionary import FrontCoded, Names, NodeDictionary
 from loaders.dictionary.strings import encode_names
-from loaders.numbering import Numbered, check_node_count
+from loaders.merging import Range
+from loaders.name_sorting import (
+    WORD,
+    NameRun,
+    TaggedNames,
+    changes,
+    compare,
+    copy_words,
+    merged_names,
+    order_of,
+    taken,
+    with_spare,
+    write_names,
+)
+from loaders.numbering import Indexer, Numbered, check_node_count
 from loaders.readers.base import Batch, StoredNames, store_names
-from loaders.readers.tokens import Fields
+from loaders.sorting import KeyRun, SortedArcs, keys_of, lists_in, write_run
 from loaders.text import as_names
-from loaders.workshop import Stored, Workshop, grouped, store
+from loaders.workshop import Stored, Workshop, store
 
-_WORD = 8  # bytes to spare after names that are read a word at a time
 _AHEAD = 8
-_ID_BYTES = 16  # for each id, beside its text: its offset and its share of the table
-_PIECE = 1 << 18
+_ID_BYTES = 28  # for each id, beside its text: its offset and its share of the table
+_PIECE = 1 << 16
 _LOW = 0xFFFFFFFF
 _MIXER = 0x2545F4914F6CDD1D
 
 
 @inline
-def _word(data: U8, position: int, stop: int) -> int:
-    """The next eight bytes, with those from `stop` on left out."""
-    return load_word(data, position) << 8 * max(position + _WORD - stop, 0)
+def _hash(data: U8, start: int, stop: int) -> int:
+    mixed = stop - start
+    for position in range(start, stop, WORD):
+        word = load_word(data, position) << 8 * max(position + WORD - stop, 0)  # without what follows `stop`
+        mixed = (mixed ^ word) * _MIXER
+        mixed ^= logical_shift(mixed, 32)
+    mixed = (mixed ^ logical_shift(mixed, 29)) * _MIXER
+    return mixed ^ logical_shift(mixed, 32)
 
 
 @inline
-def _is_same(left: U8, start: int, stop: int, right: U8, other: int, other_stop: int) -> bool:
-    if stop - start != other_stop - other:
-        return False
-    for i in range(0, stop - start, _WORD):
-        if _word(left, start + i, stop) != _word(right, other + i, other_stop):
-            return False
-    return True
+def _number_at(table: I64, slot: int) -> int:
+    return max((get(table, slot) & _LOW) - 1, 0)
 
 
 @kernel
@@ -58,46 +72,28 @@ def _intern(
     An entry of the table is the top half of a hash above the name's number plus one.
     """
     for i in range(len(numbers)):
-        mixed = offsets[i + 1] - offsets[i]
-        for position in range(offsets[i], offsets[i + 1], _WORD):
-            mixed = (mixed ^ _word(data, position, offsets[i + 1])) * _MIXER
-            mixed ^= logical_shift(mixed, 32)
-        mixed = (mixed ^ logical_shift(mixed, 29)) * _MIXER
-        hashes[i] = mixed ^ logical_shift(mixed, 32)
-    mask = len(table) - 1
+        hashes[i] = _hash(data, offsets[i], offsets[i + 1])
+    mask, last = len(table) - 1, len(numbers) - 1
     for i in range(len(numbers)):
-        prefetch(table, get(hashes, min(i + 2 * _AHEAD, len(numbers) - 1)) & mask)
-        prefetch(
-            known_offsets, (get(table, get(hashes, min(i + _AHEAD, len(numbers) - 1)) & mask) & _LOW) - 1
-        )
+        # A lookup misses the cache three times in a row, so three later lookups are under way.
+        prefetch(table, get(hashes, min(i + 3 * _AHEAD, last)) & mask)
+        prefetch(known_offsets, _number_at(table, get(hashes, min(i + 2 * _AHEAD, last)) & mask))
+        prefetch(known, get(known_offsets, _number_at(table, get(hashes, min(i + _AHEAD, last)) & mask)))
         start, stop, slot = offsets[i], offsets[i + 1], hashes[i] & mask
-        entry = number = get(table, slot)
-        while entry != 0:
-            number = (entry & _LOW) - 1
-            if (entry ^ hashes[i]) >> 32 == 0 and _is_same(
+        while get(table, slot) != 0:
+            number = _number_at(table, slot)
+            if (get(table, slot) ^ hashes[i]) >> 32 == 0 and not compare(
                 data, start, stop, known, known_offsets[number], known_offsets[number + 1]
             ):
                 break
             slot = (slot + 1) & mask
-            entry = get(table, slot)
-        if entry == 0:
-            number, count = count, count + 1
+        if get(table, slot) == 0:
+            copy_words(data, start, stop, known, known_offsets[count])
+            known_offsets[count + 1] = known_offsets[count] + stop - start
+            count += 1
             put(table, slot, (hashes[i] & ~_LOW) | count)
-            known_offsets[count] = known_offsets[number] + stop - start
-            for byte in range(0, stop - start, _WORD):
-                store_word(known, known_offsets[number] + byte, load_word(data, start + byte))
-        numbers[i] = number
+        numbers[i] = _number_at(table, slot)
     return count
-
-
-@kernel
-def _find_changes(offsets: I64, data: U8, is_new: U8) -> None:
-    for i in range(1, len(is_new)):
-        is_new[i] = not _is_same(data, offsets[i - 1], offsets[i], data, offsets[i], offsets[i + 1])
-
-
-def _with_spare(data: np.ndarray) -> np.ndarray:
-    return np.append(data, np.zeros(_WORD, np.uint8))
 
 
 def _text_bytes(batch: Batch) -> int:
@@ -105,88 +101,83 @@ def _text_bytes(batch: Batch) -> int:
     return batch.names.data.size if batch.names else 2 * batch.arcs * longest_integer
 
 
-class _Group(NamedTuple):
-    numbers: Stored  # the arcs, between places in `names`
-    names: StoredNames
-
-
-def _intern_group(folder: Path, batches: list[Batch]) -> _Group:
+def _interned(folder: Path, batches: list[Batch]) -> tuple[Stored, Names]:
+    """The ids as places among the distinct names, and those names, with spare bytes."""
     most = 2 * sum(batch.arcs for batch in batches)
     table = np.zeros(1 << (most + most // 4).bit_length(), np.int64)
-    offsets, data = np.zeros(most + 1, np.int64), np.empty(sum(map(_text_bytes, batches)) + _WORD, np.uint8)
+    offsets, data = np.zeros(most + 1, np.int64), np.empty(sum(map(_text_bytes, batches)) + WORD, np.uint8)
     stored, count = store(folder, np.empty(0, np.uint32)), 0
     for batch in batches:
         names = batch.names.read() if batch.names else as_names(batch.read_integers())
         hashes, numbers = np.empty(names.size, np.int64), np.empty(names.size, np.uint32)
-        count = _intern(names.offsets, _with_spare(names.data), hashes, table, offsets, data, count, numbers)
+        count = _intern(names.offsets, with_spare(names.data), hashes, table, offsets, data, count, numbers)
         stored = stored.extended(numbers)
-    return _Group(stored, store_names(folder, Names(offsets, data).part(0, count)))
+    return stored, Names(offsets[: count + 1], data)
 
 
-def _tagged(groups: list[_Group]) -> Iterator[tuple[Names, np.ndarray]]:
-    for i, group in enumerate(groups):
-        names = group.names.read()
-        for start in range(0, names.size, _PIECE):
-            part = names.part(start, min(start + _PIECE, names.size))
-            yield part, (i << 32) + np.arange(start, start + part.size)
-        for stored in group.names:
-            stored.delete()
+class _Group(NamedTuple):
+    numbers: Stored
+    order: Stored  # the numbers of its names, sorted by name
+    runs: list[NameRun]
 
 
-class _Ranker:
-    """Passes on the distinct names of a sorted stream, and files each one's index with its groups."""
-
-    def __init__(self, groups: list[_Group], workshop: Workshop) -> None:
-        self.nodes = 0
-        self.indexes = [store(workshop.folder, np.empty(0, np.int64)) for _ in groups]
-        self._groups, self._workshop = groups, workshop
-
-    def _file(self, held: list[tuple[np.ndarray, np.ndarray]]) -> None:
-        tags, indexes = map(np.concatenate, zip(*held, strict=True))
-        order = tags.argsort()
-        tags, pairs = tags[order], tags[order] << 32 | indexes[order]
-        bounds = tags.searchsorted(np.arange(len(self._groups) + 1) << 32)
-        for i in np.flatnonzero(np.diff(bounds)):
-            self.indexes[i] = self.indexes[i].extended(pairs[bounds[i] : bounds[i + 1]])
-        held.clear()
-
-    def distinct(self) -> Iterator[Names]:
-        workshop, last = self._workshop, None
-        held: list[tuple[np.ndarray, np.ndarray]] = []
-        total = sum(group.names.lengths.size for group in self._groups)
-        with progress.task("Sorting names", total, "names") as advance:
-            for names, tags in sorted_by_name(_tagged(self._groups), workshop.context, workshop.folder):
-                is_new = np.empty(names.size, np.uint8)
-                _find_changes(names.offsets, _with_spare(names.data), is_new)
-                fields = Fields.of(names)
-                is_new[0], last = fields.bytes_of(0) != last, fields.bytes_of(names.size - 1)
-                held.append((tags, self.nodes - 1 + is_new.cumsum(dtype=np.int64)))
-                self.nodes = int(held[-1][1][-1]) + 1
-                check_node_count(self.nodes)
-                if len(held) * names.size * 32 > workshop.step_bytes:
-                    self._file(held)
-                yield fields.take(np.flatnonzero(is_new)).names()
-                advance(names.size)
-        if held:
-            self._file(held)
+def _sort_group(folder: Path, work: tuple[int, list[Batch]]) -> _Group:
+    group, batches = work
+    numbers, names = _interned(folder, batches)
+    order, tags = order_of(names), np.broadcast_to(group, names.size)
+    return _Group(numbers, store(folder, order), write_names(folder, names, tags, order))
 
 
-def _by_table(stored: Stored) -> Callable[[np.ndarray], np.ndarray]:
-    pairs = stored.read()
-    indexes = np.empty(len(pairs), np.uint32)
-    indexes[pairs >> 32] = pairs & _LOW
+def _rank_run(folder: Path, run: TaggedNames) -> tuple[StoredNames, Stored]:
+    """The run's distinct names, and a key for each of its entries: the group above the place among those."""
+    names, groups = run.read()
+    is_new = changes(names)
+    keys = keys_of(groups, is_new.cumsum(dtype=np.uint32) - 1)
+    return store_names(folder, taken(names, np.flatnonzero(is_new))), store(folder, keys)
+
+
+def _write_indexes(folder: Path, work: tuple[Stored, int]) -> list[KeyRun]:
+    stored, names_before = work
+    return write_run(folder, stored.read() + np.uint64(names_before))
+
+
+def _by_table(order: Stored, pairs: Range) -> Indexer:
+    indexes = np.empty(order.size, np.uint32)
+    indexes[order.read()] = lists_in(pairs).targets
     return indexes.take
 
 
+def _read_all(distinct: list[StoredNames], nodes: int) -> Iterator[Names]:
+    with progress.task("Encoding names", nodes, "names") as advance:
+        for stored in distinct:
+            names = stored.read()
+            yield from (names.part(start, start + _PIECE) for start in range(0, names.size, _PIECE))
+            for file in stored:
+                file.delete()
+            advance(names.size)
+
+
 def number_names(batches: list[Batch], workshop: Workshop) -> tuple[NodeDictionary, list[Numbered]]:
-    steps = list(grouped(batches, lambda b: _text_bytes(b) + 2 * b.arcs * _ID_BYTES, 2 * workshop.step_bytes))
-    groups = workshop.run("Finding the nodes", partial(_intern_group, workshop.folder), steps, len(steps))
+    # Half of the worst case, in which no id repeats, since a step may grow past what it loads.
+    shares = workshop.shares(batches, lambda batch: _text_bytes(batch) // 2 + batch.arcs * _ID_BYTES)
+    groups = workshop.run("Finding the nodes", _sort_group, list(enumerate(shares)))
     for batch in batches:
         batch.delete()
-    ranker = _Ranker(groups, workshop)
-    arrays = temporary_container(encode_names(ranker.distinct(), workshop.context), workshop.folder).arrays
-    work = [
-        Numbered([group.numbers], partial(_by_table, indexes))
-        for group, indexes in zip(groups, ranker.indexes, strict=True)
+    runs = merged_names((group.runs for group in groups), workshop).runs
+    ranked = workshop.run("Numbering names", _rank_run, [run.stored for run in runs])
+    for run in runs:
+        run.delete()
+    distinct, keys = [names for names, _ in ranked], [stored for _, stored in ranked]
+    *firsts, nodes = accumulate((names.lengths.size for names in distinct), initial=0)
+    check_node_count(nodes)
+    written = workshop.run("Sorting indexes", _write_indexes, list(zip(keys, firsts, strict=True)))
+    for stored in keys:
+        stored.delete()
+    pairs = SortedArcs(len(groups), written, workshop)
+    dictionary = temporary_container(
+        encode_names(_read_all(distinct, nodes), workshop.context), workshop.folder
+    )
+    return FrontCoded(nodes, dictionary.arrays), [
+        Numbered([group.numbers], partial(_by_table, group.order, pairs.between(i, i + 1)))
+        for i, group in enumerate(groups)
     ]
-    return FrontCoded(ranker.nodes, arrays), work

@@ -1,6 +1,5 @@
 """From arcs between ids to a dictionary, and sorted arcs between dense indexes."""
 
-import mmap
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -8,27 +7,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec import progress
+from codec.context import Spool
 from codec.errors import GraphError
-from codec.jit import kernel
-from codec.jit.intrinsics import popcount
+from codec.jit import inline, kernel
+from codec.jit.intrinsics import get, popcount, prefetch, put
 from codec.jit.packing import I64
 from codec.lists import MAX_NODES
 from loaders.container import temporary_container
 from loaders.dictionary import Contiguous, NodeDictionary, open_dictionary
 from loaders.dictionary.integers import encode_integer_ids
+from loaders.files import MappedFile
 from loaders.readers.base import Batch
-from loaders.sorting import Run, SortedArcs, flipped, keys_of, merged, write_run
-from loaders.workshop import Stored, Workshop, grouped, store
+from loaders.sorting import KeyRun, SortedArcs, flipped, keys_of, merged_keys, write_run
+from loaders.workshop import Stored, Workshop, store
 
-_PIECE = 1 << 20
+_PIECE = 1 << 18
+_SEARCHES = 64  # that go in step, so that their cache misses overlap
+
+Indexer = Callable[[np.ndarray], np.ndarray]
 
 
 class Numbered(NamedTuple):
     """The work for one run: stored ids, and what turns them into indexes."""
 
     ids: list[Stored]
-    indexer: Callable[[], Callable[[np.ndarray], np.ndarray]]
+    indexer: Callable[[], Indexer]
 
 
 def check_node_count(nodes: int) -> None:
@@ -38,14 +41,14 @@ def check_node_count(nodes: int) -> None:
         )
 
 
-def _write_arcs(folder: Path, both_ways: bool, work: Numbered) -> tuple[list[Run], int]:
+def _write_arcs(folder: Path, both_ways: bool, work: Numbered) -> tuple[list[KeyRun], int]:
     """Also counts the loops, which are their own reverse."""
     indexes_of = work.indexer()
     arcs = sum(ids.size for ids in work.ids) // 2
     keys, done, loops = np.empty(arcs * (1 + both_ways), np.uint64), 0, 0
     for ids in work.ids:
-        for start in range(0, ids.size, 2 * _PIECE):
-            indexes = indexes_of(ids.part(start, start + 2 * _PIECE).read())
+        for some in ids.pieces(2 * _PIECE):
+            indexes = indexes_of(some.read())
             piece = keys_of(indexes[0::2], indexes[1::2])
             keys[done : done + len(piece)] = piece
             if both_ways:
@@ -59,12 +62,12 @@ def sort_numbered(
     nodes: int, work: list[Numbered], both_ways: bool, workshop: Workshop
 ) -> tuple[SortedArcs, int]:
     """The sorted arcs, and how many repeats were merged. The stored ids are used up."""
-    results = workshop.run("Sorting", partial(_write_arcs, workshop.folder, both_ways), work, len(work))
+    results = workshop.run("Sorting", _write_arcs, work, both_ways)
     given = 0
     for ids in (ids for step in work for ids in step.ids):
         given += ids.size // 2 * (1 + both_ways)
         ids.delete()
-    arcs = SortedArcs(nodes, merged((runs for runs, _ in results), workshop))
+    arcs = SortedArcs(nodes, (runs for runs, _ in results), workshop)
     return arcs, given - sum(loops for _, loops in results) - arcs.arcs
 
 
@@ -72,7 +75,7 @@ def _offset(first: int, ids: np.ndarray) -> np.ndarray:
     return np.subtract(ids, first, dtype=np.int64)
 
 
-def _by_offset(first: int) -> Callable[[np.ndarray], np.ndarray]:
+def _by_offset(first: int) -> Indexer:
     return partial(_offset, first)
 
 
@@ -90,18 +93,14 @@ def _rank(table: I64, offsets: I64) -> None:
         offsets[i] = table[at + 1] + popcount(table[at] & ~(-1 << (offsets[i] & 63)))
 
 
-def _bitmap_of(low: int, words: int, group: list[Stored]) -> np.ndarray:
+def _store_bitmap(folder: Path, low: int, words: int, group: list[Stored]) -> Stored:
     bitmap = np.zeros(words, np.int64)
     for ids in group:
         _mark(_offset(low, ids.read()), bitmap)
-    return bitmap
+    return store(folder, bitmap)
 
 
-def _store_bitmap(folder: Path, low: int, words: int, group: list[Stored]) -> Stored:
-    return store(folder, _bitmap_of(low, words, group))
-
-
-def _by_rank(low: int, stored: Stored) -> Callable[[np.ndarray], np.ndarray]:
+def _by_rank(low: int, stored: Stored) -> Indexer:
     table = stored.read()
 
     def indexes_of(ids: np.ndarray) -> np.ndarray:
@@ -112,20 +111,39 @@ def _by_rank(low: int, stored: Stored) -> Callable[[np.ndarray], np.ndarray]:
     return indexes_of
 
 
-def _by_search(stored: Stored) -> Callable[[np.ndarray], np.ndarray]:
-    with stored.path.open("rb") as file:
-        distinct = np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.int64)
+@inline
+def _mask_if_less(x: int, y: int) -> int:
+    """All ones if x < y, else zero. LLVM would turn a comparison into a branch that is often missed."""
+    return ((x - y) ^ ((x ^ y) & ((x - y) ^ x))) >> 63
+
+
+@kernel
+def _search(distinct: I64, ids: I64, indexes: I64) -> None:
+    """Binary searches without branches, for ids that are all there. `indexes` starts as zeros."""
+    for start in range(0, len(ids), _SEARCHES):
+        size = len(distinct)
+        while size > 1:
+            half = size >> 1
+            size -= half
+            for i in range(start, min(start + _SEARCHES, len(ids))):
+                index = get(indexes, i)
+                index += half & ~_mask_if_less(get(ids, i), get(distinct, index + half))
+                prefetch(distinct, index + (size >> 1))
+                put(indexes, i, index)
+
+
+def _by_search(stored: Stored) -> Indexer:
+    distinct = MappedFile(stored.path).data.view(np.int64)
 
     def indexes_of(ids: np.ndarray) -> np.ndarray:
-        ids = ids.astype(np.int64, copy=False)
-        order = ids.argsort()  # Searches in order stay in the cache.
-        ids[order] = distinct.searchsorted(ids[order])
-        return ids
+        indexes = np.zeros(len(ids), np.int64)
+        _search(distinct, ids.astype(np.int64, copy=False), indexes)
+        return indexes
 
     return indexes_of
 
 
-def _distinct_offsets(folder: Path, low: int, group: list[Stored]) -> list[Run]:
+def _distinct_offsets(folder: Path, low: int, group: list[Stored]) -> list[KeyRun]:
     offsets, done = np.empty(sum(ids.size for ids in group), np.int64), 0
     for ids in group:
         offsets[done : done + ids.size] = _offset(low, ids.read())
@@ -133,67 +151,66 @@ def _distinct_offsets(folder: Path, low: int, group: list[Stored]) -> list[Run]:
     return write_run(folder, offsets.view(np.uint64))
 
 
-def _dense_ids(
-    groups: list[list[Stored]], low: int, words: int, workshop: Workshop
-) -> tuple[np.ndarray, Iterator[np.ndarray]]:
-    bitmap = np.zeros(words, np.int64)
-    with progress.task("Finding the nodes", len(groups), "steps") as advance:
-        for stored in workshop.map(partial(_store_bitmap, workshop.folder, low, words), groups):
-            bitmap |= stored.read()
-            stored.delete()
-            advance(1)
-    step = _PIECE // 64
-    bits = (
-        np.unpackbits(bitmap[i : i + step].view(np.uint8), bitorder="little") for i in range(0, words, step)
-    )
-    return bitmap, (np.flatnonzero(piece) + i * _PIECE + low for i, piece in enumerate(bits))
+def _bitmap_of(groups: list[list[Stored]], low: int, words: int, workshop: Workshop) -> np.ndarray:
+    """Bit i is set if low + i is an id."""
+    bitmap, step = np.zeros(words, np.int64), partial(_store_bitmap, workshop.folder, low, words)
+    for stored in workshop.each("Finding the nodes", step, groups, len(groups)):
+        bitmap |= stored.read()
+        stored.delete()
+    return bitmap
+
+
+def _ids_in(bitmap: np.ndarray, low: int) -> Iterator[np.ndarray]:
+    for start in range(0, len(bitmap), _PIECE // 64):
+        bits = np.unpackbits(bitmap[start : start + _PIECE // 64].view(np.uint8), bitorder="little")
+        yield np.flatnonzero(bits) + 64 * start + low
 
 
 def _sparse_ids(stored: list[Stored], low: int, workshop: Workshop) -> Iterator[np.ndarray]:
-    groups = list(grouped(stored, lambda ids: ids.size, workshop.step_bytes // 8))
-    runs = workshop.run(
-        "Finding the nodes", partial(_distinct_offsets, workshop.folder, low), groups, len(groups)
-    )
-    for run in merged(runs, workshop):
+    groups = workshop.shares(stored, lambda ids: 8 * ids.size)
+    for run in merged_keys(workshop.run("Finding the nodes", _distinct_offsets, groups, low), workshop).runs:
         yield run.keys.read().view(np.int64) + low
-        run.keys.delete()
+        run.delete()
+
+
+def _dictionary_of(ids: Spool, folder: Path) -> NodeDictionary:
+    check_node_count(len(ids))
+    first, arrays = encode_integer_ids(ids)
+    return open_dictionary(len(ids), first, temporary_container(arrays, folder).arrays)
 
 
 def number_integers(
     batches: list[Batch], declared: range | None, both_ways: bool, workshop: Workshop
 ) -> tuple[NodeDictionary, list[Numbered]]:
+    """Ids that lie close together are found with a bitmap, and others by sorting."""
     stored = [batch.integers for batch in batches if batch.integers]
-    groups = list(grouped(stored, lambda ids: ids.size * (1 + both_ways), workshop.step_bytes // 4))
+    groups = workshop.shares(stored, lambda ids: 4 * ids.size * (1 + both_ways))
     if declared is not None or not stored:
         first, nodes = (declared.start, len(declared)) if declared else (0, 0)
         return Contiguous(nodes, first), [Numbered(group, partial(_by_offset, first)) for group in groups]
     low, high = min(batch.low for batch in batches), max(batch.high for batch in batches)
     words = (high - low) // 64 + 1
     is_dense = words <= min(workshop.step_bytes // 16, sum(ids.size for ids in stored))
-    if is_dense:
-        bitmap, pieces = _dense_ids(groups, low, words, workshop)
-    else:
-        pieces = _sparse_ids(stored, low, workshop)
-    distinct = store(workshop.folder, np.empty(0, np.int64))
-    for piece in pieces:
-        distinct = distinct.extended(piece)
-    check_node_count(distinct.size)
-    first, arrays = encode_integer_ids(_AsSpool(distinct))
-    dictionary = open_dictionary(distinct.size, first, temporary_container(arrays, workshop.folder).arrays)
+    bitmap = _bitmap_of(groups, low, words, workshop) if is_dense else None
+    distinct = _SharedSpool(workshop.folder)
+    for piece in _sparse_ids(stored, low, workshop) if bitmap is None else _ids_in(bitmap, low):
+        distinct.append(piece)
+    dictionary = _dictionary_of(distinct, workshop.folder)
+    indexer: Callable[[], Indexer] = partial(_by_search, distinct.stored)
     if isinstance(dictionary, Contiguous):
-        indexer = partial(_by_offset, first)
-    elif is_dense:
+        indexer = partial(_by_offset, low)
+    elif bitmap is not None:
         ones = np.bitwise_count(bitmap.view(np.uint64))
         table = np.column_stack((bitmap, ones.cumsum(dtype=np.int64) - ones)).ravel()
         indexer = partial(_by_rank, low, store(workshop.folder, table))
-    else:
-        indexer = partial(_by_search, distinct)
     return dictionary, [Numbered(group, indexer) for group in groups]
 
 
-class _AsSpool:
-    def __init__(self, stored: Stored) -> None:
-        self.stored = stored
+class _SharedSpool:
+    """A spool of int64 in a file that has a name, by which steps can open it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.stored = store(folder, np.empty(0, np.int64))
 
     def __len__(self) -> int:
         return self.stored.size

@@ -3,13 +3,15 @@
 Each step of a build is a function from files to new files, so a step that is lost can simply run again.
 """
 
+import errno
 import fcntl
 import os
 import shutil
-import tempfile
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import accumulate, groupby
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -24,7 +26,12 @@ from loaders.tg import Encoding
 T = TypeVar("T")
 R = TypeVar("R")
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _PREFIX = ".tightgraph-build-"
+_DOOMED = ".doomed"
+_OVERHEAD = 256 << 20  # Python, the libraries and the compiled kernels
+_MOST_STEP_BYTES = 256 << 20
+_LEAST_SHARE = 4 << 20
 
 
 class Stored(NamedTuple):
@@ -37,6 +44,9 @@ class Stored(NamedTuple):
 
     def part(self, start: int, stop: int) -> "Stored":
         return self._replace(start=self.start + start, size=min(stop, self.size) - start)
+
+    def pieces(self, size: int) -> list["Stored"]:
+        return [self.part(start, start + size) for start in range(0, self.size, size)]
 
     def read(self, into: np.ndarray | None = None) -> np.ndarray:
         array = np.empty(self.size, self.dtype) if into is None else into
@@ -59,18 +69,9 @@ def store(folder: Path, array: np.ndarray) -> Stored:
     return Stored(folder / uuid.uuid4().hex, array.dtype, 0).extended(array)
 
 
-def grouped(items: Iterable[T], weight: Callable[[T], int], limit: int) -> Iterator[list[T]]:
-    """Consecutive items in groups that weigh `limit` at most, or else hold one item."""
-    group: list[T] = []
-    total = 0
-    for item in items:
-        if group and total + weight(item) > limit:
-            yield group
-            group, total = [], 0
-        group.append(item)
-        total += weight(item)
-    if group:
-        yield group
+def step_bytes_for(memory: int, threads: int) -> int:
+    """How much one step may load. It needs up to four times that to work in, on each of the threads."""
+    return min(max(memory - _OVERHEAD, memory // 4) // (4 * threads + 2), _MOST_STEP_BYTES)
 
 
 class Workshop:
@@ -80,11 +81,20 @@ class Workshop:
 
     def __init__(self, folder: Path, context: BuildContext) -> None:
         self.folder, self.context = folder, context
+        self.slots = context.busy_threads  # how many steps run at once
+        self.step_bytes = step_bytes_for(context.memory, self.slots)
 
-    @property
-    def step_bytes(self) -> int:
-        """How much one step may load. It needs a few times that to work in, and several run at once."""
-        return min(self.context.memory // (4 * (min(self.context.threads, 16) + 1)), 256 << 20)
+    def share_of(self, total: int) -> int:
+        """The size of a step that divides so many bytes evenly among the slots, within `step_bytes`."""
+        rounds = max(-(-total // (self.step_bytes * self.slots)), 1)
+        return max(-(-total // (rounds * self.slots)), min(_LEAST_SHARE, self.step_bytes))
+
+    def shares(self, items: Sequence[T], size_of: Callable[[T], int]) -> list[list[T]]:
+        """Consecutive items, each of which should be small, in a group for each step."""
+        starts = list(accumulate(map(size_of, items), initial=0))
+        share = self.share_of(starts[-1])
+        groups = groupby(range(len(items)), lambda i: starts[i] // share)
+        return [[items[i] for i in group] for _, group in groups]
 
     def map(self, step: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         """In order. For a cluster's sake, steps and items can be pickled, and are small."""
@@ -93,33 +103,47 @@ class Workshop:
     def encoding(self, source: ListSource, description: str) -> Encoding:
         return Encoding(source, description)
 
-    def run(self, description: str, step: Callable[[T], R], items: Iterable[T], count: int) -> list[R]:
-        results = []
+    def each(self, description: str, step: Callable[[T], R], items: Iterable[T], count: int) -> Iterator[R]:
+        """`map` over `count` items, with a progress bar."""
         with progress.task(description, count, "steps") as advance:
             for result in self.map(step, items):
-                results.append(result)
+                yield result
                 advance(1)
-        return results
+
+    def run(self, description: str, step: Callable[..., R], items: Sequence[T], *fixed: object) -> list[R]:
+        """`step(folder, *fixed, item)` for each item."""
+        return list(self.each(description, partial(step, self.folder, *fixed), items, len(items)))
+
+
+def _remove(folder: Path) -> None:
+    """Renaming it first stops steps that are still writing, and lets a later build finish the job."""
+    with suppress(OSError):
+        folder = folder.rename(folder.with_suffix(folder.suffix + _DOOMED))
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _clear_abandoned(parent: Path) -> None:
     """Remove what killed builds left. A live build holds the lock in its folder."""
-    for folder in parent.glob(_PREFIX + "*"):
+    for folder in list(parent.glob(_PREFIX + "*")):
+        if folder.suffix == _DOOMED:
+            shutil.rmtree(folder, ignore_errors=True)
+            continue
         with suppress(OSError), (folder / "lock").open("r+b") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            shutil.rmtree(folder)
+            _remove(folder)
 
 
 @contextmanager
 def build_folder(parent: Path) -> Iterator[Path]:
     """A temporary folder. Beside the output there is a real disk, which /tmp often is not."""
     _clear_abandoned(parent)
-    folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent.absolute()))
+    folder = parent.resolve() / f"{_PREFIX}{uuid.uuid4().hex}"
     try:
+        folder.mkdir()  # By the umask, as the output is, since a cluster's workers may be other users.
         with (folder / "unheld").open("wb") as lock:
             with suppress(OSError):  # Without locks, nobody takes the folder for abandoned either.
                 fcntl.flock(lock, fcntl.LOCK_EX)
                 os.rename(folder / "unheld", folder / "lock")
             yield folder
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        _remove(folder)
