@@ -12,9 +12,10 @@ from urllib.parse import unquote_plus
 from pydantic import BaseModel, ValidationError
 
 from app.http.body import check_json_size, plain_nodes
-from app.http.responder import Plan
+from app.http.multi_hop_schemas import CommonBody
+from app.http.responder import HEAVY, Plan
 from app.http.schemas import DegreesBody, ListsBody, PairsBody
-from app.queries import batch, single
+from app.queries import batch, multi_hop, single
 from app.settings import Settings
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -102,11 +103,19 @@ def _post_adjacent(body: bytes, by: str, as_arrow: bool, settings: Settings) -> 
     return None
 
 
+def _post_common(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
+    if (asked := _parsed(CommonBody, body, settings)) and len(asked.candidates) <= settings.max_batch:
+        terms = asked.terms(by, as_arrow, settings)
+        return HEAVY, multi_hop.common_with_many, (terms, asked.node, asked.candidates)
+    return None
+
+
 _POST_PLANNERS: dict[str, Callable[[bytes, str, bool, Settings], Plan | None]] = {
     "successors": partial(_post_neighbours, "out"),
     "predecessors": partial(_post_neighbours, "in"),
     "degree": _post_degrees,
     "adjacent": _post_adjacent,
+    "common": _post_common,
 }
 
 
@@ -114,4 +123,4 @@ def plan_post(route: str, query: bytes, body: bytes, as_arrow: bool, settings: S
     if route not in _POST_PLANNERS or query not in _BY_IN_QUERY:
         return None
     plan = _POST_PLANNERS[route](body, _BY_IN_QUERY[query], as_arrow, settings)
-    return plan if plan and plan[0] <= settings.max_batch else None
+    return plan if plan and (plan[0] <= settings.max_batch or plan[0] == HEAVY) else None

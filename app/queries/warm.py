@@ -14,7 +14,7 @@ from app.traversal.pagerank import top_ranked
 from app.traversal.paths import shortest_paths
 from app.traversal.sampling import samples
 from codec.errors import TooLarge
-from codec.interface import Decoder
+from codec.interface import NO_LIMIT, Decoder
 from codec.lists import Lists
 from loaders.graph import Graph
 
@@ -24,7 +24,7 @@ _LIMITS = Limits(arcs=1 << 20, name_bytes=1 << 26)
 class _Ring:
     """Two nodes that link to each other. A served graph might be all hubs, or have no arc to follow."""
 
-    nodes = 2
+    nodes, list_cost = 2, Decoder.list_cost
 
     def lists(self, nodes: np.ndarray, max_arcs: int) -> Lists:
         return Lists(np.arange(3), np.array([1, 0], np.uint32)).take(nodes)
@@ -32,10 +32,10 @@ class _Ring:
 
 def _warm_traversals() -> None:
     ring, nodes = cast(Decoder, _Ring()), np.arange(2)
-    overlaps(ring, ring, Budget(_LIMITS.arcs), 0, nodes)
-    shortest_paths(ring, ring, Budget(_LIMITS.arcs), nodes, 1 - nodes, 1)
-    top_ranked(ring, Budget(_LIMITS.arcs), nodes, 1, 0.5, 0.25)
-    offsets, _, targets, _ = samples(ring, Budget(_LIMITS.arcs), nodes, [1], 0)
+    overlaps(ring, ring, Budget(NO_LIMIT), 0, nodes)
+    shortest_paths(ring, ring, Budget(NO_LIMIT), nodes, 1 - nodes, 1)
+    top_ranked(ring, Budget(NO_LIMIT), nodes, 1, 0.5, 0.25)
+    offsets, _, targets, _ = samples(ring, Budget(NO_LIMIT), nodes, [1], 0)
     json_counts(nodes)
     for values in (targets, targets.astype(np.int64)):
         json_lists(nodes, offsets, values)
@@ -52,6 +52,7 @@ def warm(graph: Graph) -> None:
     graph.dictionary.index_of(node if graph.dictionary.node_type == "string" else 0)
     json_lists(sample[:1], np.zeros(2, np.int64), ids)
     lookup.with_prefix(graph, _LIMITS, "", 0, 1)
+    lookup.many(graph, _LIMITS, [0, -1], "index", False)
     single.adjacent(graph, _LIMITS, node, node, "index")
     batch.adjacent(graph, _LIMITS, sample, sample, "index", False)
     for direction in ("out", "in") if graph.backward else ("out",):

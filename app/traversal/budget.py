@@ -1,7 +1,7 @@
 """The one way by which a traversal reads a graph, so that no arc goes uncounted."""
 
 from collections.abc import Iterator
-from time import perf_counter_ns
+from time import perf_counter_ns, thread_time_ns
 
 import numpy as np
 
@@ -15,24 +15,40 @@ MAX_ROUNDS = 100_000
 _PIECE = 4096  # lists asked for at once
 _SHRINK = 16  # so that at most four pieces are decoded in vain
 
+# A short list that copies from a hub can cost as much as the hub. So repeats are decoded once, and as a
+# last resort a query stops when it has had many times the processor time that its budget should take.
+_FEW_REPEATS = 8
+_SPARE_NS, _SLOWNESS = 1_000_000_000, 8
+
+
+def _lists_of(decoder: Decoder, nodes: np.ndarray, max_arcs: int) -> Lists:
+    if len(nodes) <= _FEW_REPEATS or np.count_nonzero(np.diff(np.sort(nodes)) == 0) <= _FEW_REPEATS:
+        return decoder.lists(nodes, max_arcs)
+    distinct, rows = np.unique(nodes, return_inverse=True)
+    lists = decoder.lists(distinct, max_arcs)
+    if lists.degrees[rows].sum() > max_arcs:
+        raise TooManyArcs(max_arcs)
+    return lists.take(rows)
+
 
 class Budget:
     """Lists are read whole or not at all. The first that does not fit makes the query incomplete."""
 
     def __init__(self, arcs: int, degrees_are_stored: bool = False) -> None:
         self.arcs, self._degrees_are_stored = arcs, degrees_are_stored
-        self.visited = self.decode_ns = self._rounds = 0
+        self.visited = self.decode_ns = self._rounds = self._lists_read = 0
+        self._started = thread_time_ns()
         self.is_complete = True
 
     def lists(self, decoder: Decoder, nodes: np.ndarray) -> Iterator[tuple[slice, Lists]]:
         """One round: consecutive parts of `nodes` with their lists, for as long as those fit."""
         self._rounds += 1
-        if self._rounds > MAX_ROUNDS and len(nodes):
-            self.is_complete = False
         start, size = 0, _PIECE
         while start < len(nodes) and self.is_complete:
             part = slice(start, min(start + size, len(nodes)))
-            if (lists := self._read(decoder, nodes[part])) is not None:
+            if self._rounds > MAX_ROUNDS or self._is_overdue(decoder):
+                self.is_complete = False
+            elif (lists := self._read(decoder, nodes[part])) is not None:
                 start = part.stop
                 yield part, lists
             else:
@@ -48,13 +64,18 @@ class Budget:
             degrees[part] = lists.degrees
         return degrees
 
+    def _is_overdue(self, decoder: Decoder) -> bool:
+        allowed_ns = _SPARE_NS + _SLOWNESS * decoder.list_cost * (self.arcs + self._lists_read)
+        return self.decode_ns > allowed_ns and thread_time_ns() - self._started > allowed_ns
+
     def _read(self, decoder: Decoder, nodes: np.ndarray) -> Lists | None:
         started = perf_counter_ns()
         try:
-            lists = decoder.lists(nodes, self.arcs - self.visited)
+            lists = _lists_of(decoder, nodes, self.arcs - self.visited)
         except TooManyArcs:
             return None
         finally:
             self.decode_ns += perf_counter_ns() - started
         self.visited += len(lists.targets)
+        self._lists_read += len(nodes)
         return lists
