@@ -18,6 +18,8 @@ _NUMBERS = {
     ],
     "lm": [{"lists": 8}, {"lists": 24}, {"lists": 32}, {"lists": 128}],
     "ssl": [{"block_bytes": 64}],
+    "k2": [{"narrow_levels": 0}, {"narrow_levels": 1}, {"narrow_levels": 32}],
+    "k2-repair": [{"narrow_levels": 1, "min_saving": 1}],
     "grouped": [{"group": 1}, {"group": 7}, {"group": 128}],
 }
 
