@@ -1,5 +1,6 @@
 """Build each candidate in each order, hold it to the input's own lists, and time them all in turns."""
 
+import math
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -122,10 +123,10 @@ class _Trials:
 
 
 def mark_unbeaten(results: Sequence[Row]) -> None:
-    for row in results:
-        row["unbeaten"] = not any(
-            other["bytes"] < row["bytes"] and other["list_ns"] < row["list_ns"] for other in results
-        )
+    fastest_so_far = math.inf
+    for row in sorted(results, key=lambda row: (row["bytes"], row["list_ns"])):
+        row["unbeaten"] = row["list_ns"] < fastest_so_far
+        fastest_so_far = min(fastest_so_far, row["list_ns"])
 
 
 def compare(
