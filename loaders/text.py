@@ -106,6 +106,10 @@ def _quote(names: Names, offsets: I64, text: U8) -> None:
     for i in range(len(names.offsets) - 1):
         name = names.data[names.offsets[i] : names.offsets[i + 1]]
         is_plain = len(name) > 0 and name[0] != 32 and name[-1] != 32 and name[0] != 35 and name[0] != 37
+        if len(name) > 1:  # Readers trim no-break spaces and byte-order marks too.
+            is_plain &= name[0] != 0xC2 or name[1] != 0xA0
+            is_plain &= name[-2] != 0xC2 or name[-1] != 0xA0
+            is_plain &= name[0] != 0xEF or name[1] != 0xBB
         for byte in name:
             is_plain &= byte >= 32 and byte != 34
         if not is_plain:

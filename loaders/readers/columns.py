@@ -22,6 +22,9 @@ _PAIRS = [
     ("1", "2"),  # node1, id_2, user 1
 ]
 _NOUNS = r"(?:id|node|vertex|name|url|uri|page|user|host|domain|index|idx|address|account)"
+_COLUMN_WORD = re.compile(
+    rf"(?i:.+[_ ](id|name|url)|{_NOUNS}|parent|child|friend|link|neighbou?r|item)|.*[a-z](Id|ID|Name|Url)"
+)
 _INDEXES = {"", "unnamed0", "index", "indexlevel0", "row", "rowid", "edgeid", "id", "no"}
 _ATTRIBUTE = re.compile(r"(edge)?(weight|value|count|score|rating|time|timestamp|date|datetime|type|label)s?")
 
@@ -37,7 +40,7 @@ def _role(name: str) -> str:
 
 def named_pair(names: Sequence[str]) -> tuple[int, int] | None:
     """The columns, if their names say plainly which they are."""
-    for key in (_plain, _role):
+    for key in (_plain, lambda name: _plain(name).removesuffix("id"), _role):
         keys = [key(name) if re.search("[A-Za-z]", name) else "" for name in names]
         for source, target in _PAIRS:
             if keys.count(source) == keys.count(target) == 1:
@@ -48,6 +51,10 @@ def named_pair(names: Sequence[str]) -> tuple[int, int] | None:
 def is_plain_pair(names: Sequence[str]) -> bool:
     """Whether it has a word such as "source", and not just ones that nodes often have, such as "node1"."""
     return any(_role(name) in _SOURCES for name in names)
+
+
+def is_column_word(name: str) -> bool:
+    return bool(_COLUMN_WORD.fullmatch(name))
 
 
 def requested_pair(wanted: tuple[str, str], names: Sequence[str]) -> tuple[int, int] | None:
@@ -74,6 +81,8 @@ def choose_columns(names: Sequence[str], wanted: tuple[str, str] | None, place: 
     kept = [i for i, name in enumerate(names) if not _ATTRIBUTE.fullmatch(_plain(name))]
     while len(kept) > 2 and _plain(names[kept[0]]) in _INDEXES:
         del kept[0]
+    if len(names) == 2 and not {*_SOURCES, *_TARGETS} & set(map(_role, names)):
+        kept = [0, 1]
     roles = [_role(names[i]) for i in kept]
     if len(kept) == 2 and _plain(names[kept[0]]):
         return (kept[1], kept[0]) if roles[0] in _TARGETS or roles[1] in _SOURCES else (kept[0], kept[1])

@@ -10,7 +10,7 @@ from loaders.dictionary import Names
 from loaders.readers.base import Job, Reading, first_outside, not_declared, store_batch
 from loaders.readers.columns import described
 from loaders.readers.layout import Layout, sniff
-from loaders.readers.sample import DELIMITERS
+from loaders.readers.sample import DELIMITERS, MOST_TITLE_ROWS
 from loaders.readers.text import Block, Text, first_unreadable, not_utf8, shown
 from loaders.readers.tokens import CR, HASH, LF, PERCENT, Comments, Fields, Rows, Spelling
 
@@ -34,7 +34,8 @@ def _check_widths(text: Text, rows: Rows, layout: Layout) -> list[str]:
     row = shown(chr(layout.dialect.delimiter).join(rows.cells(int(odd[0]))))
     found = f"{row} has {width} {_delimiter_name(layout)}-separated field{'s' * (width != 1)}"
     if width <= max(layout.columns):
-        title = f", or --skip-lines {line} if it is a title" if line <= 20 and not odd[0] else ""
+        is_top = line <= MOST_TITLE_ROWS and not odd[0] and not layout.header
+        title = f", or --skip-lines {line} if it is a title" if is_top else ""
         raise text.error(
             f"{found}, so it lacks a source or a target. Mend the row, or give the right --delimiter{title}",
             line,
@@ -103,7 +104,10 @@ def _read_block(text: Text, layout: Layout, nodes: int | None, folder: Path, blo
         integers, spelling = ids.integers()
     if spelling == Spelling.TEXT and len(empty := np.flatnonzero(ids.starts == ids.stops)):
         side = "target" if empty[0] % 2 else "source"
-        raise text.error(f"the {side} is empty. Mend the row, or give the right --columns", line_of(empty[0]))
+        raise text.error(
+            f"the {side} is empty. Mend the row, or give the right --columns or --delimiter",
+            line_of(empty[0]),
+        )
     if (outside := first_outside(integers, len(ids.starts), nodes)) is not None:
         raise text.error(not_declared(shown(ids.string(outside)), nodes), line_of(outside))
     names = None if spelling == Spelling.PLAIN else ids.names()

@@ -16,8 +16,8 @@ from loaders.readers.text import Text
 
 _BINARY = {b"PAR1": "parquet", b"PK\x03\x04": "npz"}
 _FOREIGN = re.compile(
-    rb"\s*(<\?xml|<graphml|<gexf|<!doctype|<html|\{\s*[\"}]|\[\s*[\[{\"]|\[ *-?\d+, *-?\d+\]|\*vertices\b"
-    rb"|(strict +)?(di)?graph( +[^\s,;]+)? *\{|graph\s*\[|version https://git-lfs"
+    rb"\s*(<\?xml|<graphml|<gexf|<!doctype|<html|\{\s*[\"}]|\[\s*[\[{\"]|[\[(]+-?\d+, *-?\d+[\])]"
+    rb"|\*vertices\b|(strict +)?(di)?graph( +[^\s,;]+)? *\{|graph\s*\[|version https://git-lfs"
     rb"|(c\b[^\r\n]*[\r\n]+)*p (sp|edge|col|max|min) +\d+ +\d+)",
     re.IGNORECASE,
 )
@@ -31,7 +31,7 @@ def _has_lists_for(text: Text, nodes: int, widths: np.ndarray) -> bool:
 def _is_webgraph_text(text: Text, nodes: int, widths: np.ndarray, line: int) -> bool:
     if not _has_lists_for(text, nodes, widths):
         return False
-    if nodes and (widths[:nodes] == 2).all():
+    if widths.any() and (widths[:nodes] == 2).all():
         raise text.error(
             "is this number the count of adjacency lists below, or of arcs? Give --format graph-txt, "
             "or --skip-lines 1",

@@ -13,7 +13,7 @@ from loaders.readers.text import first_unreadable, shown
 from loaders.readers.tokens import Fields, Spelling
 
 _INTEGERS = {"tinyint", "smallint", "integer", "bigint", "utinyint", "usmallint", "uinteger"}
-_EXACT_UP_TO = {"float": 2**24, "double": 2**53, "decimal": 10**38}
+_EXACT_UP_TO = {"float": 2**24, "double": 2**53, "decimal": 10**37}
 _TEXTS = {"varchar", "blob", "uuid", "enum", "ubigint", "hugeint", "uhugeint"}
 _STEP = 1 << 17  # rows of text in a batch
 _MOST_BYTES = 1 << 31
@@ -23,8 +23,8 @@ def _as_text(source: Input, table: duckdb.DuckDBPyRelation, column: int) -> str:
     """SQL for the ids in a column, as bytes. It gives null for a number that cannot be an id."""
     kind, value = table.types[column].id, f"#{column + 1}"
     if kind in _EXACT_UP_TO:
-        is_exact = f"{value} = trunc({value}) AND abs({value}) < {_EXACT_UP_TO[kind]}"
-        return f"CASE WHEN {is_exact} THEN encode({value}::HUGEINT::VARCHAR) END"
+        is_exact = f"{value} = trunc({value}) AND abs({value}::DOUBLE) < {_EXACT_UP_TO[kind]}"
+        return f"CASE WHEN {is_exact} THEN encode(TRY_CAST({value} AS HUGEINT)::VARCHAR) END"
     if kind not in _INTEGERS | _TEXTS:
         raise source.error(
             f"the column {shown(table.columns[column])} holds values of type {kind}, and ids are integers or "
@@ -76,7 +76,7 @@ class _Rows:
         if spelling == Spelling.PLAIN:
             return self.integers(integers)
         if self._nodes is not None:
-            outside = min(len(integers), len(ids.starts) - 1)
+            outside = len(integers) if spelling == Spelling.TEXT else 0
             raise self._refuse(outside // 2, not_declared(shown(ids.string(outside)), self._nodes))
         names = ids.names()
         for wrong in (*np.flatnonzero(ids.starts == ids.stops)[:1], first_unreadable(names)):
@@ -88,6 +88,8 @@ class _Rows:
 
 def _read_table(source: Input, table: duckdb.DuckDBPyRelation, job: Job) -> Reading:
     columns = choose_columns(table.columns, job.options.columns, source.name)
+    if max(columns) >= len(table.columns):
+        raise source.error(f"it has only {len(table.columns)} columns; give the right --columns")
     reading = Reading("Parquet", details={"columns": described(columns, table.columns)})
     if all(table.types[column].id in _INTEGERS for column in columns):
         selected = [f"#{column + 1}::BIGINT" for column in columns]

@@ -15,6 +15,7 @@ MOST_CELLS = 1000
 NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?")
 # As a person would see one. Those that the kernels will not take, such as 1,200, then get a warning.
 INTEGER = re.compile(r"-?\d+(\.0+)?|\d(\.\d+)?[eE]\+\d+|\d{1,3}([,.'\xa0\u202f]\d{3})+")
+_URL = re.compile("https?://")
 _SAMPLE_ROWS = 200
 
 
@@ -44,6 +45,10 @@ class Row(NamedTuple):
 def sample(text: Text, dialect: Dialect) -> list[Row]:
     rows = text.peek(dialect)
     return [Row(rows.line_of(row), rows.cells(row, MOST_CELLS)) for row in range(rows.size)[:_SAMPLE_ROWS]]
+
+
+def cells_in(rows: list[Row], *columns: int) -> list[str]:
+    return [row.cells[column] for row in rows for column in columns if column < row.width]
 
 
 def mostly_integers(rows: list[Row], columns: Sequence[int] = (0, 1)) -> bool:
@@ -89,6 +94,10 @@ def choose_delimiter(
         samples[COMMA] = []
     if all(row.cells[0].endswith((",", ";")) for row in samples[TAB]):  # The tabs only align the columns.
         samples[TAB] = []
+    if samples[SPACE] and all(row.width >= 2 and _URL.match(row.cells[1]) for row in samples[SPACE]):
+        # Commas and the like are part of the URLs, unless they end the first.
+        for delimiter in {COMMA, SEMICOLON, BAR} - {ord(samples[SPACE][0].cells[0][-1:] or " ")}:
+            samples[delimiter] = []
     # Those at which every row has a source and a target.
     whole = [
         delimiter

@@ -20,7 +20,7 @@ TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, PLUS, MINUS, POINT, ZERO, BRACE = b'\t
 NO_DELIMITER = -1
 _END_OF_FILE = 0x1A  # as DOS marks it
 _LOWER_E, _UPPER_A, _UPPER_Z, _SLASH, _BANG, _QUERY = b"eAZ/!?"
-_PADDING = b"\n\n\n\n"  # ends the last row, and is all that the kernels may look ahead into
+_PADDING = 4  # CRs, which cannot join the text's own line end. They end the last row, and bound look-ahead.
 _LONGEST_QUOTED = 1 << 20
 
 
@@ -135,7 +135,7 @@ def _split(
 
     It stops early only at a row whose quotes are broken, or may yet close if `more_follows`.
     """
-    size = len(text) - len(_PADDING)
+    size = len(text) - _PADDING
     other_delimiter = TAB if delimiter == SPACE else delimiter
     position = line = rows = fields = comment_lines = 0
     put(firsts, 0, 0)
@@ -340,8 +340,8 @@ class Rows(NamedTuple):
 
 
 def _padded(text: bytes) -> np.ndarray:
-    padded = np.empty(len(text) + len(_PADDING), np.uint8)
-    padded[: len(text)], padded[len(text) :] = np.frombuffer(text, np.uint8), LF
+    padded = np.empty(len(text) + _PADDING, np.uint8)
+    padded[: len(text)], padded[len(text) :] = np.frombuffer(text, np.uint8), CR
     return padded
 
 

@@ -20,7 +20,7 @@ from loaders.workshop import build_folder
 def _column(ids: np.ndarray | Names) -> Any:
     if isinstance(ids, Names):
         return nanoarrow.c_array_from_buffers(nanoarrow.large_string(), ids.size, [None, *ids])
-    return nanoarrow.c_array(ids.astype(np.int64))
+    return nanoarrow.c_array(ids.astype(np.int64), nanoarrow.int64())
 
 
 def write_parquet(graph: Graph, file: IO[bytes], beside: Path) -> None:

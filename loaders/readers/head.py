@@ -1,0 +1,205 @@
+"""Telling an edge list's title and header from its arcs.
+
+Where two readings are both likely, the answer is an error that names the flag; docs/inputs.md has the rules.
+"""
+
+import re
+from typing import TYPE_CHECKING
+
+from loaders.readers import ReadOptions
+from loaders.readers.columns import is_column_word, is_plain_pair, named_pair, requested_pair
+from loaders.readers.sample import (
+    MOST_CELLS,
+    MOST_TITLE_ROWS,
+    NUMBER,
+    Row,
+    cells_in,
+    choose_delimiter,
+    mostly_integers,
+    sample,
+)
+from loaders.readers.text import LINE_END, SAMPLE_BYTES, Text
+from loaders.readers.tokens import SPACE, Comments, Dialect, split
+
+if TYPE_CHECKING:
+    from loaders.readers.layout import Layout
+
+_TRAITS = [re.compile(trait) for trait in (r"[0-9]", r"[./@:]")]  # that ids have and headers lack
+_RULE = re.compile(r"[-=+:|]{6,}")
+_NO_VALUE = {"", "na", "n/a", "nan", "null", "none", "inf"}
+
+
+def _stem(cell: str) -> str:
+    return cell.rstrip("0123456789")
+
+
+class Head:
+    """The sampled rows. `first_part` is the layout of an earlier part of the same table."""
+
+    def __init__(self, text: Text, options: ReadOptions, first_part: "Layout | None") -> None:
+        self.text, self.options, self.first_part = text, options, first_part
+        self.warnings: list[str] = []
+        comments = {None: Comments.SPACED, True: Comments.ALL, False: Comments.NONE}[options.comments]
+        dialect = Dialect(SPACE, options.quotes, comments)
+        text.first_rows(dialect._replace(quotes=False))
+        usual = first_part.dialect.delimiter if first_part else None
+        if options.delimiter:
+            dialect = dialect._replace(delimiter=ord(options.delimiter))
+        else:
+            dialect = dialect._replace(delimiter=choose_delimiter(text, dialect, self._is_named, usual))
+        self.dialect, self.rows = dialect, sample(text, dialect)
+        self.lines = LINE_END.split(text.sample[:SAMPLE_BYTES])
+        if options.comments is None:
+            without = sample(text, dialect._replace(comments=Comments.AMONG_NUMBERS))
+            if mostly_integers(without[1:] or without) and without[-1].has_integers():
+                self.dialect, self.rows = dialect._replace(comments=Comments.AMONG_NUMBERS), without
+
+    def line(self, number: int) -> bytes:
+        """As it stands in the file. A line outside the sample is neither empty nor a comment."""
+        index = number - self.text.line
+        return self.lines[index] if 0 <= index < len(self.lines) - 1 else b"?"
+
+    def warn(self, row: Row, warning: str) -> None:
+        self.warnings.append(f"{self.text.source.place(row.line)}: {row} {warning}")
+
+    def _is_named(self, row: Row) -> bool:
+        """Whether it has the names of a source and a target column."""
+        wanted = self.options.columns
+        if wanted and not all(map(str.isdigit, wanted)):
+            return requested_pair(wanted, row.cells) is not None
+        return named_pair(row.cells) is not None
+
+    def _is_set_apart(self, row: Row) -> bool:
+        return not self.line(row.line + 1).strip(b' \t,;|"')
+
+    def _is_title(self, rows: list[Row], below: Row) -> bool:
+        return self._is_set_apart(rows[-1]) or all(row.filled < 2 or row.width != below.width for row in rows)
+
+    def _is_arc_after_all(self, row: Row) -> bool:
+        """For a row such as "node1 node2" or "start end": whether other rows have ids like those."""
+        pair = named_pair(row.cells)
+        if pair is None or self.options.header or self.options.columns:
+            return False
+        others = [other for other in self.rows if other.cells != row.cells]
+        if not is_plain_pair(row.cells):
+            if self.first_part and tuple(row.cells) == self.first_part.header:
+                return False
+            if not others or (self.first_part and not self.first_part.is_numeric):
+                return True
+        recurs = bool(set(map(_stem, cells_in([row], *pair))) & set(map(_stem, cells_in(others, *pair))))
+        if recurs and is_plain_pair(row.cells) and row is self.rows[0]:
+            self.warn(row, "was read as a header; if it is an arc, give --no-header")
+            return False
+        return recurs
+
+    def _named_header(self) -> int | None:
+        for i, row in enumerate(self.rows[:MOST_TITLE_ROWS]):
+            if row.has_integers() and row.numbers == row.filled:
+                return None
+            if not self._is_named(row) or self._is_arc_after_all(row):
+                continue
+            below = self.rows[min(i + 1, len(self.rows) - 1)]
+            is_prose = self.dialect.delimiter == SPACE and row.width > below.width
+            if is_prose and (self._is_set_apart(row) or self._is_named(below)):
+                continue
+            if not i or self._is_title(self.rows[:i], row) or below.has_integers():
+                return i
+            if i == 1 and not set(self.rows[0].cells) & set(cells_in(self.rows[2:], *range(row.width))):
+                self.warn(self.rows[0], "was read as a title; if it is an arc, give --no-header")
+                return i
+            raise self.text.error(
+                f"{row} looks like a header, yet the rows above it look like arcs. If they are a title, "
+                f"give --skip-lines {row.line - 1}; if every row is an arc, give --no-header",
+                row.line,
+            )
+        return None
+
+    def _title_above_integers(self, top: int) -> int:
+        rows, width = self.rows, self.rows[top].width
+        above, spare = rows[top - 1], self.dialect.delimiter != SPACE
+        is_apart = above.numbers and self._is_set_apart(above) and not self._is_set_apart(rows[top])
+        if above.filled >= 2 and width - 1 <= above.width <= width + spare and not is_apart:
+            top -= 1  # That is a header or an arc.
+        title = rows[:top]
+        could_be_arcs = top >= 2 and all(row.filled == width for row in title)
+        if not title or could_be_arcs or any(row.numbers == row.filled for row in title):
+            return 0
+        return top if self._is_title(title, rows[top]) or not rows[top].numbers else 0
+
+    def _title_rows(self) -> int:
+        """How many rows stand above a table whose header, if it has one, is not known by its names."""
+        rows = self.rows
+        top = next((i for i, row in enumerate(rows[:MOST_TITLE_ROWS]) if row.has_integers()), 0)
+        if top and mostly_integers(rows[top:]):
+            return self._title_above_integers(top)
+        # Among names, only a comment mark or an empty row tells a title from a broken arc.
+        for top in range(1, min(len(rows), MOST_TITLE_ROWS)):
+            above = rows[top - 1]
+            if above.numbers == above.filled or above.width == rows[-1].width:
+                break
+            is_marked = self.line(above.line)[:1] in (b"#", b"%") and self.options.comments is None
+            if (is_marked or self._is_set_apart(above)) and rows[top].width == rows[-1].width:
+                return top
+        return 0
+
+    def _is_header(self, first: Row, rest: list[Row]) -> bool:
+        """For a first row that has none of the usual names."""
+        if self.first_part and first.width >= self.first_part.fewest:
+            return tuple(first.cells) == self.first_part.header
+        ids = cells_in(rest, 0, 1)
+        if first.width >= 3 and not first.cells[0] and all(cells_in(rest, 0)):
+            # A data frame's index has no name. Its columns may be numbered.
+            return not first.numbers or first.cells[1:] == list(map(str, range(first.width - 1)))
+        if not rest or first.filled < 2:
+            return False
+        if first.cells == list(map(str, range(first.width))) and not any(map(NUMBER.fullmatch, ids)):
+            return True
+        if first.numbers:
+            return False
+        if all(row.has_integers() for row in rest if row.width >= 2):
+            return True
+        if set(filter(None, ids)) & set(first.cells[:2]):
+            return False
+        if all(map(is_column_word, first.cells[:2])) and not any(map(is_column_word, ids)):
+            return True
+        if mostly_integers(rest) or any(
+            first.cells[column].casefold() not in _NO_VALUE
+            and all(column < row.width and NUMBER.fullmatch(row.cells[column]) for row in rest)
+            for column in range(0 if len(rest) >= 3 else 2, first.width)
+        ):
+            self.warn(first, "was read as a header; if it is an arc, give --no-header")
+            return True
+        for trait in _TRAITS if len(rest) >= 2 else ():
+            if all(map(trait.search, ids)) and not any(map(trait.search, first.cells[:2])):
+                raise self.text.error(
+                    f"is {first} a header or an arc? Give --header or --no-header", first.line
+                )
+        self.warn(first, "was read as an arc; if it is a header, give --header")
+        return False
+
+    def _commented_header(self, first: Row) -> Row | None:
+        """As in SNAP's "# FromNodeId ToNodeId"."""
+        above = self.line(first.line - 1)
+        for dialect in (self.dialect, Dialect()) if above[:1] in (b"#", b"%") else ():
+            rows = split(above.lstrip(b"#%").strip(), dialect)
+            row = Row(first.line - 1, rows.cells(0, MOST_CELLS) if rows.size else [])
+            if row.width == first.width and self._is_named(row):
+                return row
+        return None
+
+    def split(self) -> tuple[list[Row], Row | None, list[Row]]:
+        """The title, the header and the rest."""
+        rows, forced = self.rows, self.options.header
+        if forced is not False and (named := self._named_header()) is not None:
+            below = rows[named + 1 :]
+            is_ruled = bool(below and _RULE.fullmatch("".join(below[0].cells)))
+            return rows[:named], rows[named], below[is_ruled:]
+        top = self._title_rows()
+        while forced and top < len(rows) - 1 and rows[top].filled < 2:
+            top += 1
+        title, rows = rows[:top], rows[top:]
+        if rows and forced is None and (commented := self._commented_header(rows[0])):
+            return title, commented, rows
+        if rows and (self._is_header(rows[0], rows[1:]) if forced is None else forced):
+            return title, rows[0], rows[1:]
+        return title, None, rows

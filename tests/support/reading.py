@@ -1,0 +1,31 @@
+"""Building in this process, and looking at what came of it."""
+
+import numpy as np
+
+from loaders import open_graph
+from loaders.build import BuildOptions, build
+
+
+def ids_of(graph):
+    ids = graph.dictionary.ids_of(np.arange(graph.nodes))
+    return (ids if isinstance(ids, np.ndarray) else ids.to_numpy()).tolist()
+
+
+def arcs_of(graph):
+    """The set of (source, target), in the graph's own ids."""
+    ids = ids_of(graph)
+    offsets, targets = graph.forward.lists(np.arange(graph.nodes))
+    sources = np.arange(graph.nodes).repeat(np.diff(offsets))
+    return {(ids[s], ids[t]) for s, t in zip(sources.tolist(), targets.tolist(), strict=True)}
+
+
+def saved(path, content):
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def built(*inputs, output=None, **options):
+    output = output or inputs[0].with_name("built.tg")
+    build(inputs, output, BuildOptions(**options))
+    return open_graph(output)
