@@ -13,6 +13,7 @@ from codec.context import BuildContext
 from codec.errors import OutputFull
 from codec.jit import inline, kernel, subroutine
 from codec.jit.intrinsics import logical_shift
+from codec.jit.mixing import STEP, mix
 from codec.jit.packing import I64, U8
 from codec.lists import Lists, from_arcs
 from loaders.build import BuildOptions, build_contents
@@ -34,19 +35,11 @@ _SCHEME, _DOMAIN, _PAGE_END, _CONSONANTS, _VOWELS = (
 _SYLLABLES = len(_CONSONANTS) * len(_VOWELS)
 
 
-@inline
-def _mix(word: int) -> int:
-    """SplitMix64's finaliser. numpy's generators do not promise the same stream in every version."""
-    word = (word ^ logical_shift(word, 30)) * -4658895280553007687
-    word = (word ^ logical_shift(word, 27)) * -7723592293110705685
-    return word ^ logical_shift(word, 31)
-
-
 @subroutine
 def _uniform(state: I64) -> float:
     """In (0, 1]."""
-    state[0] += -7046029254386353131
-    return (logical_shift(_mix(state[0]), 11) + 1) / 2.0**53
+    state[0] += STEP
+    return (logical_shift(mix(state[0]), 11) + 1) / 2.0**53
 
 
 @inline
@@ -64,13 +57,13 @@ def _heavy_tailed(state: I64, scale: float, most: int) -> int:
 def _popular(state: I64, count: int) -> int:
     """One of `count`, with a few of them, scattered about, chosen most of the time."""
     square = _uniform(state) * _uniform(state)
-    return logical_shift(_mix(int(square * square * square * count)), 1) % count
+    return logical_shift(mix(int(square * square * square * count)), 1) % count
 
 
 @kernel
 def _start(seed: int, stripe: int, size: int, state: I64, cluster_starts: I64) -> int:
     """Seed a stripe and cut it into hosts or communities; returns how many."""
-    state[0] = _mix(_mix(seed) + stripe)
+    state[0] = mix(mix(seed) + stripe)
     clusters = 0
     while cluster_starts[clusters] < size:
         cluster_starts[clusters + 1] = min(
