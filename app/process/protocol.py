@@ -9,6 +9,7 @@ from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 from app.http.gateway import Gateway
 from app.http.responder import Exchange, Reply, problem_reply
 from app.problems import Problem
+from app.process.whole_answers import WholeAnswers
 
 MAX_HEADER_BYTES = 1 << 17
 MAX_PIPELINED = 4096
@@ -54,6 +55,11 @@ class Connection(HttpToolsProtocol):
     def on_body(self, body: bytes) -> None:
         self._header_bytes = 0
         super().on_body(body)
+
+    def _start_asgi_task(self, cycle: Any, app: Any) -> None:
+        if cycle.scope["method"] != "HEAD":  # whose body never comes
+            cycle.transport = WholeAnswers(cycle)
+        super()._start_asgi_task(cycle, app)
 
     def _short_cut(self) -> Reply | None:
         """Answer within the parser's callback: a task and ASGI's messages cost more than the query does.
