@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import Any
 
-import httpx
-
 from app.loadtest.tally import WRONG, Row, Tally
 from app.loadtest.target import FAILURES, Connection, Target, excerpt, reason
 from app.loadtest.workload import Question, Questions, Workload
@@ -56,7 +54,8 @@ class _Selector(selectors.DefaultSelector):
             started = monotonic()
             # epoll rounds a timeout up to a millisecond, which a fixed rate would count as latency.
             select.select([self.fileno()], [], [], timeout)
-            self.idle += monotonic() - started
+            # To wake up late is to wait for a processor, and not for the server.
+            self.idle += min(monotonic() - started, timeout or math.inf)
         return super().select(0)
 
 
@@ -78,7 +77,7 @@ class Driver:
         return self._tally
 
     async def _run(self, selector: _Selector, carry_on: Callable[[int], bool]) -> None:
-        pace, tally, tls = self._pace, self._tally, httpx.create_ssl_context()
+        pace, tally, tls = self._pace, self._tally, self._target.tls()
         connections = [
             Connection(self._target, tls) for _ in range(pace.share(pace.concurrency, self._process))
         ]
@@ -102,7 +101,8 @@ class Driver:
         elif pace.rate and self._quota:
             tally.unsent = self._quota - self._sent
             # The last request is due one interval before the end.
-            tally.seconds = max(tally.seconds, self._sent * pace.processes / pace.rate)
+            scheduled = min(self._sent * pace.processes / pace.rate, pace.duration or math.inf)
+            tally.seconds = max(tally.seconds, scheduled)
         await asyncio.gather(*(connection.close() for connection in connections))
 
     async def _open(self, connection: Connection) -> None:
@@ -120,7 +120,9 @@ class Driver:
                 since = self._started + number / self._pace.rate
                 if (wait := since - monotonic()) > 0:
                     await asyncio.sleep(wait)
-                self._tally.late += monotonic() - since > _LATE_SECONDS
+                if monotonic() - since > _LATE_SECONDS:
+                    self._tally.late += 1
+                    self._tally.overslept += wait > 0
             await self._send(connection, question, since)
 
     async def _send(self, connection: Connection, question: Question, since: float) -> None:

@@ -20,10 +20,10 @@ def bottleneck(tally: Tally, pace: Pace) -> str | None:
         # With n requests going round two equally fast stations, each is busy n / (n + 1) of the time.
         in_flight = pace.share(pace.concurrency, 0)
         return "client" if tally.busy >= min(in_flight / (in_flight + 1), _SATURATED) else "server"
-    if tally.busy >= _SATURATED:
+    allowed = _MOST_LATE * (tally.unsent + sum(row.requests for row in tally.rows.values()))
+    if tally.busy >= _SATURATED or tally.overslept > allowed:
         return "client"
-    sent = sum(row.requests for row in tally.rows.values())
-    return "server" if tally.unsent or tally.late > _MOST_LATE * sent else None
+    return "server" if tally.unsent or tally.late > allowed else None
 
 
 def _percentiles(latencies: Latencies) -> dict[str, float] | None:

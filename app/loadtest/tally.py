@@ -62,7 +62,8 @@ class Tally:
     seconds: float = 0
     busy: float = 0  # the share of the time that the (busiest) process was not waiting for anything
     late: int = 0  # requests of a fixed rate that went out well after they were due
-    unsent: int = 0  # and those that never did
+    overslept: int = 0  # those of them that had a free connection, so that the server is not to blame
+    unsent: int = 0  # those that never went out
     gave_up: bool = False
     was_interrupted: bool = False
 
@@ -72,6 +73,7 @@ class Tally:
         self.examples = other.examples | self.examples
         self.seconds, self.busy = max(self.seconds, other.seconds), max(self.busy, other.busy)
         self.late += other.late
+        self.overslept += other.overslept
         self.unsent += other.unsent
         self.gave_up |= other.gave_up
 

@@ -28,6 +28,10 @@ class Target:
     token: bytes | None
     timeout: float
 
+    def tls(self) -> ssl.SSLContext:
+        """Loading the certificate authorities is slow, and plain HTTP has no use for them."""
+        return httpx.create_ssl_context(verify=self.url.scheme == "https")
+
 
 def parse_url(text: str) -> httpx.URL:
     try:
@@ -82,7 +86,7 @@ def reason(error: Exception) -> str:
 
 
 async def _ask_once(target: Target, path: str) -> httpx.Response:
-    connection = Connection(target, httpx.create_ssl_context())
+    connection = Connection(target, target.tls())
     try:
         return await connection.ask(path)
     finally:
