@@ -18,7 +18,7 @@ _SHRINK = 16  # so that at most four pieces are decoded in vain
 # A short list that copies from a hub can cost as much as the hub. So repeats are decoded once, and as a
 # last resort a query stops when it has had many times the processor time that its budget should take.
 _FEW_REPEATS = 8
-_SPARE_NS, _SLOWNESS = 1_000_000_000, 8
+_SPARE_NS, _SLOWNESS = 2_000_000_000, 8
 
 
 def _lists_of(decoder: Decoder, nodes: np.ndarray, max_arcs: int) -> Lists:
@@ -36,8 +36,8 @@ class Budget:
 
     def __init__(self, arcs: int, degrees_are_stored: bool = False) -> None:
         self.arcs, self._degrees_are_stored = arcs, degrees_are_stored
-        self.visited = self.decode_ns = self._rounds = self._lists_read = 0
-        self._started = thread_time_ns()
+        self.visited = self.decode_ns = self._rounds = 0
+        self._lists_read = self._busy_ns = 0
         self.is_complete = True
 
     def lists(self, decoder: Decoder, nodes: np.ndarray) -> Iterator[tuple[slice, Lists]]:
@@ -65,17 +65,17 @@ class Budget:
         return degrees
 
     def _is_overdue(self, decoder: Decoder) -> bool:
-        allowed_ns = _SPARE_NS + _SLOWNESS * decoder.list_cost * (self.arcs + self._lists_read)
-        return self.decode_ns > allowed_ns and thread_time_ns() - self._started > allowed_ns
+        return self._busy_ns > _SPARE_NS + _SLOWNESS * decoder.list_cost * (self.arcs + self._lists_read)
 
     def _read(self, decoder: Decoder, nodes: np.ndarray) -> Lists | None:
-        started = perf_counter_ns()
+        started, busy_from = perf_counter_ns(), thread_time_ns()
         try:
             lists = _lists_of(decoder, nodes, self.arcs - self.visited)
         except TooManyArcs:
             return None
         finally:
             self.decode_ns += perf_counter_ns() - started
+            self._busy_ns += thread_time_ns() - busy_from  # Unlike that, no busy machine adds to it.
         self.visited += len(lists.targets)
         self._lists_read += len(nodes)
         return lists
