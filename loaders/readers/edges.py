@@ -151,7 +151,9 @@ def read(text: Text, job: Job) -> Reading:
     header = layout.header or ()
     reading.details |= {"delimiter": _delimiter_name(layout), "header": "yes" if header else "no"}
     reading.details["columns"] = described(layout.columns, header)
-    if title:
+    if title and job.first_part:  # The summary speaks of the first part only.
+        reading.warnings.append(f"{text.source.name}: {', '.join(title)} was passed over as a title")
+    elif title:
         reading.details["title"] = ", ".join(title)
     counts, line = text.counts() if not header and options.header is None else ([], 0)
     step = partial(_read_block, text, layout, options.nodes, job.workshop.folder)

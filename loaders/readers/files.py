@@ -46,7 +46,7 @@ def _is_metis(text: Text, header: list[int], widths: np.ndarray, suffix: str) ->
     adds_up = bool(form) or int(widths.sum()) == 2 * edges or not text.peeks_at_all
     fits = adds_up and _has_lists_for(text, nodes, widths)
     filled = widths[widths > 0]
-    unlike_arcs = np.count_nonzero(filled != len(header)) / len(filled) if len(filled) else 0
+    unlike_arcs = float(np.mean(filled != len(header))) if len(filled) else 0.0
     if suffix in (".graph", ".metis"):
         return bool(unlike_arcs) or (fits and (text.peeks_at_all or nodes == edges))
     return fits and unlike_arcs > 0.1  # The odd broken row is for the edge list's reader to report.

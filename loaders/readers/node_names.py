@@ -44,7 +44,7 @@ def _find_table(text: Text) -> _Table | None:
             ),
             None,
         )
-        if top is None or not mostly_integers(rows[top:], [column]) or rows[-1].width < 2:
+        if top is None or not mostly_integers(rows[top:], [column]):
             continue
         indexes, _ = Fields.of(Names.of([rows[top].cells[column]])).integers()
         first_index = int(indexes[0]) if len(indexes) else 0

@@ -1,7 +1,6 @@
 """Parquet tables, read by DuckDB: a row for each arc."""
 
 import duckdb
-import nanoarrow
 import numpy as np
 
 from loaders.database import batches_of, database
@@ -116,7 +115,7 @@ def read(source: Input, job: Job) -> Reading:
         path = f"/dev/fd/{file.fileno()}"
         try:
             return _read_table(source, connection.read_parquet(path), job)
-        except (duckdb.Error, nanoarrow._utils.NanoarrowException, UnicodeError) as error:
+        except (duckdb.Error, RuntimeError, UnicodeError) as error:  # The bindings raise the last two.
             if "interrupt" in str(error).lower():
                 raise KeyboardInterrupt from None
             reason = shown(str(error).partition("\n")[0].replace(path, source.path.name), 200)

@@ -117,4 +117,7 @@ def choose_delimiter(
                 f"give --delimiter {DELIMITERS[best]} or --delimiter {DELIMITERS[rival]}",
                 text.line,
             )
-    return best if any(evidence[best]) else SPACE
+    if any(evidence[best]):
+        return best
+    # No row will be whole. The message should speak of a delimiter that the file has.
+    return next((key for key in DELIMITERS if key in text.sample[:1000]), SPACE)

@@ -14,6 +14,7 @@ from loaders.readers.tokens import Dialect, Rows, count_lines, split
 SAMPLE_BYTES = 1 << 18
 BLOCK_BYTES = 1 << 22
 _LONGEST_LINE = 1 << 28
+_BEFORE_A_FIELD = b'\t\n\r "\xa0\xbf'  # with the last bytes of a no-break space and a byte-order mark
 LINE_END = re.compile(rb"\r\r\n|\r\n|\r|\n")
 
 
@@ -25,6 +26,12 @@ class Block(NamedTuple):
 def shown(text: str, most: int = 60) -> str:
     """Users' text for a message: short, and with nothing in it that a terminal would act on."""
     return repr(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def _may_end_in_quotes(lines: bytes, dialect: Dialect) -> bool:
+    """Whether a field that holds line ends may still be open. It is not if the last quote follows text."""
+    last = lines.rfind(b'"')
+    return last == 0 or (last > 0 and lines[last - 1] in (dialect.delimiter, *_BEFORE_A_FIELD))
 
 
 class Text:
@@ -93,8 +100,8 @@ class Text:
     def blocks(self, dialect: Dialect) -> Iterator[Block]:
         while True:
             cut = len(self.sample)
-            if dialect.quotes and not self.is_all_sampled and b'"' in self.sample:
-                cut = split(self.sample, dialect, more_follows=True).end  # A field may hold line ends.
+            if dialect.quotes and not self.is_all_sampled and _may_end_in_quotes(self.sample, dialect):
+                cut = split(self.sample, dialect, more_follows=True).end
             block, self.sample = Block(self.sample[:cut], self.line), self.sample[cut:]
             self.line += count_lines(block.text)
             if block.text:

@@ -5,6 +5,8 @@ import io
 import itertools
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from loaders import GraphError
 from loaders.readers import text
@@ -196,13 +198,14 @@ def test_a_doubt_gets_a_warning(read, caplog, content, warning):
         ("1 2\n2 3\n4\n5 6\n", 3),
         ("# title\r\n\r\n1,2\r\n,3\r\n4,5\r\n", 4),
         ("from,to\r1,2\r3,\r", 3),
+        ("from,to\n1,\n2,\n", 2),
         ("from,to\n1,2\n1,200,3\n", 3),
         ('from,to\n"a\nb",c\nSmith, J,d\n', 4),
         ("ann bob\nbob New York\n", 2),
         ("from,to\na,b\nfrom,to\nb,c\n", 3),
         ("a\tb\n" * 2000 + "c\0\td\n", 2001),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_bad_row_is_reported_with_its_file_and_line(read, content, line):
     with pytest.raises(GraphError, match=rf"links\.txt, line {line}: "):
@@ -233,6 +236,18 @@ def test_rows_and_line_numbers_survive_the_cuts_between_blocks(read, monkeypatch
     assert read(content.encode(encoding)) == set(arcs)
     with pytest.raises(GraphError, match="line 302: "):
         read(f"{content}alone{end}".encode(encoding))
+
+
+AWKWARD = st.text('ab1 \t\r\n",;#%é\xa0', min_size=1, max_size=6)
+
+
+@given(st.lists(st.tuples(AWKWARD, AWKWARD), max_size=60), st.sampled_from(",\t ;"), st.integers(20, 60))
+def test_it_reads_what_the_csv_module_writes(read, arcs, delimiter, block_bytes):
+    arcs = [("x", "y"), *arcs]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(text, "SAMPLE_BYTES", block_bytes)
+        patch.setattr(text, "BLOCK_BYTES", block_bytes)
+        assert read(table(headed(arcs), delimiter, quoting=csv.QUOTE_ALL), delimiter=delimiter) == set(arcs)
 
 
 def test_declared_nodes(tmp_path):

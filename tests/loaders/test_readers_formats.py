@@ -4,7 +4,10 @@ import bz2
 import decimal
 import gzip
 import lzma
+import os
+import sys
 import zipfile
+from pathlib import Path
 
 import networkx
 import numpy as np
@@ -168,6 +171,15 @@ def test_compression_is_told_by_content(tmp_path, name):
         built(saved(tmp_path / "links", joined[:-3]))
 
 
+def test_parquet_through_a_pipe(tmp_path, monkeypatch):
+    reader, writer = os.pipe()
+    os.write(writer, saved_table(tmp_path / "g.parquet", source=[1, 2], target=[2, 3]).read_bytes())
+    os.close(writer)
+    with open(reader) as pipe:
+        monkeypatch.setattr(sys, "stdin", pipe)
+        assert arcs_of(built(Path("-"), output=tmp_path / "g.tg")) == CHAIN
+
+
 @pytest.mark.parametrize(
     "parts",
     [
@@ -189,8 +201,10 @@ def test_one_part_with_names_makes_all_ids_strings(tmp_path):
     assert arcs_of(built(first, saved(tmp_path / "2.csv", "2,x\n"))) == {("1", "2"), ("2", "x")}
 
 
-def test_a_bad_part_is_named(tmp_path):
+def test_a_bad_part_is_named(tmp_path, caplog):
     first = saved(tmp_path / "a.txt", "1 2\n")
+    built(first, saved(tmp_path / "b.txt", "More\n2 3\n"))
+    assert "b.txt: 'More' was passed over" in caplog.text
     with pytest.raises(GraphError, match=r"b\.txt, line 2"):
         built(first, saved(tmp_path / "b.txt", "2 3\n4\n"))
     with pytest.raises(GraphError, match="not parts of one graph"):

@@ -60,6 +60,7 @@ def test_names_as_people_save_them(links, name, content):
         ("a\n\nb\nc\n", "n.txt, line 2: the line is empty"),
         ("0\ta\n2\tb\n3\tc\n", "n.txt, line 2: the index 1"),
         ("1,a\n2,b\n3,c\n", "n.txt, line 1: the index 0"),
+        ("0\ta\n1\tb\n2\tc\nend\n", "n.txt, line 4: the index 3"),
         ("0\ta\n1\n2\tc\n", "n.txt, line 2: the index 1"),
         ("x\ta\n1\tb\n2\tc\n", "n.txt, line 2: the index 0"),
         ("0 a\n1 New York\n2 c\n", "n.txt, line 2: the index 1"),
