@@ -1,5 +1,6 @@
 """From shuffled text to a `.tg` file, at two sizes, as the command does it."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -26,11 +27,18 @@ def _write_shuffled(path: Path, arcs: int) -> None:
     degrees = np.concatenate([run.degrees for run in runs])
     sources = np.arange(len(degrees), dtype=np.uint32).repeat(degrees)
     targets = np.concatenate([run.targets for run in runs])
-    order = np.random.default_rng(1).permutation(len(targets))
+    del runs
+    order = np.arange(len(targets), dtype=np.uint32)
+    np.random.default_rng(1).shuffle(order)
     with path.open("wb") as file:
         for start in range(0, arcs, _STEP):
             chosen = order[start : min(start + _STEP, arcs)]
             file.write(pair_lines(sources[chosen], targets[chosen]))
+
+
+def _children_cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def run(path: Path, folder: Path) -> str:
@@ -40,7 +48,9 @@ def run(path: Path, folder: Path) -> str:
     measure_command(*build)  # Compiles the kernels.
     for arcs in _SIZES:
         _write_shuffled(text, arcs)
+        before = _children_cpu_seconds()
         seconds, peak = measure_command(*build)
+        times = (f"{seconds:.1f}", f"{_children_cpu_seconds() - before:.1f}")
         rates = (f"{arcs / seconds / 1e6:.1f}", f"{seconds / arcs * 1e9:.0f}")
-        rows.append((f"{arcs:,}", f"{seconds:.1f}", *rates, f"{peak / 1e9:.2f}"))
-    return table(("Arcs", "seconds", "million arcs/s", "ns an arc", "peak GB"), rows)
+        rows.append((f"{arcs:,}", *times, *rates, f"{peak / 1e9:.2f}"))
+    return table(("Arcs", "seconds", "CPU seconds", "million arcs/s", "ns an arc", "peak GB"), rows)

@@ -70,7 +70,7 @@ def _check(inputs: Sequence[Path], output: Path, options: BuildOptions) -> None:
     if options.scheduler and not isinstance(codec.encoder(0, parameters), ChunkEncoder):
         raise GraphError(
             f"the codec {codec.name} works on the whole graph at once, so a cluster cannot share it out. "
-            "Leave out --scheduler, or give --codec bv or lm"
+            "Leave out --scheduler, or give --codec bv, lm or ssl"
         )
     find_ordering(options.order)
     if output == STANDARD_INPUT:

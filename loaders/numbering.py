@@ -9,8 +9,8 @@ import numpy as np
 
 from codec.context import Spool
 from codec.errors import GraphError
-from codec.jit import inline, kernel
-from codec.jit.intrinsics import get, popcount, prefetch, put
+from codec.jit import kernel
+from codec.jit.intrinsics import get, popcount, put
 from codec.jit.packing import I64
 from codec.lists import MAX_NODES
 from loaders.container import temporary_container
@@ -22,7 +22,7 @@ from loaders.sorting import KeyRun, SortedArcs, flipped, keys_of, merged_keys, w
 from loaders.workshop import Stored, Workshop, store
 
 _PIECE = 1 << 18
-_SEARCHES = 64  # that go in step, so that their cache misses overlap
+_SEARCHES = 64  # that go in step, so that they fill vectors and their cache misses overlap
 
 Indexer = Callable[[np.ndarray], np.ndarray]
 
@@ -111,12 +111,6 @@ def _by_rank(low: int, stored: Stored) -> Indexer:
     return indexes_of
 
 
-@inline
-def _mask_if_less(x: int, y: int) -> int:
-    """All ones if x < y, else zero. LLVM would turn a comparison into a branch that is often missed."""
-    return ((x - y) ^ ((x ^ y) & ((x - y) ^ x))) >> 63
-
-
 @kernel
 def _search(distinct: I64, ids: I64, indexes: I64) -> None:
     """Binary searches without branches, for ids that are all there. `indexes` starts as zeros."""
@@ -127,9 +121,7 @@ def _search(distinct: I64, ids: I64, indexes: I64) -> None:
             size -= half
             for i in range(start, min(start + _SEARCHES, len(ids))):
                 index = get(indexes, i)
-                index += half & ~_mask_if_less(get(ids, i), get(distinct, index + half))
-                prefetch(distinct, index + (size >> 1))
-                put(indexes, i, index)
+                put(indexes, i, index + half * (get(distinct, index + half) <= get(ids, i)))
 
 
 def _by_search(stored: Stored) -> Indexer:

@@ -43,7 +43,7 @@ def write_parts(folder, arcs, parts=1):
 
 
 def read_back(path):
-    """The ids in index order, the arcs in list order, and the same from the predecessors if they are there."""
+    """The ids in index order, the arcs in list order, and the same from any predecessors."""
     graph = open_graph(path)
     indexes = np.arange(graph.nodes)
     ids = graph.dictionary.ids_of(indexes)
