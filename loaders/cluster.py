@@ -4,6 +4,7 @@ Only the names of files pass through Dask. It runs a step again if its worker di
 because a step writes files of new names and changes no others.
 """
 
+import asyncio
 import logging
 import pickle
 import time
@@ -168,12 +169,20 @@ def _quiet_dask() -> Iterator[None]:
             log.setLevel(level)
 
 
+async def _greet(address: str, patience: float) -> None:
+    """A Client would wait for ever on something that accepts the connection and then says nothing."""
+    security = distributed.Security().get_connection_args("client")
+    async with asyncio.timeout(patience):
+        (await distributed.comm.connect(address, **security)).abort()
+
+
 @contextmanager
 def cluster_workshop(address: str, folder: Path, context: BuildContext) -> Iterator[Workshop]:
     """The scheduler, and then a worker, may take as long to appear as Dask allows for connecting."""
     patience = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
     with _quiet_dask():
         try:
+            asyncio.run(_greet(address, patience))
             client = distributed.Client(address, timeout=patience, set_as_default=False)
         except Exception as error:
             raise GraphError(

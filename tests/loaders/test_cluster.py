@@ -1,0 +1,222 @@
+"""Builds on a real Dask scheduler and two worker processes, all on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from codec import progress
+from codec.chunks import chunks_of
+from codec.context import BuildContext
+from codec.errors import GraphError
+from loaders.build import BuildOptions, build
+from loaders.cluster_encoding import chunk_bounds
+from loaders.sorting import keys_of, sort_keys
+from loaders.workshop import Workshop
+from tests.support.arcs import litter, random_arcs, read_back, write_parts
+from tests.support.processes import environment, eventually, free_port, refusal
+
+dask = pytest.importorskip("dask")
+distributed = pytest.importorskip("distributed")
+
+SMALL = 4 << 20
+_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+_LIFETIME = 1800  # seconds after which a process that was left behind stops by itself
+
+
+@contextmanager
+def dask_process(folder, *arguments):
+    command = [sys.executable, "-m", "dask", *map(str, arguments), *_LOOPBACK]
+    settings = {
+        "DASK_TEMPORARY_DIRECTORY": str(folder),
+        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    }
+    with subprocess.Popen(
+        command, cwd=folder, env=environment(settings), stderr=subprocess.DEVNULL
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+class Cluster:
+    def __init__(self, stack, folder):
+        self._stack, self._folder, port = stack, folder, free_port()
+        self.address = f"tcp://127.0.0.1:{port}"
+        self.scheduler = self._start("scheduler", "--port", port, "--idle-timeout", _LIFETIME)
+        self.client = stack.enter_context(distributed.Client(self.address, timeout=120, set_as_default=False))
+        self.workers = []
+
+    def _start(self, *arguments):
+        return self._stack.enter_context(dask_process(self._folder, *arguments))
+
+    def with_workers(self, count):
+        """Kills or starts some."""
+        for worker in self.workers[count:]:
+            worker.kill()
+            worker.wait()
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        options = ("--no-nanny", "--nthreads", 1, "--death-timeout", 120, "--lifetime", _LIFETIME)
+        self.workers += [
+            self._start("worker", self.address, *options) for _ in range(len(self.workers), count)
+        ]
+        eventually(lambda: len(self.client.nthreads()) == count)
+        return self
+
+    def steps_done(self):
+        return self.client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+
+@pytest.fixture(scope="module")
+def shared_cluster(tmp_path_factory):
+    with ExitStack() as stack:
+        yield Cluster(stack, tmp_path_factory.mktemp("dask"))
+
+
+@pytest.fixture
+def cluster(shared_cluster):
+    return shared_cluster.with_workers(2)
+
+
+def impatient():
+    return dask.config.set({"distributed.comm.timeouts.connect": "2s"})
+
+
+def at_each_step(monkeypatch, action):
+    """Calls `action(phase)` whenever a progress bar moves."""
+
+    @contextmanager
+    def reporter(description, total, unit):
+        yield lambda amount: action(description)
+
+    monkeypatch.setattr(progress, "_reporter", reporter)
+
+
+def both_ways(folder, source, cluster, **options):
+    """The bytes of a local build, and those of the cluster's."""
+    build([source], folder / "local.tg", BuildOptions(**options))
+    build([source], folder / "remote.tg", BuildOptions(scheduler=cluster.address, memory=SMALL, **options))
+    assert not litter(folder)
+    return (folder / "local.tg").read_bytes(), (folder / "remote.tg").read_bytes()
+
+
+def failure(folder, source, address, **options):
+    with pytest.raises(GraphError) as caught:
+        build([source], folder / "failed.tg", BuildOptions(scheduler=address, memory=SMALL, **options))
+    assert not litter(folder) and not (folder / "failed.tg").exists()
+    return str(caught.value)
+
+
+@pytest.fixture
+def parts(tmp_path):
+    return write_parts(tmp_path / "parts", random_arcs("with gaps", 3000, 30_000), 12)
+
+
+@pytest.mark.parametrize(("kind", "codec"), [("with gaps", "bv"), ("sparse", "lm"), ("strings", "bv")])
+def test_the_cluster_writes_the_same_bytes(tmp_path, cluster, kind, codec):
+    arcs, before = random_arcs(kind, 5000, 40_000), cluster.steps_done()
+    parts = write_parts(tmp_path / "parts", arcs, 9)
+    local, remote = both_ways(tmp_path, parts, cluster, codec=codec, predecessors=True)
+    assert remote == local
+    assert read_back(tmp_path / "remote.tg")[1] == sorted(set(arcs))
+    assert all(done > before[worker] + 1 for worker, done in cluster.steps_done().items())
+
+
+def test_many_chunks_and_a_stored_input(tmp_path, cluster):
+    """Nodes weigh as arcs do, so nine million of them make three chunks."""
+    arcs = np.random.default_rng(0).integers(0, 9_000_000, (20_000, 2)).tolist()
+    local, remote = both_ways(tmp_path, write_parts(tmp_path / "parts", arcs, 3), cluster, nodes=9_000_000)
+    assert remote == local
+    build([tmp_path / "local.tg"], tmp_path / "again.tg", BuildOptions(scheduler=cluster.address))
+    assert (tmp_path / "again.tg").read_bytes() == local
+
+
+def test_an_empty_graph(tmp_path, cluster):
+    local, remote = both_ways(tmp_path, write_parts(tmp_path / "parts", [], 2), cluster, predecessors=True)
+    assert remote == local
+
+
+@pytest.mark.parametrize("block", [1, 24])
+@pytest.mark.parametrize("nodes", [1, 1024, 40_960, 50_001])
+def test_chunks_are_cut_where_a_local_build_cuts_them(tmp_path, monkeypatch, nodes, block):
+    for module in ("codec.chunks", "loaders.cluster_encoding"):
+        monkeypatch.setattr(f"{module}.CHUNK_WEIGHT", 4096)
+    rng, workshop = np.random.default_rng(nodes), Workshop(tmp_path, BuildContext(SMALL))
+    sources = (rng.random(60_000) ** 4 * nodes / 2).astype(int)  # Hubs first, and no arcs in the second half.
+    arcs = sort_keys(nodes, [keys_of(sources, rng.integers(0, nodes, len(sources)))], workshop)
+    firsts = [chunk.first for chunk in chunks_of(arcs.as_source(), block)]
+    assert chunk_bounds(arcs, block, workshop) == [*firsts, nodes]
+
+
+def test_a_bad_row_is_reported_with_its_file_and_line(tmp_path, cluster, parts):
+    for name in ("part-7.tsv", "part-9.tsv"):
+        (parts / name).write_text("source\ttarget\n1\t2\n3\t4\n5\n6\t7\n")
+    assert "part-7.tsv, line 4" in failure(tmp_path, parts, cluster.address)
+
+
+def test_a_worker_that_cannot_see_the_folder(tmp_path, cluster, parts, monkeypatch):
+    """/proc/self/cwd stands for a disk of one machine: it leads each process to another place."""
+    if not Path("/proc/self/cwd").exists():
+        pytest.skip("there is no /proc")
+    monkeypatch.chdir(tmp_path)
+    private = Path("/proc/self/cwd")
+    assert "cannot use /proc/self/cwd/parts/part-1.tsv" in failure(
+        tmp_path, private / "parts", cluster.address
+    )
+    monkeypatch.setattr(Path, "resolve", Path.absolute)
+    assert f"cannot see {private}/.tightgraph-build-" in failure(private, parts, cluster.address)
+
+
+def test_a_codec_without_chunks_is_refused(tmp_path, cluster, parts):
+    assert "Leave out --scheduler" in failure(tmp_path, parts, cluster.address, codec="k2")
+
+
+def test_a_scheduler_that_is_not_there(tmp_path, parts):
+    with socket.create_server(("127.0.0.1", 0)) as silent, impatient():
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert f"cannot reach a Dask scheduler at {address}" in failure(tmp_path, parts, address)
+    settings = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1s"}
+    said = refusal("build", parts, "-o", tmp_path / "g.tg", "--scheduler", address, env=settings)
+    assert said.startswith("Error: cannot reach a Dask scheduler") and said.count("\n") == 1
+
+
+def test_a_worker_killed_in_the_middle_of_a_step(tmp_path, cluster):
+    def die_while_sorting():
+        import loaders.numbering
+
+        write_run = loaders.numbering.write_run
+
+        def write_half(folder, keys):
+            write_run(folder, keys[: len(keys) // 2])
+            os.kill(os.getpid(), 9)
+
+        loaders.numbering.write_run = write_half
+
+    doomed = next(iter(cluster.client.nthreads()))
+    cluster.client.run(die_while_sorting, workers=[doomed])
+    parts = write_parts(tmp_path / "parts", random_arcs("strings", 5000, 60_000), 16)
+    local, remote = both_ways(tmp_path, parts, cluster, predecessors=True)
+    assert remote == local
+    assert {worker.poll() for worker in cluster.workers} == {None, -9}
+
+
+def test_no_workers_midway_or_from_the_start(tmp_path, cluster, parts, monkeypatch):
+    at_each_step(monkeypatch, lambda phase: phase == "Sorting" and cluster.with_workers(0))
+    with impatient():
+        for _ in range(2):
+            assert "has had no workers" in failure(tmp_path, parts, cluster.address)
+
+
+def test_a_scheduler_that_dies_midway(tmp_path, parts, monkeypatch):
+    with ExitStack() as stack:
+        cluster = Cluster(stack, tmp_path).with_workers(1)
+        cluster.client.close()
+        at_each_step(monkeypatch, lambda phase: phase == "Sorting" and cluster.scheduler.kill())
+        with impatient():
+            assert "has gone" in failure(tmp_path, parts, cluster.address)
