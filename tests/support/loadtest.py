@@ -29,8 +29,11 @@ def report_of(process):
 
 def queries_answered(server):
     """By route and method."""
-    routes = server.get("/v1/stats").json()["routes"]
-    return Counter({(row["route"], row["method"]): row["requests"] for row in routes if row["graph"]})
+    answered = Counter()
+    for row in server.get("/v1/stats").json()["routes"]:
+        if row["graph"]:
+            answered[row["route"], row["method"]] += row["requests"]
+    return answered
 
 
 def await_queries(server, count):
