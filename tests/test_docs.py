@@ -1,7 +1,7 @@
 """The manual's examples run, and it leaves out no route, flag, setting, metric or parameter.
 
 In a `console` block, each `$` line is run and must print what follows it, where `...` stands for anything.
-`tightgraph serve` stays up for the rest of the page. `python` blocks are run too, and `sh` blocks are not.
+`tightgraph serve` stays up for the rest of the page. Its `python` blocks run last, as one program.
 """
 
 import re
@@ -72,7 +72,6 @@ class Reader:
 
     def python(self, block):
         self.program += block
-        self.run(sys.executable, "-c", self.program)
 
 
 @pytest.mark.parametrize("page", [name for name, text in TEXT.items() if BLOCK.search(text)])
@@ -81,6 +80,7 @@ def test_the_examples(page, tmp_path):
         reader = Reader(tmp_path, servers)
         for kind, block in BLOCK.findall(TEXT[page]):
             getattr(reader, kind)(block)
+        reader.run(sys.executable, "-c", reader.program)
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -144,4 +144,6 @@ def test_every_metric(tmp_path):
         for node in (0, 1):
             server.get("/v1/graphs/g/successors", params={"node": node})
         served = re.findall(r"^# TYPE (\w+)", server.get("/metrics").text, re.MULTILINE)
-    assert sorted(served) == sorted(re.findall(r"^\| `(tightgraph_\w+)`", TEXT["operations.md"], re.MULTILINE))
+    assert sorted(served) == sorted(
+        re.findall(r"^\| `(tightgraph_\w+)`", TEXT["operations.md"], re.MULTILINE)
+    )

@@ -15,6 +15,7 @@ from app.queries.single import LIST_KEYS
 from codec.errors import TooManyArcs
 from codec.interface import Decoder
 from codec.lists import Lists, join, offsets_of
+from codec.repeats import lists_decoded_once
 from loaders.dictionary.base import UNKNOWN
 from loaders.graph import Graph, paired
 
@@ -28,11 +29,15 @@ def _for_known(ask: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarr
     return answers
 
 
-def _whole_lists(decoder: Decoder, indexes: np.ndarray, max_arcs: int) -> tuple[np.ndarray, Lists]:
-    if len(indexes) and indexes.min() != UNKNOWN:
-        lists = decoder.lists(indexes, max_arcs)
+def _whole_lists(decoder: Decoder, indexes: np.ndarray, limits: Limits) -> tuple[np.ndarray, Lists]:
+    is_all_known = len(indexes) and indexes[indexes.argmin()] != UNKNOWN
+    known = indexes if is_all_known else indexes[indexes != UNKNOWN]
+    if limits.is_hurried:
+        lists = decoder.lists(known, limits.arcs)
+    else:
+        lists = lists_decoded_once(decoder, known, limits.arcs)
+    if is_all_known:
         return lists.offsets[1:] - lists.offsets[:-1], lists
-    lists = decoder.lists(indexes[indexes != UNKNOWN], max_arcs)
     counts = _for_known(lambda _: lists.degrees, indexes)
     return counts, Lists(offsets_of(np.maximum(counts, 0)), lists.targets)
 
@@ -44,8 +49,9 @@ def _cut_lists(decoder: Decoder, indexes: np.ndarray, limit: int, max_arcs: int)
     if np.clip(counts[rows], 0, limit).sum() > max_arcs:
         raise TooManyArcs(max_arcs)
     cuts = np.flatnonzero(np.diff(counts.cumsum() // _PIECE_ARCS)) + 1
+    unlimited = Limits(decoder.arcs, 0)
     pieces = [
-        _whole_lists(decoder, distinct[start:stop], decoder.arcs)[1].take(np.arange(stop - start), limit)
+        _whole_lists(decoder, distinct[start:stop], unlimited)[1].take(np.arange(stop - start), limit)
         for start, stop in pairwise([0, *cuts, len(distinct)])
     ]
     return counts[rows], join(pieces).take(rows)
@@ -55,7 +61,7 @@ def _lists(
     decoder: Decoder, indexes: np.ndarray, limit: int | None, limits: Limits
 ) -> tuple[np.ndarray, Lists]:
     try:
-        counts, lists = _whole_lists(decoder, indexes, limits.arcs)
+        counts, lists = _whole_lists(decoder, indexes, limits)
     except TooManyArcs:
         if limit is None or limits.is_hurried:
             raise

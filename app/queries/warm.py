@@ -55,6 +55,8 @@ def warm(graph: Graph) -> None:
     lookup.many(graph, _LIMITS, [0, -1], "index", False)
     single.adjacent(graph, _LIMITS, node, node, "index")
     batch.adjacent(graph, _LIMITS, sample, sample, "index", False)
+    with suppress(TooLarge):
+        graph.forward.in_stored_order().scan(0, 1, _LIMITS.arcs)  # for the matrix picture
     for direction in ("out", "in") if graph.backward else ("out",):
         single.degree(graph, _LIMITS, direction, node, "index")
         batch.degrees(graph, _LIMITS, direction, sample, "index", False)

@@ -8,6 +8,7 @@ import numpy as np
 from codec.errors import TooManyArcs
 from codec.interface import Decoder
 from codec.lists import Lists
+from codec.repeats import lists_decoded_once
 
 # A round costs some Python however few arcs it reads, and a long chain takes one for each arc.
 MAX_ROUNDS = 100_000
@@ -15,20 +16,9 @@ MAX_ROUNDS = 100_000
 _PIECE = 4096  # lists asked for at once
 _SHRINK = 16  # so that at most four pieces are decoded in vain
 
-# A short list that copies from a hub can cost as much as the hub. So repeats are decoded once, and as a
-# last resort a query stops when it has had many times the processor time that its budget should take.
-_FEW_REPEATS = 8
+# A short list that copies from a hub can cost as much as the hub. So as a last resort a query stops
+# when it has had many times the processor time that its budget should take.
 _SPARE_NS, _SLOWNESS = 2_000_000_000, 8
-
-
-def _lists_of(decoder: Decoder, nodes: np.ndarray, max_arcs: int) -> Lists:
-    if len(nodes) <= _FEW_REPEATS or np.count_nonzero(np.diff(np.sort(nodes)) == 0) <= _FEW_REPEATS:
-        return decoder.lists(nodes, max_arcs)
-    distinct, rows = np.unique(nodes, return_inverse=True)
-    lists = decoder.lists(distinct, max_arcs)
-    if lists.degrees[rows].sum() > max_arcs:
-        raise TooManyArcs(max_arcs)
-    return lists.take(rows)
 
 
 class Budget:
@@ -70,7 +60,7 @@ class Budget:
     def _read(self, decoder: Decoder, nodes: np.ndarray) -> Lists | None:
         started, busy_from = perf_counter_ns(), thread_time_ns()
         try:
-            lists = _lists_of(decoder, nodes, self.arcs - self.visited)
+            lists = lists_decoded_once(decoder, nodes, self.arcs - self.visited)
         except TooManyArcs:
             return None
         finally:

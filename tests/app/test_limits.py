@@ -1,10 +1,15 @@
 """A real server with small limits, and clients that are greedy, slow or gone."""
 
+import json
 import socket
 from contextlib import ExitStack, suppress
+from unittest.mock import Mock
 
 import pytest
 
+from app.queries import batch
+from app.queries.answer import Limits
+from loaders import open_graph
 from tests.support.processes import eventually, serving
 
 PLAIN, HUB_LIST = "/v1/graphs/plain/successors", "/v1/graphs/hub/successors?node=0"
@@ -122,3 +127,13 @@ def test_clients_that_stall_or_never_end_their_headers_are_dropped(server):
     with server.connect() as connection, pytest.raises(ConnectionError):
         connection.sendall(b"GET /healthz HTTP/1.1\r\nx: " + b"a" * 50_000_000)
     assert server.get("/healthz").status_code == 200
+
+
+def test_a_short_list_that_costs_as_much_as_a_hub_is_decoded_once_a_batch(graph_folder, monkeypatch):
+    """The list of node 1 is stored as a part of the hub's."""
+    graph = open_graph(graph_folder / "hub.tg")
+    expected = graph.successors(1).tolist()
+    monkeypatch.setattr(graph.forward, "lists", decode := Mock(wraps=graph.forward.lists))
+    answer = batch.neighbours(graph, Limits(10**6, 0), "out", [1] * 500, "id", None, False)
+    assert json.loads(b"".join(answer.parts))["successors"] == [expected] * 500
+    assert sum(len(call.args[0]) for call in decode.call_args_list) == 1
