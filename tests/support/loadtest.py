@@ -31,7 +31,7 @@ def queries_answered(server):
     """By route and method."""
     answered = Counter()
     for row in server.get("/v1/stats").json()["routes"]:
-        if row["graph"]:
+        if row["graph"] and row["route"] != "other":
             answered[row["route"], row["method"]] += row["requests"]
     return answered
 
