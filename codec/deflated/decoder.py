@@ -105,7 +105,7 @@ def block_kernels(unpack_graph: Any, unpack_scratch: Any, find_list: Any) -> Que
 class BlockDecoder(KernelDecoder):
     """Inflates a block once for all the nodes of a batch that share it."""
 
-    sort_above = 2
+    sort_above = 1
 
     def lists(self, nodes: np.ndarray, max_arcs: int = NO_LIMIT) -> Lists:
         if len(nodes) <= self.sort_above or (nodes[:-1] <= nodes[1:]).all():

@@ -62,13 +62,11 @@ class Scratch(NamedTuple):
 
 def make_scratch(capacity: int) -> Scratch:
     room = capacity // _CAPACITY_PER_GROUP + SLACK  # not a power of two, or the slots would share cache sets
-    return Scratch(
-        *np.full((2, _SLOTS), -1, np.int64),
-        np.empty(_SLOTS * room, np.uint32),
-        np.empty(2 * _SLOTS * room, np.int64),
-        *np.empty((2, room), np.uint32),
-        *np.empty((3, _LONGEST_CHAIN), np.int64),
-    )
+    slot_nodes, slot_degrees = np.full((2, _SLOTS), -1, np.int64)
+    groups, masks = np.empty(_SLOTS * room, np.uint32), np.empty(2 * _SLOTS * room, np.int64)
+    copied, merged = np.empty((2, room), np.uint32)
+    degrees, references, bodies = np.empty((3, _LONGEST_CHAIN), np.int64)
+    return Scratch(slot_nodes, slot_degrees, groups, masks, copied, merged, degrees, references, bodies)
 
 
 @inline

@@ -40,7 +40,7 @@ def _best_lengths(weights: np.ndarray) -> np.ndarray:
     """Huffman's algorithm. The leaves are numbered first, so a parent comes after its children."""
     leaves = len(weights)
     heap = sorted(zip(np.maximum(weights, weights.sum() // _RAREST + 1).tolist(), range(leaves), strict=True))
-    children = []
+    children: list[tuple[int, int]] = []
     while len(heap) > 1:
         (left_weight, left), (right_weight, right) = heapq.heappop(heap), heapq.heappop(heap)
         heapq.heappush(heap, (left_weight + right_weight, leaves + len(children)))

@@ -31,7 +31,7 @@ FLAG_BYTES_PER_BYTE = 4  # Without this limit, a block of long and equal lists c
 
 
 def _number_from_text(value: object) -> object:
-    return int(value) if value in ("2", "4") else value  # type: ignore[call-overload]
+    return int(value) if value in ("2", "4") else value
 
 
 class Settings(Parameters):
