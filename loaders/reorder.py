@@ -9,6 +9,7 @@ import numpy as np
 
 from codec.arrays import Arrays
 from codec.chunks import ListSource
+from codec.errors import GraphError
 from codec.orderings import find_ordering
 from codec.orderings.permutation import encode_permutation, inverse
 from codec.orderings.problem import Problem
@@ -96,22 +97,25 @@ def reordered(contents: Contents, options: "BuildOptions", workshop: Workshop) -
     )
 
 
+def _encoded_bits(source: ListSource, options: "BuildOptions", workshop: Workshop) -> int:
+    codec = find_codec(options.codec)
+    encoder = codec.encoder(source.nodes, codec.parameters(options.settings))
+    pieces = workshop.encoding(source, "Trying the natural order").pieces(encoder, workshop.context)
+    return sum(8 * piece.nbytes for _, piece in pieces)
+
+
 def verdict(original: Contents, graph: Graph, options: "BuildOptions", workshop: Workshop) -> str | None:
     """A warning if the natural order, which is encoded to find out, would have been no larger."""
     if options.order == "natural" or not graph.arcs:
         return None
-    codec, bits = find_codec(options.codec), graph.storage.bits
-    encoder = codec.encoder(graph.nodes, codec.parameters(options.settings))
-    sources = [original.lists]
-    if bits["reverse"]:
-        sources.append(BuildProblem(original, options.seed, workshop).transposed())
-    natural = sum(
-        8 * piece.nbytes
-        for source in sources
-        for _, piece in workshop.encoding(source, "Trying the natural order").pieces(
-            encoder, workshop.context
-        )
-    )
+    bits = graph.storage.bits
+    try:
+        natural = _encoded_bits(original.lists, options, workshop)
+        if bits["reverse"]:
+            reverse = BuildProblem(original, options.seed, workshop).transposed()
+            natural += _encoded_bits(reverse, options, workshop)
+    except GraphError as error:  # A comparison must not cost the user a finished graph.
+        return f"The natural order could not be tried for comparison: {error}"
     lists = bits["lists"] + bits["index"] + bits["reverse"]
     if lists + bits["permutation"] < natural:
         return None

@@ -13,9 +13,11 @@ _STEP = 1 << 18
 
 
 @kernel
-def _visit(graph: GapLists, queue: U32, is_seen: U8, start: int, tail: int, root: int) -> tuple[int, int]:
-    """Visit the next _STEP nodes of the queue. When it runs dry, the lowest unseen node is the next root."""
-    for head in range(start, min(start + _STEP, len(queue))):
+def _visit(
+    graph: GapLists, queue: U32, is_seen: U8, start: int, stop: int, tail: int, root: int
+) -> tuple[int, int]:
+    """Visit queue[start:stop]. When the queue runs dry, the lowest unseen node is the next root."""
+    for head in range(start, stop):
         if head == tail:
             while is_seen[root]:
                 root += 1
@@ -36,8 +38,9 @@ def visiting_order(graph: GapLists) -> np.ndarray:
     tail = root = 0
     with progress.task("Visiting", nodes) as advance:
         for start in range(0, nodes, _STEP):
-            tail, root = _visit(graph, queue, is_seen, start, tail, root)
-            advance(min(_STEP, nodes - start))
+            stop = min(start + _STEP, nodes)
+            tail, root = _visit(graph, queue, is_seen, start, stop, tail, root)
+            advance(stop - start)
     return queue
 
 

@@ -5,13 +5,14 @@ most neighbours with the one before copies its list, and makes gaps of 1 in the 
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from codec import progress
 from codec.context import BuildContext
 from codec.jit import inline, kernel
-from codec.jit.intrinsics import get, put
+from codec.jit.intrinsics import get, popcount, put
 from codec.jit.packing import I64, U32
 from codec.orderings.gap_lists import GapLists, next_neighbour, open_list
 
@@ -19,16 +20,31 @@ REACH = 256  # how far a node may be brought forward; the time grows in proporti
 _BLOCK = 1 << 14  # blocks of the order are independent, so that threads can share them out
 
 
+class _Block(NamedTuple):
+    nodes: U32
+    degrees: I64
+    signatures: I64
+    waiting: I64  # from the number chained so far on: the places in `nodes` of the others, ascending
+
+
 @inline
-def _flip_neighbours(graph: GapLists, node: int, marks: I64) -> int:
-    """Set the bits of a node's neighbours, or clear them again. Returns its degree."""
+def _summarise(graph: GapLists, node: int) -> tuple[int, int]:
+    """A node's degree, and its signature: a word with one bit set for each neighbour."""
     position, end, neighbour = open_list(graph, node)
-    degree = 0
+    degree = signature = 0
+    while position < end:
+        neighbour, position = next_neighbour(graph, neighbour, position)
+        degree, signature = degree + 1, signature | 1 << (neighbour & 63)
+    return degree, signature
+
+
+@inline
+def _flip_neighbours(graph: GapLists, node: int, marks: I64) -> None:
+    """Set the bits of a node's neighbours, or clear them again."""
+    position, end, neighbour = open_list(graph, node)
     while position < end:
         neighbour, position = next_neighbour(graph, neighbour, position)
         put(marks, neighbour >> 6, get(marks, neighbour >> 6) ^ (1 << (neighbour & 63)))
-        degree += 1
-    return degree
 
 
 @inline
@@ -45,37 +61,49 @@ def _count_marked(graph: GapLists, node: int, marks: I64, most_unmarked: int) ->
     return marked
 
 
+@inline
+def _most_similar(graph: GapLists, block: _Block, marks: I64, last: int, done: int) -> int:
+    """Which of the waiting nodes has the highest Jaccard coefficient with the last; the first of equals."""
+    last_degree, last_signature = get(block.degrees, last), get(block.signatures, last)
+    best, best_shared, best_total = done, 0, 1  # Jaccard rises with shared / the total of both degrees.
+    for i in range(done, len(block.waiting)):
+        place = get(block.waiting, i)
+        if place >= get(block.waiting, done) + REACH or 2 * best_shared == best_total:
+            break
+        degree, signature = get(block.degrees, place), get(block.signatures, place)
+        total = degree + last_degree
+        at_most = min(
+            degree - popcount(signature & ~last_signature),
+            last_degree - popcount(last_signature & ~signature),
+        )
+        if at_most * best_total > best_shared * total and signature & last_signature:
+            to_beat = best_shared * total // best_total
+            shared = _count_marked(graph, get(block.nodes, place), marks, degree - to_beat - 1)
+            if shared > to_beat:
+                best, best_shared, best_total = i, shared, total
+    return best
+
+
 @kernel
-def _chain(graph: GapLists, block: U32, marks: I64, degrees: I64, waiting: I64, chained: U32) -> None:
-    """`waiting[done:]` holds the places in `block` that are not yet chained, in ascending order."""
-    for place in range(len(block)):
-        _flip_neighbours(graph, get(block, place), marks)
-        degrees[place], waiting[place] = _flip_neighbours(graph, get(block, place), marks), place
-    last = chained[0] = block[0]
-    for done in range(1, len(block)):
-        last_degree = _flip_neighbours(graph, last, marks)
-        best, best_jaccard = done, 0.0
-        for i in range(done, len(block)):
-            place = get(waiting, i)
-            if place >= get(waiting, done) + REACH or best_jaccard == 1:
-                break
-            degree = get(degrees, place)
-            to_beat = int(best_jaccard * (degree + last_degree) / (1 + best_jaccard)) + 1
-            if to_beat <= min(degree, last_degree):
-                shared = _count_marked(graph, get(block, place), marks, degree - to_beat)
-                jaccard = shared / (degree + last_degree - shared)
-                if jaccard > best_jaccard:
-                    best, best_jaccard = i, jaccard
-        _flip_neighbours(graph, last, marks)
-        last = chained[done] = block[waiting[best]]
+def _chain(graph: GapLists, block: _Block, marks: I64, chained: U32) -> None:
+    for place in range(len(chained)):
+        block.degrees[place], block.signatures[place] = _summarise(graph, get(block.nodes, place))
+        block.waiting[place] = place
+    last = 0
+    for done in range(1, len(chained)):
+        _flip_neighbours(graph, get(block.nodes, last), marks)
+        best = _most_similar(graph, block, marks, last, done)
+        _flip_neighbours(graph, get(block.nodes, last), marks)
+        last = block.waiting[best]
+        chained[done] = block.nodes[last]
         for i in range(best, done, -1):
-            put(waiting, i, get(waiting, i - 1))
+            put(block.waiting, i, get(block.waiting, i - 1))
 
 
-def _chain_block(graph: GapLists, block: np.ndarray) -> int:
-    degrees, waiting = np.empty((2, len(block)), np.int64)
-    _chain(graph, block.copy(), np.zeros(len(graph.starts) // 64 + 1, np.int64), degrees, waiting, block)
-    return len(block)
+def _chain_block(graph: GapLists, nodes: np.ndarray) -> int:
+    block = _Block(nodes.copy(), *np.empty((3, len(nodes)), np.int64))
+    _chain(graph, block, np.zeros(len(graph.starts) // 64 + 1, np.int64), nodes)
+    return len(nodes)
 
 
 def chain_similar(graph: GapLists, order: np.ndarray, context: BuildContext) -> None:

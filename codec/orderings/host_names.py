@@ -1,7 +1,7 @@
 """Finding each node's host in its name.
 
 A URL, with or without a scheme, belongs to its host. Where the nodes are themselves hosts, their domain
-plays that part: `www.example.org` goes with `mail.example.org`, and `org.example.www` with `org.example.mail`.
+plays that part: `www.example.org` goes with `mail.example.org`, even if they are written backwards.
 """
 
 import numpy as np
@@ -49,32 +49,27 @@ def _hash(text: U8) -> int:
 
 
 @subroutine
-def _labels(host: U8, count: int, from_end: bool) -> U8:
-    """That many dot-separated labels from one end of a host."""
+def _labels_length(host: U8, count: int, from_end: bool) -> int:
+    """The bytes that so many dot-separated labels take at one end of a host."""
     for i in range(len(host)):
         count -= host[len(host) - 1 - i if from_end else i] == _DOT
         if count == 0:
-            return host[len(host) - i :] if from_end else host[:i]
-    return host
-
-
-@subroutine
-def _domain(host: U8, from_end: bool) -> U8:
-    """Two labels, or three under a country's registry such as co.uk or edu.au."""
-    is_registry = len(_labels(host, 1, from_end)) == 2 and len(_labels(host, 2, from_end)) <= 6
-    return _labels(host, 3 if is_registry else 2, from_end)
+            return i
+    return len(host)
 
 
 @kernel
 def _hash_names(offsets: I64, data: U8, part: int, hashes: I64) -> None:
+    from_end = part in (_LAST_LABEL, _DOMAIN)
     for i in range(len(hashes)):
         name = data[offsets[i] : offsets[i + 1]]
         start, stop = _find_host(name)
-        text = name[start:stop]
-        if part in (_LAST_LABEL, _FIRST_LABEL):
-            text = _labels(text, 1, part == _LAST_LABEL)
-        elif part != _HOST:
-            text = _domain(text, part == _DOMAIN)
+        host = name[start:stop]
+        length = len(host) if part == _HOST else _labels_length(host, 1, from_end)
+        if part in (_DOMAIN, _REVERSED_DOMAIN):
+            is_registry = length == 2 and _labels_length(host, 2, from_end) <= 6  # such as co.uk or edu.au
+            length = _labels_length(host, 3 if is_registry else 2, from_end)
+        text = host[len(host) - length :] if from_end else host[:length]
         hashes[i] = _hash(text) if stop > start else 0
 
 

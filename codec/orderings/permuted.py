@@ -17,8 +17,7 @@ from codec.orderings.permutation import (
 )
 
 _TRANSLATION_COST = 250  # nanoseconds to find a short list, rename its entries and sort them
-_RANKED = 48  # a list of up to this many entries is sorted by counting, which takes no branches
-_DIGIT = 8
+_SORTED_TOGETHER = 1024  # lists; one call of numpy for each would cost more than the sorting
 
 
 @kernel
@@ -29,41 +28,12 @@ def _rename(permutation_at: int, targets: U32) -> None:
 
 
 @kernel
-def _sort_lists(offsets: I64, targets: U32, spare: U32, counts: I64) -> None:
-    """Sort each list that fits in `spare`. One call of numpy a list would cost more than the sorting."""
+def _write_keys(permutation_at: int, offsets: I64, targets: U32, width: int, keys: np.ndarray) -> None:
+    """Each entry's original index, in the `width` bits below its row."""
+    originals = unpack_permutation(permutation_at).originals
     for row in range(len(offsets) - 1):
-        entries = targets[offsets[row] : offsets[row + 1]]
-        size, descents, differing = len(entries), 0, 0
-        if size > len(spare):
-            continue
-        for i in range(1, size):
-            descents += get(entries, i) < get(entries, i - 1)
-            differing |= get(entries, i) ^ get(entries, 0)
-        if not descents:
-            continue
-        if size <= _RANKED:
-            for i in range(size):
-                put(spare, i, get(entries, i))
-            for i in range(size):
-                value, smaller = get(spare, i), 0
-                for j in range(size):
-                    smaller += get(spare, j) < value
-                put(entries, smaller, value)
-            continue
-        for shift in range(0, 32, _DIGIT):  # a radix sort, over the digits that differ
-            if differing >> shift == 0:
-                break
-            counts[:] = 0
-            for i in range(size):
-                put(spare, i, get(entries, i))
-                counts[(get(entries, i) >> shift) & 255] += 1
-            total = 0
-            for digit in range(len(counts)):
-                counts[digit], total = total, total + counts[digit]
-            for i in range(size):
-                digit = (get(spare, i) >> shift) & 255
-                put(entries, get(counts, digit), get(spare, i))
-                put(counts, digit, get(counts, digit) + 1)
+        for i in range(offsets[row], offsets[row + 1]):
+            keys[i - offsets[0]] = row << width | mapped(originals, get(targets, i))
 
 
 class Permuted(Decoder):
@@ -71,6 +41,8 @@ class Permuted(Decoder):
         self.nodes, self.arcs = stored.nodes, stored.arcs
         self.list_cost = stored.list_cost + _TRANSLATION_COST
         self._stored, self._permutation, self._at = stored, permutation, permutation.address
+        self._width = self.nodes.bit_length()
+        self._key_type = np.uint32 if _SORTED_TOGETHER << self._width <= 1 << 32 else np.int64
 
     def _position(self, node: int) -> int:
         if not 0 <= node < self.nodes:
@@ -95,12 +67,14 @@ class Permuted(Decoder):
         return self._stored.has_arc(self._position(source), self._position(target))
 
     def lists(self, nodes: np.ndarray, max_arcs: int = NO_LIMIT) -> Lists:
-        lists = offsets, targets = self._stored.lists(self._positions(nodes), max_arcs)
-        _rename(self._at, targets)
-        spare = np.empty(1024, np.uint32)
-        _sort_lists(offsets, targets, spare, np.empty(256, np.int64))
-        for row in np.flatnonzero(lists.degrees > len(spare)).tolist():
-            targets[offsets[row] : offsets[row + 1]].sort()
+        lists = self._stored.lists(self._positions(nodes), max_arcs)
+        for start in range(0, len(nodes), _SORTED_TOGETHER):
+            offsets = lists.offsets[start : start + _SORTED_TOGETHER + 1]
+            entries = lists.targets[offsets[0] : offsets[-1]]
+            keys = np.empty(len(entries), self._key_type)
+            _write_keys(self._at, offsets, lists.targets, self._width, keys)
+            keys.sort()
+            np.bitwise_and(keys, (1 << self._width) - 1, out=entries, casting="unsafe")
         return lists
 
     def degrees(self, nodes: np.ndarray) -> np.ndarray:

@@ -24,4 +24,4 @@ class Problem(ABC):
 
     @abstractmethod
     def names(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The nodes' names in order, in batches of offsets and UTF-8 bytes. None for integer ids."""
+        """The nodes' names in order, in batches of offsets and UTF-8 bytes. Integer ids give no batch."""

@@ -34,10 +34,10 @@ def _precedes(graph: GapLists, x: int, y: int, is_gray: bool) -> bool:
 
 @kernel
 def _merge(
-    graph: GapLists, groups: U32, is_gray: bool, width: int, source: U32, target: U32, first: int
+    graph: GapLists, groups: U32, is_gray: bool, width: int, source: U32, target: U32, starts: tuple[int, int]
 ) -> None:
-    """Merge sorted stretches of `width` nodes in pairs, from `first` on. Equal rows keep their order."""
-    for start in range(first, min(first + _STEP, len(source)), 2 * width):
+    """Merge sorted stretches of `width` nodes in pairs, for a range of `starts`. It is stable."""
+    for start in range(starts[0], min(starts[1], len(source)), 2 * width):
         middle, stop = min(start + width, len(source)), min(start + 2 * width, len(source))
         left, right = start, middle
         for i in range(start, stop):
@@ -63,7 +63,8 @@ def sorted_rows(
     with progress.task("Sorting rows", passes, "passes") as advance:
         for width in (1 << done for done in range(passes)):
             merge = partial(_merge, graph, groups, is_gray, width, order, merged)
-            list(context.map(merge, range(0, lists.nodes, max(_STEP, 2 * width))))
+            step = max(_STEP, 2 * width)
+            list(context.map(merge, ((first, first + step) for first in range(0, lists.nodes, step))))
             order, merged = merged, order
             advance(1)
     return order

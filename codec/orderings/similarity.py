@@ -4,9 +4,9 @@ A page is the unit vector of the pages that link to it, so the product of two is
 Split-Index halves each cluster until the clusters are small, and Order-Clusters turns the two halves so that
 each faces the neighbouring cluster that it is more like.
 
-The papers build the similarity graph of a sample and cut it with METIS to find two centres of mass. That graph
-is quadratic in the outdegrees, so here the centres are found directly: pages change sides, one at a time, for
-as long as that raises the sum of the cosines between each page and its own centre.
+The papers build the similarity graph of a sample and cut it with METIS to find two centres of mass. That
+graph is quadratic in the outdegrees, so here the centres are found directly: pages change sides, one at a
+time, for as long as that raises the sum of the cosines between each page and its own centre.
 """
 
 from functools import partial
