@@ -9,8 +9,9 @@ from codec.context import BuildContext
 from codec.orderings import ORDERINGS
 from loaders import open_graph
 from loaders.build import BuildOptions, build, build_contents
-from loaders.sorting import transposed
+from loaders.sorting import reverse_of
 from loaders.tg import Contents
+from loaders.workshop import Workshop
 
 # Table 4 of "Permuting Web and Social Graphs": cnr-2000 in URL order, and its transpose.
 _PAPER_SETTINGS = {"window": 8, "max_ref": 3, "min_interval": 3}
@@ -56,7 +57,7 @@ def _as_given(path: Path, folder: Path) -> str:
 
 def _beside_papers(path: Path, folder: Path) -> list[str]:
     graph, transpose = open_graph(path), folder / "transpose.tg"
-    reverse = transposed(graph.forward.as_source(), BuildContext(), folder)
+    reverse = reverse_of(graph.forward.as_source(), Workshop(folder, BuildContext())).as_source()
     build_contents(Contents(reverse, graph.dictionary), transpose, BuildOptions())
     rows = []
     for order, published in _PAPER.items():

@@ -2,6 +2,7 @@
 
 Clustering says which nodes belong together, but not which should be next to which. A node that shares
 most neighbours with the one before copies its list, and makes gaps of 1 in the lists of those neighbours.
+Every node counts as its own neighbour; otherwise paths and meshes would be pulled apart.
 """
 
 from functools import partial
@@ -31,10 +32,10 @@ class _Block(NamedTuple):
 def _summarise(graph: GapLists, node: int) -> tuple[int, int]:
     """A node's degree, and its signature: a word with one bit set for each neighbour."""
     position, end, neighbour = open_list(graph, node)
-    degree = signature = 0
+    degree, signature = 1, 1 << (node & 63)
     while position < end:
         neighbour, position = next_neighbour(graph, neighbour, position)
-        degree, signature = degree + 1, signature | 1 << (neighbour & 63)
+        degree, signature = degree + (neighbour != node), signature | 1 << (neighbour & 63)
     return degree, signature
 
 
@@ -42,21 +43,27 @@ def _summarise(graph: GapLists, node: int) -> tuple[int, int]:
 def _flip_neighbours(graph: GapLists, node: int, marks: I64) -> None:
     """Set the bits of a node's neighbours, or clear them again."""
     position, end, neighbour = open_list(graph, node)
+    marks[node >> 6] ^= 1 << (node & 63)
     while position < end:
         neighbour, position = next_neighbour(graph, neighbour, position)
-        put(marks, neighbour >> 6, get(marks, neighbour >> 6) ^ (1 << (neighbour & 63)))
+        marks[neighbour >> 6] ^= (neighbour != node) << (neighbour & 63)
+
+
+@inline
+def _is_marked(marks: I64, node: int) -> int:
+    return (get(marks, node >> 6) >> (node & 63)) & 1
 
 
 @inline
 def _count_marked(graph: GapLists, node: int, marks: I64, most_unmarked: int) -> int:
     """How many neighbours are marked, or 0 as soon as too many are not."""
     position, end, neighbour = open_list(graph, node)
-    marked = 0
+    marked, counted = _is_marked(marks, node), 1
     while position < end:
         neighbour, position = next_neighbour(graph, neighbour, position)
-        is_marked = (get(marks, neighbour >> 6) >> (neighbour & 63)) & 1
-        marked, most_unmarked = marked + is_marked, most_unmarked - 1 + is_marked
-        if most_unmarked < 0:
+        is_other = int(neighbour != node)
+        marked, counted = marked + (_is_marked(marks, neighbour) & is_other), counted + is_other
+        if counted - marked > most_unmarked:
             return 0
     return marked
 

@@ -180,5 +180,6 @@ def encode_permutation(order: np.ndarray) -> Arrays:
     """From the original index at each position. The identity takes no arrays."""
     if np.all(order[1:] > order[:-1]):
         return Arrays()
-    ways_back = _encode_mapping("positions", inverse(order)), _encode_shortcuts(order)
-    return Arrays(_encode_mapping("originals", order) | min(ways_back, key=lambda arrays: arrays.bits))
+    positions, shortcuts = _encode_mapping("positions", inverse(order)), _encode_shortcuts(order)
+    way_back = positions if positions.bits <= shortcuts.bits else shortcuts
+    return Arrays(_encode_mapping("originals", order) | way_back)

@@ -157,11 +157,11 @@ def test_a_higher_gamma_gives_smaller_clusters():
 
 
 def test_chaining_takes_the_most_similar_node_within_reach():
-    sets = [set(row) for row in web_like(600)]
+    sets = [{node, *row} for node, row in enumerate(web_like(600))]
     expected, waiting = [0], list(range(1, 600))
     while waiting:
         last, near = sets[expected[-1]], [node for node in waiting if node < waiting[0] + chaining.REACH]
-        expected.append(max(near, key=lambda x, last=last: len(sets[x] & last) / max(len(sets[x] | last), 1)))
+        expected.append(max(near, key=lambda x, last=last: len(sets[x] & last) / len(sets[x] | last)))
         waiting.remove(expected[-1])
     order = np.arange(600, dtype=np.uint32)
     chaining.chain_similar(held(web_like(600)), order, BuildContext())
