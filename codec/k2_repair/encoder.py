@@ -22,7 +22,7 @@ def _reduced_graph(phrases: Phrases, nodes: int) -> Iterator[Cells]:
         ends = symbols == END
         rows, columns = row + np.cumsum(ends)[~ends], symbols[~ends]
         yield rows, np.where(columns >= FIRST_RULE, columns - FIRST_RULE + nodes, columns)
-        row += np.count_nonzero(ends)
+        row += int(ends.sum())
 
 
 class Encoder(interface.Encoder):

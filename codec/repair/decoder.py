@@ -158,7 +158,7 @@ def _kernels(gaps: bool) -> QueryKernels:
 
 
 class RePairDecoder(KernelDecoder):
-    list_cost = 120
+    list_cost = 100
 
 
 def open_decoder(arrays: Arrays, nodes: int, arcs: int, settings: Settings) -> RePairDecoder:

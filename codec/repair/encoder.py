@@ -148,7 +148,7 @@ class Encoder(interface.Encoder):
 
     def encode(self, source: ListSource, context: BuildContext) -> Pieces:
         gaps, piece = self.parameters.gaps, piece_size(context)
-        grammar = re_pair(sequence_of(source, gaps, piece), context)
+        grammar = re_pair(sequence_of(source, gaps, piece), context, patient=not gaps)
         phrases = Phrases(grammar, _prices(grammar.rules, gaps), piece)
         job = self._with_fitted_code(self._job(phrases), phrases)
         yield "code_lengths", job.lengths

@@ -2,7 +2,7 @@
 
 Each round counts pairs in a table of limited size, chooses frequent ones and replaces them. Where the
 paper lets chosen pairs overlap and goes back to see which survived, here none overlap, so no pass goes back.
-And where it takes the k most frequent, here a pair waits only for its rivals, which keeps the rounds few.
+And where it takes the k most frequent, here every pair that has no rival goes, which keeps the rounds few.
 """
 
 from collections.abc import Iterable, Iterator
@@ -25,7 +25,7 @@ END = -FIRST_RULE  # follows each list, and is in no pair
 MAX_ROUNDS = 255  # which also limits how deeply rules nest
 
 _OCTAVE, _TAKEN = 128, 0xFFFF  # in priorities
-_FAR_MORE = 3 * _OCTAVE  # a pair waits for a rival that is over eight times as frequent
+_FAR_MORE = 3 * _OCTAVE  # a patient pair waits for a rival that is over eight times as frequent
 _NEGLIGIBLE = 300  # the last round is one in which repeated pairs are under one part in this many
 _BYTES_PER_PAIR = 96  # in the table, and while choosing from it
 _BYTES_PER_RULE = 128  # here, and while making phrases of them
@@ -74,13 +74,20 @@ def _hash(left: int, right: int, size: int) -> int:
 
 
 @inline
+def _home(table: _PairTable, symbols: I64, i: int) -> int:
+    return _hash(get(symbols, i), get(symbols, i + 1), len(table.slots))
+
+
+@inline
 def _find(table: _PairTable, symbols: I64, i: int) -> tuple[int, int]:
     """The number of the pair at symbols[i], or −1, and the slot where it is or belongs."""
     size = len(table.slots)
-    if i + _AHEAD + 1 < len(symbols):
-        prefetch(table.slots, _hash(get(symbols, i + _AHEAD), get(symbols, i + _AHEAD + 1), size))
-    left, right = get(symbols, i), get(symbols, i + 1)
-    slot = _hash(left, right, size)
+    if i + 2 * _AHEAD + 1 < len(symbols):  # A pair is two cache misses away: two later ones each take one.
+        prefetch(table.slots, _home(table, symbols, i + 2 * _AHEAD))
+        later = get(table.slots, _home(table, symbols, i + _AHEAD)) - 1
+        prefetch(table.pairs, 2 * later)
+        prefetch(table.counts, later)
+    left, right, slot = get(symbols, i), get(symbols, i + 1), _home(table, symbols, i)
     while True:
         pair = get(table.slots, slot) - 1
         if pair < 0 or (get(table.pairs, 2 * pair) == left and get(table.pairs, 2 * pair + 1) == right):
@@ -111,16 +118,19 @@ def _priorities(counts: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _drop_overlapping(candidates: I64, priorities: U16, pairs: I64, as_left: U16, as_right: U16) -> int:
-    """Keep, at the front, each candidate that cannot overlap one that was kept or a far more frequent one.
+def _drop_overlapping(
+    candidates: I64, priorities: U16, margin: int, pairs: I64, as_left: U16, as_right: U16
+) -> int:
+    """Keep, at the front, each candidate that cannot overlap one that was kept or is over `margin` ahead.
 
     Candidates come best first. They claim their symbols by hash: a collision only puts a pair off.
     """
     kept = 0
     for i in range(len(candidates)):
-        pair, claim = candidates[i], np.int64(priorities[i])
+        pair, claim = candidates[i], get(priorities, i)
         left, right = _hash(pairs[2 * pair], 0, len(as_left)), _hash(pairs[2 * pair + 1], 0, len(as_left))
-        if max(get(as_right, left), get(as_left, right)) <= claim + _FAR_MORE:
+        rival = max(get(as_right, left), get(as_left, right))
+        if rival != _TAKEN and rival <= claim + margin:
             candidates[kept], claim = pair, _TAKEN
             kept += 1
         put(as_left, left, max(get(as_left, left), claim))
@@ -182,7 +192,7 @@ class _Pairing:
                 self._filled_at = stop / length
         return table.pairs[: 2 * known], table.counts[:known]
 
-    def choose(self, at_most: int) -> tuple[np.ndarray, bool]:
+    def choose(self, at_most: int, patient: bool) -> tuple[np.ndarray, bool]:
         """The pairs to replace, and whether so few repeat that no further round is worth its time."""
         pairs, counts = self.count()
         candidates = np.flatnonzero(counts > 1)
@@ -191,7 +201,8 @@ class _Pairing:
         order = np.argsort(~priorities, kind="stable")
         candidates = candidates[order]
         as_left, as_right = np.zeros((2, 8 * len(candidates)), np.uint16)
-        kept = _drop_overlapping(candidates, priorities[order], pairs, as_left, as_right)
+        margin = _FAR_MORE if patient else _TAKEN
+        kept = _drop_overlapping(candidates, priorities[order], margin, pairs, as_left, as_right)
         # Back in the order first seen, in which the pass that replaces them will meet them.
         return pairs.reshape(-1, 2)[np.sort(candidates[: min(kept, at_most)])].ravel(), is_last
 
@@ -223,14 +234,18 @@ def _spooled(pieces: Iterable[np.ndarray], context: BuildContext) -> Spool:
     return spool
 
 
-def re_pair(pieces: Iterable[np.ndarray], context: BuildContext) -> Grammar:
-    """Compress a sequence. The table and the rules each keep to a third of the memory budget."""
+def re_pair(pieces: Iterable[np.ndarray], context: BuildContext, patient: bool = True) -> Grammar:
+    """Compress a sequence. The table and the rules each keep to a third of the memory budget.
+
+    Patience gives a smaller grammar. But where a few symbols are everywhere, as small gaps are, nearly every
+    pair waits for theirs, and the rounds grow in number with the sequence.
+    """
     pairing = _Pairing(_spooled(pieces, context), context)
     max_rules = min(context.memory // (3 * _BYTES_PER_RULE), _MAX_ENTRIES)
     rules, count = [np.empty(0, np.int64)], 0
     with progress.task("Pairing", None, "rounds") as advance:
         for _ in range(MAX_ROUNDS):
-            pairs, is_last = pairing.choose(max_rules - count)
+            pairs, is_last = pairing.choose(max_rules - count, patient)
             if not len(pairs):
                 break
             pairing.replace(pairs, FIRST_RULE + count)
