@@ -118,7 +118,9 @@ def encode_tree(cells: Iterable[Cells], side: int, narrow_levels: int, context: 
     paths, lower = _levels_above(paths, levels.narrow, NARROW)
     paths, upper = _levels_above(paths, levels.wide, WIDE)
     crossings = _mean_crossings([len(level) for level in (*upper, *lower, patterns)], levels, side)
+    del paths, patterns  # Where arcs lie scattered, the levels need the room.
     wide, narrow = np.concatenate(upper), np.concatenate([np.empty(0, np.uint8), *lower])
+    del upper, lower
     if not len(wide):
         wide = np.zeros(1, np.uint16)  # Even an empty matrix has a root.
     yield "shape", np.array([side, len(wide), len(narrow), crossings], np.int64)

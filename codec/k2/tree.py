@@ -17,7 +17,7 @@ WIDE, NARROW = 2, 1  # log₂ k: the bits of a row or a column that a level cons
 PATTERN_BITS = 16  # of a wide node or a leaf
 MAX_SIDE = 1 << 33
 _MAX_LEVELS = 32
-_NS_A_LINE, _NS_A_CROSSING = 200, 10
+_NS_A_LINE, _NS_A_CROSSING = 200, 15
 
 
 class Levels(NamedTuple):

@@ -1,4 +1,6 @@
 import random
+import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,9 +11,10 @@ from codec.context import BuildContext
 from codec.errors import DamagedData, GraphError
 from codec.k2 import Settings
 from codec.k2.decoder import open_decoder
-from codec.k2.encoder import encode_tree
-from codec.lists import MAX_NODES
+from codec.k2.encoder import Encoder, encode_tree
+from codec.lists import MAX_NODES, from_arcs
 from codec.registry import find_codec
+from loaders.files import FileSpool
 from tests.support.graphs import decoder_for, encode, to_lists, to_rows, transposed, web_like
 
 
@@ -55,6 +58,24 @@ def test_a_column_longer_than_the_usual_scratch_between_short_ones(codec):
     for node in (7, 41, 7, 40, 900, 42, 41, 41, 7):
         assert backward.neighbours(node).tolist() == expected[node]
     assert to_rows(backward.scan(0, 1000)) == expected[:1000]
+
+
+def test_the_least_memory_that_is_accepted_is_enough(tmp_path):
+    """Scattered arcs are the worst case: a leaf each, and as many nodes on each of the lower levels."""
+    nodes = 1_000_000
+    source = in_memory(from_arcs(*np.random.default_rng(0).integers(0, nodes, (2, nodes)), nodes))
+    encoder, spool = Encoder(nodes, Settings()), partial(FileSpool, folder=tmp_path)
+    with pytest.raises(GraphError, match="--memory"):
+        next(encoder.encode(source, BuildContext(39_000_000, spool=spool)))
+    encode(web_like(300), "k2")  # Compiling takes memory too.
+    tracemalloc.start()
+    try:
+        written = sum(
+            piece.nbytes for _, piece in encoder.encode(source, BuildContext(40_000_000, spool=spool))
+        )
+        assert written < tracemalloc.get_traced_memory()[1] < 40_000_000
+    finally:
+        tracemalloc.stop()
 
 
 def test_scattered_arcs_are_known_to_cost_more():
