@@ -47,18 +47,26 @@ def dask_process(folder, *arguments):
 
 class Cluster:
     def __init__(self, stack, folder):
-        self._stack, self._folder, port = stack, folder, free_port()
+        self._stack, self._folder, self.workers = stack, folder, []
+        self._start_scheduler()
+
+    def _start_scheduler(self):
+        port = free_port()
         self.address = f"tcp://127.0.0.1:{port}"
         self.scheduler = self._start("scheduler", "--port", port, "--idle-timeout", _LIFETIME)
-        self.client = stack.enter_context(distributed.Client(self.address, timeout=120, set_as_default=False))
-        self.workers = []
+        client = distributed.Client(self.address, timeout=120, set_as_default=False)
+        self.client = self._stack.enter_context(client)
 
     def _start(self, *arguments):
         return self._stack.enter_context(dask_process(self._folder, *arguments))
 
     def with_workers(self, count):
-        """Kills or starts some."""
-        for worker in self.workers[count:]:
+        """Kills or starts some, and mends what an earlier test did."""
+        is_up = self.client.status == "running"
+        if not is_up:
+            self._start_scheduler()
+        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        for worker in self.workers[count if is_up else 0 :]:
             worker.kill()
             worker.wait()
         self.workers = [worker for worker in self.workers if worker.poll() is None]
@@ -206,17 +214,17 @@ def test_a_worker_killed_in_the_middle_of_a_step(tmp_path, cluster):
     assert {worker.poll() for worker in cluster.workers} == {None, -9}
 
 
-def test_no_workers_midway_or_from_the_start(tmp_path, cluster, parts, monkeypatch):
+def test_no_workers_midway_or_from_the_start(tmp_path, shared_cluster, parts, monkeypatch):
+    cluster = shared_cluster.with_workers(1)
     at_each_step(monkeypatch, lambda phase: phase == "Sorting" and cluster.with_workers(0))
     with impatient():
         for _ in range(2):
             assert "has had no workers" in failure(tmp_path, parts, cluster.address)
 
 
-def test_a_scheduler_that_dies_midway(tmp_path, parts, monkeypatch):
-    with ExitStack() as stack:
-        cluster = Cluster(stack, tmp_path).with_workers(1)
-        cluster.client.close()
-        at_each_step(monkeypatch, lambda phase: phase == "Sorting" and cluster.scheduler.kill())
-        with impatient():
-            assert "has gone" in failure(tmp_path, parts, cluster.address)
+def test_a_scheduler_that_dies_midway(tmp_path, shared_cluster, parts, monkeypatch):
+    cluster = shared_cluster.with_workers(1)
+    cluster.client.close()
+    at_each_step(monkeypatch, lambda phase: phase == "Sorting" and cluster.scheduler.kill())
+    with impatient():
+        assert "has gone" in failure(tmp_path, parts, cluster.address)
