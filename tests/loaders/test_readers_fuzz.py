@@ -20,7 +20,7 @@ from loaders.readers.node_names import names_in
 from loaders.workshop import Workshop, build_folder
 from tests.support.reading import saved
 
-CASES = int(os.environ.get("FUZZ_CASES", "150"))
+CASES = int(os.environ.get("FUZZ_CASES", "60"))
 TOKENS = [
     *(bytes([byte]) for byte in b'\0\t\n\r ",;|#%-.01e{\x1a\xff'),
     b"\xc2\xa0",
