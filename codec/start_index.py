@@ -3,8 +3,24 @@
 import numpy as np
 
 from codec.arrays import Pieces, prefixed
-from codec.bits.elias_fano import encode_elias_fano
+from codec.bits.elias_fano import EliasFano, encode_elias_fano, estimate_at, prefetch_samples
 from codec.context import BuildContext, pieces_of
+from codec.jit import inline
+from codec.jit.intrinsics import get, prefetch
+from codec.jit.packing import I64, U8
+
+_AHEAD = 4  # nodes between the steps of prefetching
+
+
+@inline
+def prefetch_records(starts: EliasFano, stream: U8, nodes: I64, i: int) -> None:
+    """For a batch over a bit stream: a record is some cache misses away, so later nodes each take a step."""
+    if i + 2 * _AHEAD < len(nodes):
+        prefetch_samples(starts, get(nodes, i + 2 * _AHEAD))
+        byte = estimate_at(starts, get(nodes, i + _AHEAD)) >> 3
+        prefetch(stream, byte + 48)
+        prefetch(stream, byte - 16)
+        prefetch(stream, byte - 80)  # What a record refers to is mostly just before it.
 
 
 class StartIndex:

@@ -1,5 +1,6 @@
 """`tightgraph serve`."""
 
+import gc
 import shlex
 from collections.abc import Callable
 from pathlib import Path
@@ -49,8 +50,11 @@ def command(paths: tuple[Path, ...], **flags: Any) -> None:
     given = {name: value for name, value in flags.items() if value is not None}
     settings = load_settings(**given, **({"paths": list(paths)} if paths else {}))
 
+    gc.disable()  # Imports make no garbage, and looking for it slows the start.
     from app.process.logs import configure_logs
     from app.process.supervisor import serve
 
+    gc.freeze()
+    gc.enable()
     configure_logs(settings)
     serve(settings, lambda url, examples: _announce(settings, url, examples))

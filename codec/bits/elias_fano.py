@@ -85,8 +85,11 @@ def prefetch_samples(sequence: EliasFano, index: int) -> None:
 
 
 @inline
-def prefetch_high(sequence: EliasFano, index: int) -> None:
-    prefetch(sequence.high, _sampled_position(sequence, index) >> 3)
+def estimate_at(sequence: EliasFano, index: int) -> int:
+    """The second step. It returns about what `value_at` will, judging by the samples alone."""
+    position, skip = _sampled_position(sequence, index), index & (SAMPLE_EVERY - 1)
+    prefetch(sequence.high, position >> 3)
+    return (position - (index - skip) + 3 * skip // 2) << sequence.low_width  # A value adds 1 to 2 to h.
 
 
 @kernel

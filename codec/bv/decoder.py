@@ -7,19 +7,18 @@ import numpy as np
 
 from codec.arrays import Arrays
 from codec.bits.codes import Code, Kind
-from codec.bits.elias_fano import EliasFano, open_elias_fano, prefetch_high, prefetch_samples, value_at
+from codec.bits.elias_fano import EliasFano, open_elias_fano, value_at
 from codec.bits.stream import readable
 from codec.bv import Settings
 from codec.bv.record import FieldCodes, Format, decode_body, read_outdegree, read_reference
 from codec.errors import OutputFull, ScratchFull
 from codec.jit import inline, specialised
 from codec.jit.arrays import SLACK
-from codec.jit.intrinsics import get, prefetch, put, unlikely
+from codec.jit.intrinsics import get, put, unlikely
 from codec.jit.packing import I64, U32, unpacker
 from codec.kernel_decoder import KernelDecoder
 from codec.query_kernels import QueryKernels, query_kernels, unpack_workspace
-
-_AHEAD = 3  # nodes between the steps of prefetching
+from codec.start_index import prefetch_records
 
 
 class BVGraph(NamedTuple):
@@ -91,13 +90,7 @@ def decode_list(graph: BVGraph, scratch: Scratch, node: int, out: U32, at: int) 
 
 @inline
 def look_ahead(graph: BVGraph, nodes: I64, i: int) -> None:
-    """Each list is three dependent cache misses away, so three later nodes each take one step."""
-    if i + 3 * _AHEAD < len(nodes):
-        prefetch_samples(graph.offsets, get(nodes, i + 3 * _AHEAD))
-        prefetch_high(graph.offsets, get(nodes, i + 2 * _AHEAD))
-        byte = value_at(graph.offsets, get(nodes, i + _AHEAD)) >> 3
-        prefetch(graph.format.stream, byte)
-        prefetch(graph.format.stream, byte - 48)  # where the lists that it refers to mostly are
+    prefetch_records(graph.offsets, graph.format.stream, nodes, i)
 
 
 @cache

@@ -128,21 +128,31 @@ def _merge_intervals(
 
 
 @inline
+def _next_residual(bv: Format, node: int, placed: int, previous: int, position: int) -> tuple[int, int]:
+    gap, position = read_residual(bv, position)
+    residual = previous + 1 + gap if placed else node + to_signed(gap)
+    if outside(residual, bv.nodes):
+        raise DamagedData("a list holds a node that the graph does not have")
+    return residual, position
+
+
+@inline
 def _merge_residuals(
     bv: Format, node: int, degree: int, position: int, known: U32, count: int, out: U32, at: int
 ) -> int:
     """Merge the residuals with known[:count] into out[at:at + degree]."""
-    put(known, count, SENTINEL)
     taken = residual = 0
+    if count == 0:
+        for placed in range(degree):
+            residual, position = _next_residual(bv, node, placed, residual, position)
+            put(out, at + placed, residual)
+        return position
+    put(known, count, SENTINEL)
     for placed in range(degree - count):
-        gap, position = read_residual(bv, position)
-        residual = residual + 1 + gap if placed else node + to_signed(gap)
-        if outside(residual, bv.nodes):
-            raise DamagedData("a list holds a node that the graph does not have")
-        if count:
-            taken += _move_below(known, taken, out, at + taken + placed, residual)
-            if unlikely(get(known, taken) == residual):
-                raise DamagedData("a list repeats a node")
+        residual, position = _next_residual(bv, node, placed, residual, position)
+        taken += _move_below(known, taken, out, at + taken + placed, residual)
+        if unlikely(get(known, taken) == residual):
+            raise DamagedData("a list repeats a node")
         put(out, at + taken + placed, residual)
     copy_run(known, taken, out, at + taken + degree - count, count - taken)
     return position

@@ -6,11 +6,11 @@ Rules of the house:
   hot loops whose bounds were checked just before.
 - Arithmetic is int64. `uint64` mixed with `int64` becomes a float, so words are stored as int64 and
   shifted with `logical_shift`, and `get` and `at` widen whatever they read.
-- Kernels release the GIL and, unless `allocating_kernel`, neither allocate nor count references.
-  So they must not return an array. They report trouble by raising, with a constant message.
+- Kernels release the GIL, and neither allocate nor count references. So they must not return an
+  array. They report trouble by raising, with a constant message.
 - Read-only arrays are a type of their own and compile a second time.
 """
 
-from codec.jit.compile import allocating_kernel, inline, kernel, specialised, subroutine
+from codec.jit.compile import inline, kernel, specialised, subroutine
 
-__all__ = ["allocating_kernel", "inline", "kernel", "specialised", "subroutine"]
+__all__ = ["inline", "kernel", "specialised", "subroutine"]

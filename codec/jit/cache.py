@@ -19,6 +19,7 @@ from typing import Any
 import numba
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from codec.cache_folder import cache_folder
@@ -63,7 +64,7 @@ class KernelCache(NullCache):
         return [self._source.parent / "__pycache__" / name, cache_folder() / "kernels" / name]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # Not `refresh`, which takes half a second to import the whole compiler.
         for path in self._paths(signature, context.codegen()):
             with suppress(OSError):
                 stored = path.read_bytes()

@@ -38,11 +38,6 @@ def kernel(function: F) -> F:
     return _compile(function, nogil=True)
 
 
-def allocating_kernel(function: F) -> F:
-    """An entry point that may make and return arrays, at the price of reference counting."""
-    return _compile(function, nogil=True, _nrt=True)
-
-
 def inline(function: F) -> F:
     """A step of a kernel, always inlined. Only kernels can call it."""
     return _compile(function, forceinline=True, no_cpython_wrapper=True)

@@ -12,6 +12,9 @@ LANES = 8  # uint32 entries that the vector operations touch at once
 
 _BIT, _I8, _I32, _I64 = (ir.IntType(width) for width in (1, 8, 32, 64))
 _VECTOR = ir.VectorType(_I32, LANES)
+_SELECT_IN_BYTE = b"".join(
+    bytes(bit for bit in range(8) if byte >> bit & 1).ljust(8, b"\0") for byte in range(256)
+)
 
 
 class _Emitter:
@@ -129,13 +132,21 @@ def select_in_word(e: _Emitter, word: Any, rank: Any) -> Any:
     """The position of the set bit that has `rank` set bits below it."""
     if e.has_fast_deposit():
         return e.ir.cttz(e.call("llvm.x86.bmi.pdep.64", _I64, e.ir.shl(_I64(1), rank), word), _BIT(0))
-    position = _I64(0)
-    for half in (32, 16, 8, 4, 2, 1):
-        below = e.ir.ctpop(e.ir.and_(e.ir.lshr(word, position), _I64((1 << half) - 1)))
-        is_above = e.ir.icmp_signed(">=", rank, below)
-        position = e.ir.select(is_above, e.ir.add(position, _I64(half)), position)
-        rank = e.ir.select(is_above, e.ir.sub(rank, below), rank)
-    return position
+    # Vigna's broadword selection: running counts of ones by byte find the byte, and a table the bit.
+    b, ones = e.ir, 0x0101010101010101
+
+    def bits(value: Any, distance: Any, mask: int) -> Any:
+        return b.and_(b.lshr(value, _I64(distance) if isinstance(distance, int) else distance), _I64(mask))
+
+    pairs = b.sub(word, bits(word, 1, 0x55 * ones))
+    nibbles = b.add(bits(pairs, 0, 0x33 * ones), bits(pairs, 2, 0x33 * ones))
+    counts = b.mul(bits(b.add(nibbles, b.lshr(nibbles, _I64(4))), 0, 0x0F * ones), _I64(ones))
+    passed = b.sub(b.or_(b.mul(rank, _I64(ones)), _I64(0x80 * ones)), counts)
+    start = b.shl(b.ctpop(bits(passed, 0, 0x80 * ones >> 8)), _I64(3))
+    rank_in_byte = bits(b.sub(rank, b.lshr(b.shl(counts, _I64(8)), start)), 0, 7)
+    table = e.context.insert_const_bytes(b.module, _SELECT_IN_BYTE, "select_in_byte")
+    entry = b.gep(table, [b.or_(b.shl(bits(word, start, 255), _I64(3)), rank_in_byte)])
+    return b.add(start, b.zext(b.load(entry), _I64))
 
 
 @_operation(types.boolean)

@@ -7,20 +7,19 @@ import numpy as np
 
 from codec.arrays import Arrays
 from codec.bits.codes import read_gamma
-from codec.bits.elias_fano import EliasFano, open_elias_fano, prefetch_high, prefetch_samples, value_at
+from codec.bits.elias_fano import EliasFano, open_elias_fano, value_at
 from codec.bits.stream import read_bits, readable
 from codec.errors import DamagedData, OutputFull
 from codec.jit import inline
 from codec.jit.arrays import SLACK
-from codec.jit.intrinsics import LANES, fill_lanes, get, outside, prefetch, put, unlikely
+from codec.jit.intrinsics import LANES, fill_lanes, get, outside, put, unlikely
 from codec.jit.packing import I64, U8, U32, unpacker
 from codec.kernel_decoder import KernelDecoder
 from codec.query_kernels import QueryKernels, query_kernels
 from codec.repair import Settings
 from codec.repair.pairing import MAX_ROUNDS
 from codec.repair.tokens import LONG_PHRASE, PHRASE, RUN, decoding_table, read_token
-
-_AHEAD = 3  # nodes between the steps of prefetching
+from codec.start_index import prefetch_records
 
 
 class RePairGraph(NamedTuple):
@@ -142,12 +141,7 @@ def has_arc(graph: RePairGraph, stack: Stack, source: int, target: int) -> bool:
 
 @inline
 def look_ahead(graph: RePairGraph, nodes: I64, i: int) -> None:
-    if i + 3 * _AHEAD < len(nodes):
-        prefetch_samples(graph.starts, get(nodes, i + 3 * _AHEAD))
-        prefetch_high(graph.starts, get(nodes, i + 2 * _AHEAD))
-        byte = value_at(graph.starts, get(nodes, i + _AHEAD)) >> 3
-        prefetch(graph.stream, byte)
-        prefetch(graph.stream, byte - 48)
+    prefetch_records(graph.starts, graph.stream, nodes, i)
 
 
 @cache

@@ -1,5 +1,8 @@
 """The building blocks, against the codes' definitions written out as strings of bits."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,6 +15,7 @@ from codec.bits.fixed_width import encode_fixed_width, entry_at, open_fixed_widt
 from codec.bits.stream import BitJoiner, blank_stream, readable
 from codec.errors import DamagedData
 from codec.jit import kernel
+from tests.support.processes import environment
 
 
 def binary(value, width):
@@ -145,3 +149,21 @@ def test_fixed_width(values):
     pieces = np.array_split(np.array(values, np.int64), 3)
     array = open_fixed_width(collect(encode_fixed_width(pieces, max(values, default=0))), len(values))
     assert [packed_entry(array, index) for index in range(len(values))] == values
+
+
+SELECTING = """
+import random
+import numba
+from codec.jit.intrinsics import select_in_word
+
+select, rng = numba.njit(lambda word, rank: select_in_word(word, rank)), random.Random(0)
+for size in [*range(1, 65)] * 20:
+    ones = sorted(rng.sample(range(64), size))
+    word = (sum(1 << bit for bit in ones) + 2**63) % 2**64 - 2**63
+    assert [select(word, rank) for rank in range(size)] == ones
+"""
+
+
+@pytest.mark.parametrize("processor", [{}, {"NUMBA_CPU_NAME": "generic"}], ids=["this", "without PDEP"])
+def test_selecting_in_a_word(processor):
+    assert subprocess.run([sys.executable, "-c", SELECTING], env=environment(processor)).returncode == 0

@@ -41,16 +41,8 @@ def _label(name, settings):
     return "-".join([name, *(f"{key}={value}" for key, value in settings.items())])
 
 
-def _present(codec):
-    try:
-        return codec.model
-    except (ImportError, AttributeError):
-        return None
-
-
 VARIANTS = [
     pytest.param(codec.name, settings, id=_label(codec.name, settings))
     for codec in CODECS.values()
-    if _present(codec)
     for settings in _settings(codec)
 ]
