@@ -77,12 +77,10 @@ class Graph:
 
     def successors_many(self, nodes: Any) -> tuple[np.ndarray, np.ndarray]:
         """CSR: the list of nodes[i] is targets[offsets[i]:offsets[i + 1]]."""
-        offsets, targets = self.forward.lists(self._indexes(nodes))
-        return offsets, self._ids(targets)
+        return self._lists(self.forward, nodes)
 
     def predecessors_many(self, nodes: Any) -> tuple[np.ndarray, np.ndarray]:
-        offsets, targets = self.decoder("in").lists(self._indexes(nodes))
-        return offsets, self._ids(targets)
+        return self._lists(self.decoder("in"), nodes)
 
     def adjacent_many(self, sources: Any, targets: Any) -> np.ndarray:
         """Whether each source links to its target. A lone source or target is paired with all."""
@@ -120,6 +118,16 @@ class Graph:
         checksums = {id(container.file): container.fingerprint for container in self.storage.containers}
         marks = [checksums.get(id(file), file.stamp[:2]) for file in self.storage.files]
         return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
+
+    def _lists(self, decoder: Decoder, nodes: Any) -> tuple[np.ndarray, np.ndarray]:
+        is_batch = type(nodes) is np.ndarray and nodes.dtype == np.int64 and nodes.ndim == 1
+        if self._ids_are_indexes and is_batch and nodes.flags.carray:
+            try:
+                return decoder.lists(nodes)[:]
+            except IndexError:
+                pass  # The long way names the node.
+        offsets, targets = decoder.lists(self._indexes(nodes))
+        return offsets, self._ids(targets)
 
     def _index(self, node: Any) -> int:
         is_named = self.dictionary.node_type == "string"
