@@ -20,7 +20,7 @@ from codec.orderings.problem import Problem
 from codec.orderings.propagation import propagate, working_bytes
 from codec.orderings.simple import natural
 
-GAMMAS = (*(2.0**-i for i in range(11)), 0.0)  # the paper's, from fine clusters to coarse
+GAMMAS = (*(2.0**-i for i in range(11)), 0.0)  # from fine clusters to coarse
 _SWEEPS = 3  # through all the layers
 _MOST_AT_ONCE = 4  # layers; each takes memory, so further threads work within them
 _BYTES_A_NODE = 20
