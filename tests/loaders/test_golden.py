@@ -1,0 +1,24 @@
+"""What a release stored opens, whole, in every later one."""
+
+import pytest
+
+from codec.registry import CODECS
+from loaders import open_graph
+from loaders.container import FORMAT_VERSION
+from loaders.verify import verify
+from tests.golden import FOLDER, GOLDEN
+
+
+def test_the_current_format_has_a_file_for_everything():
+    assert {path.stem for path in (FOLDER / f"v{FORMAT_VERSION}").glob("*.tg")} == {*GOLDEN, *CODECS}
+
+
+@pytest.mark.parametrize("file", sorted(str(path.relative_to(FOLDER)) for path in FOLDER.glob("v*/*.tg")))
+def test_it_opens_whole(file):
+    graph, golden = open_graph(FOLDER / file), GOLDEN[(FOLDER / file).stem]
+    verify(graph)
+    ids = [golden.id_of(node) for node in range(golden.nodes)]
+    assert (graph.nodes, graph.storage.codec) == (golden.nodes, golden.options.get("codec", "bv"))
+    assert {(node, other) for node in ids for other in graph.successors(node).tolist()} == golden.arcs()
+    if golden.options.keys() & {"predecessors", "undirected"}:
+        assert {(other, node) for node in ids for other in graph.predecessors(node).tolist()} == golden.arcs()
