@@ -12,7 +12,7 @@ from benchmarks.processes import measure_command
 from benchmarks.report import PAGE, fill_section, hardware
 from codec.errors import GraphError
 
-USUAL = ("kernels", "serving", "stability", "codecs", "building")
+USUAL = ("kernels", "serving", "stability", "codecs", "orderings", "building")
 _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2000"
 
 

@@ -9,9 +9,9 @@ from codec.context import BuildContext
 from codec.orderings import ORDERINGS
 from loaders import open_graph
 from loaders.build import BuildOptions, build, build_contents
-from loaders.sorting import reverse_of
+from loaders.pipeline.workshop import Workshop
+from loaders.sorting.arcs import reverse_of
 from loaders.tg import Contents
-from loaders.workshop import Workshop
 
 # Table 4 of "Permuting Web and Social Graphs": cnr-2000 in URL order, and its transpose.
 _PAPER_SETTINGS = {"window": 8, "max_ref": 3, "min_interval": 3}

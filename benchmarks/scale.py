@@ -20,7 +20,7 @@ from loaders import Graph, open_graph
 from loaders.build import BuildOptions
 from loaders.generate import STRIPE, Generator, generate
 
-_SIZES = (100_000_000, 1_000_000_000)
+_SIZES = (100_000_000, 1_500_000_000)  # enough for both codecs' streams to pass 2³² bits
 _CODECS = ("bv", "lm")
 _MEMORY = 4 << 30
 _SEED = 1

@@ -1,4 +1,4 @@
-"""A build: read, number and sort (loaders.loading), then symmetrise, reorder, transpose and encode."""
+"""A build: read, number and sort, then symmetrise, reorder, transpose and encode."""
 
 import os
 import shutil
@@ -17,13 +17,13 @@ from codec.orderings import find_ordering
 from codec.registry import find_codec
 from loaders.container import Container
 from loaders.files import FileSpool, MappedFile, check_writable, replacing
-from loaders.loading import Loaded, load, stored_input
 from loaders.opening import blaming
+from loaders.pipeline.loading import Loaded, load, stored_input
+from loaders.pipeline.workshop import NO_ROOM, Workshop, build_folder
 from loaders.readers import STANDARD_INPUT, ReadOptions, input_name, parts_of
-from loaders.sorting import reverse_of, symmetrised
+from loaders.sorting.arcs import reverse_of, symmetrised
 from loaders.tg import Contents, graph_in, write_tg
 from loaders.webgraph.paths import basename_of, files_of
-from loaders.workshop import NO_ROOM, Workshop, build_folder
 
 __all__ = ["BuildOptions", "Summary", "build", "build_contents", "input_name"]
 
@@ -92,7 +92,7 @@ def workshop_for(parent: Path, options: BuildOptions) -> Iterator[Workshop]:
             folder = stack.enter_context(build_folder(parent))
             context = BuildContext(options.memory, spool=partial(FileSpool, folder=folder))
             if options.scheduler:
-                from loaders.cluster import cluster_workshop
+                from loaders.pipeline.cluster import cluster_workshop
 
                 yield stack.enter_context(cluster_workshop(options.scheduler, folder, context))
             else:
@@ -121,7 +121,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
     # The graph and its map are made in the folder, and take their places only when both are whole.
     staged_map = folder / f"map{options.relabel.suffix}" if options.relabel else None
     if is_reordered:
-        from loaders.reorder import reordered
+        from loaders.pipeline.reorder import reordered
 
         contents = reordered(contents, replace(options, relabel=staged_map), workshop)
     if not is_symmetric:
@@ -136,7 +136,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
     graph = graph_in(Container(MappedFile(staged)), output.stem)
     verdict = None
     if is_reordered:
-        from loaders import reorder
+        from loaders.pipeline import reorder
 
         verdict = reorder.verdict(original, graph, options, workshop)
     with ExitStack() as stack:

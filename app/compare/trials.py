@@ -22,11 +22,11 @@ from codec.orderings.locality import locality_of
 from loaders.build import BuildOptions, build_contents, prepared, workshop_for
 from loaders.dictionary import Contiguous
 from loaders.graph import Graph
-from loaders.loading import load, stored_input
 from loaders.opening import blaming, open_stored
-from loaders.reorder import reordered
+from loaders.pipeline.loading import load, stored_input
+from loaders.pipeline.reorder import reordered
+from loaders.pipeline.workshop import Workshop
 from loaders.tg import Contents
-from loaders.workshop import Workshop
 
 Row = dict[str, Any]
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from codec.lists import MAX_NODES
 from loaders.dictionary import Names
+from loaders.pipeline.workshop import Stored, Workshop, store
 from loaders.readers import ReadOptions
 from loaders.readers.streams import Input
-from loaders.workshop import Stored, Workshop, store
 
 if TYPE_CHECKING:
     from loaders.readers.layout import Layout

@@ -117,7 +117,7 @@ def open_webgraph(basename: Path, names: Path | None = None, encoding: str | Non
         bits["reverse"] = 8 * len(transpose.stream.data) + transpose.offsets.arrays.bits
     dictionary: NodeDictionary = Contiguous(properties.nodes)
     if names := names or names_of(basename):
-        from loaders.names import cached_names
+        from loaders.pipeline.given_names import cached_names
 
         container, dictionary = cached_names(names, properties.nodes, encoding)
         files.append(container.file)

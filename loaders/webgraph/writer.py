@@ -18,7 +18,7 @@ from loaders.files import replacing
 from loaders.webgraph.paths import sibling
 from loaders.webgraph.properties import BV_CLASS
 
-_WORD = 8  # readers that load a word at a time want whole words
+_WORD = 16  # readers that load a word at a time want whole words, of up to 128 bits
 
 
 def write_webgraph(decoder: Decoder, basename: Path, settings: Settings, written: ExitStack) -> None:

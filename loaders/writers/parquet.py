@@ -14,7 +14,7 @@ from codec.scanning import arcs_by_run
 from loaders.database import database
 from loaders.dictionary import Names
 from loaders.graph import Graph
-from loaders.workshop import build_folder
+from loaders.pipeline.workshop import build_folder
 
 
 def _column(ids: np.ndarray | Names) -> Any:

@@ -14,7 +14,8 @@ from tests.support.processes import environment, refusal, serving, tightgraph
 def test_help_does_not_import_numba():
     program = (
         "import sys; from app.cli import COMMANDS, cli\n"
-        "for command in ([], *([name] for name in COMMANDS)): cli([*command, '--help'], standalone_mode=False)\n"
+        "for command in ([], *([name] for name in COMMANDS)):\n"
+        "    cli([*command, '--help'], standalone_mode=False)\n"
         "assert 'numba' not in sys.modules"
     )
     printed = subprocess.check_output([sys.executable, "-c", program], env=environment(), text=True)

@@ -16,11 +16,11 @@ from loaders import open_graph
 from loaders.build import BuildOptions, build
 from loaders.database import database
 from loaders.dictionary import Names
-from loaders.name_sorting import sorted_by_name
-from loaders.numbering import number_integers, sort_numbered
+from loaders.pipeline.numbering import number_integers, sort_numbered
+from loaders.pipeline.workshop import Workshop
 from loaders.readers.base import store_batch
-from loaders.sorting import lists_in, reverse_of
-from loaders.workshop import Workshop
+from loaders.sorting.arcs import lists_in, reverse_of
+from loaders.sorting.names import sorted_by_name
 from tests.support.arcs import IDS, litter, random_arcs, read_back, write_parts
 from tests.support.graphs import to_rows
 from tests.support.processes import COMMAND, PATIENCE, environment, eventually, refusal, tightgraph

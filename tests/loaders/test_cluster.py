@@ -15,9 +15,9 @@ from codec.chunks import chunks_of
 from codec.context import BuildContext
 from codec.errors import GraphError
 from loaders.build import BuildOptions, build
-from loaders.cluster_encoding import chunk_bounds
-from loaders.sorting import keys_of, sort_keys
-from loaders.workshop import Workshop
+from loaders.pipeline.cluster_encoding import chunk_bounds
+from loaders.pipeline.workshop import Workshop
+from loaders.sorting.arcs import keys_of, sort_keys
 from tests.support.arcs import litter, random_arcs, read_back, write_parts
 from tests.support.processes import environment, eventually, free_port, refusal
 
@@ -153,7 +153,7 @@ def test_an_empty_graph(tmp_path, cluster):
 @pytest.mark.parametrize("block", [1, 24])
 @pytest.mark.parametrize("nodes", [1, 1024, 40_960, 50_001])
 def test_chunks_are_cut_where_a_local_build_cuts_them(tmp_path, monkeypatch, nodes, block):
-    for module in ("codec.chunks", "loaders.cluster_encoding"):
+    for module in ("codec.chunks", "loaders.pipeline.cluster_encoding"):
         monkeypatch.setattr(f"{module}.CHUNK_WEIGHT", 4096)
     rng, workshop = np.random.default_rng(nodes), Workshop(tmp_path, BuildContext(SMALL))
     sources = (rng.random(60_000) ** 4 * nodes / 2).astype(int)  # Hubs first, and no arcs in the second half.
@@ -196,15 +196,15 @@ def test_a_scheduler_that_is_not_there(tmp_path, parts):
 
 def test_a_worker_killed_in_the_middle_of_a_step(tmp_path, cluster):
     def die_while_sorting():
-        import loaders.numbering
+        import loaders.pipeline.numbering
 
-        write_run = loaders.numbering.write_run
+        write_run = loaders.pipeline.numbering.write_run
 
         def write_half(folder, keys):
             write_run(folder, keys[: len(keys) // 2])
             os.kill(os.getpid(), 9)
 
-        loaders.numbering.write_run = write_half
+        loaders.pipeline.numbering.write_run = write_half
 
     doomed = next(iter(cluster.client.nthreads()))
     cluster.client.run(die_while_sorting, workers=[doomed])

@@ -13,11 +13,11 @@ import zstandard
 
 from codec.context import BuildContext
 from loaders import GraphError
+from loaders.pipeline.workshop import Workshop, build_folder
 from loaders.readers import ReadOptions
 from loaders.readers.base import Job
 from loaders.readers.files import read_file
 from loaders.readers.node_names import names_in
-from loaders.workshop import Workshop, build_folder
 from tests.support.reading import saved
 
 CASES = int(os.environ.get("FUZZ_CASES", "60"))

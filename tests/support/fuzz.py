@@ -10,7 +10,6 @@ import json
 import logging
 import os
 import random
-import resource
 import sys
 import tempfile
 import zlib
@@ -20,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.processes import peak_memory
 from loaders import GraphError, open_graph
 from loaders.container import ALIGNMENT, FORMAT_VERSION, MAGIC, PREAMBLE, Container
 from loaders.files import MappedFile
@@ -28,7 +28,7 @@ from tests.support.variants import VARIANTS
 
 NODES = 300
 SECONDS_A_CASE = 60
-MEMORY_KIB = 1 << 20
+MEMORY = 1 << 30
 ODD_NUMBERS = [0, 1, 2, 7, 64, 255, NODES - 1, NODES + 1, 2**31, 2**32 - 2, 2**40, 2**62, 2**63 - 1, -1]
 
 
@@ -189,7 +189,7 @@ def main(target, cases, seed=0):
             damage = damaged_webgraph if target == "webgraph" else damaged_tg
             try:
                 outcomes[query(damage(rng.choice(sound), folder, rng))] += 1
-                assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss < MEMORY_KIB, "runaway memory"
+                assert peak_memory("self") < MEMORY, "runaway memory"
             except Exception as error:
                 error.add_note(f"in case {case} of seed {seed}")
                 raise

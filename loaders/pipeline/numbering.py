@@ -17,9 +17,9 @@ from loaders.container import temporary_container
 from loaders.dictionary import Contiguous, NodeDictionary, open_dictionary
 from loaders.dictionary.integers import encode_integer_ids
 from loaders.files import MappedFile
+from loaders.pipeline.workshop import Stored, Workshop, store
 from loaders.readers.base import Batch
-from loaders.sorting import KeyRun, SortedArcs, flipped, keys_of, merged_keys, write_run
-from loaders.workshop import Stored, Workshop, store
+from loaders.sorting.arcs import KeyRun, SortedArcs, flipped, keys_of, merged_keys, write_run
 
 _PIECE = 1 << 18
 _SEARCHES = 64  # that go in step, so that they fill vectors and their cache misses overlap

@@ -1,7 +1,7 @@
 """Sorting arcs out of core.
 
 An arc is one 64-bit key, source above target. numpy sorts as many keys as fit in memory into a run on
-disk, and sorts them again range by range to merge the runs (loaders.merging).
+disk, and sorts them again range by range to merge the runs (loaders.sorting.merging).
 """
 
 from collections.abc import Iterable, Iterator
@@ -17,8 +17,8 @@ from codec.chunks import ListSource
 from codec.jit import kernel
 from codec.jit.packing import I64, U32
 from codec.lists import Lists
-from loaders.merging import BLOCK_BYTES, Chain, Range, merged, splitters
-from loaders.workshop import Stored, Workshop, step_bytes_for, store
+from loaders.pipeline.workshop import Stored, Workshop, step_bytes_for, store
+from loaders.sorting.merging import BLOCK_BYTES, Chain, Range, merged, splitters
 
 _BLOCK = BLOCK_BYTES // 8
 _WINDOW = 1 << 20  # about how many arcs, and at most how many lists, are handed on at once

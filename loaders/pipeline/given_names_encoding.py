@@ -15,11 +15,11 @@ from codec.jit.packing import I64, U8
 from loaders.dictionary import Names
 from loaders.dictionary.integers import encode_integer_ids
 from loaders.dictionary.strings import encode_name_order, encode_names
-from loaders.numbering import check_node_count
+from loaders.pipeline.numbering import check_node_count
+from loaders.pipeline.workshop import Workshop
 from loaders.readers.base import StoredNames, store_names
 from loaders.readers.node_names import names_in
 from loaders.readers.tokens import Fields, Spelling
-from loaders.workshop import Workshop
 
 _log = logging.getLogger("tightgraph")
 
@@ -63,7 +63,7 @@ def _tagged(kept: list[StoredNames]) -> Iterator[tuple[Names, np.ndarray]]:
 
 
 def _by_name(kept: list[StoredNames], count: int, order: _Order, workshop: Workshop) -> Iterator[np.ndarray]:
-    from loaders.name_sorting import sorted_by_name
+    from loaders.sorting.names import sorted_by_name
 
     with progress.task("Sorting names", count, "names") as advance:
         for names, indexes in sorted_by_name(_tagged(kept), workshop):

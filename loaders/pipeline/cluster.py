@@ -21,9 +21,9 @@ from codec import progress
 from codec.chunks import ListSource
 from codec.context import BuildContext
 from codec.errors import GraphError, MissingExtra
-from loaders.cluster_encoding import SharedEncoding
+from loaders.pipeline.cluster_encoding import SharedEncoding
+from loaders.pipeline.workshop import NO_ROOM, Workshop, step_bytes_for
 from loaders.tg import Encoding
-from loaders.workshop import NO_ROOM, Workshop, step_bytes_for
 
 try:
     import dask

@@ -20,8 +20,12 @@ from codec.jit.packing import I64, U8, U32
 from loaders.container import temporary_container
 from loaders.dictionary import FrontCoded, Names, NodeDictionary
 from loaders.dictionary.strings import encode_names
-from loaders.merging import Range
-from loaders.name_sorting import (
+from loaders.pipeline.numbering import Indexer, Numbered, check_node_count
+from loaders.pipeline.workshop import Stored, Workshop, store
+from loaders.readers.base import Batch, StoredNames, store_names
+from loaders.sorting.arcs import KeyRun, SortedArcs, keys_of, lists_in, write_run
+from loaders.sorting.merging import Range
+from loaders.sorting.names import (
     WORD,
     NameRun,
     TaggedNames,
@@ -34,11 +38,7 @@ from loaders.name_sorting import (
     with_spare,
     write_names,
 )
-from loaders.numbering import Indexer, Numbered, check_node_count
-from loaders.readers.base import Batch, StoredNames, store_names
-from loaders.sorting import KeyRun, SortedArcs, keys_of, lists_in, write_run
 from loaders.text import as_names
-from loaders.workshop import Stored, Workshop, store
 
 _AHEAD = 8
 _ID_BYTES = 28  # for each id, beside its text: its offset and its share of the table

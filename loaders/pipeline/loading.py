@@ -10,15 +10,15 @@ from typing import NamedTuple
 from codec import progress
 from codec.errors import GraphError
 from loaders.dictionary import NodeDictionary
-from loaders.names import read_names
-from loaders.numbering import number_integers, sort_numbered
 from loaders.opening import is_stored_graph, open_stored
+from loaders.pipeline.given_names import read_names
+from loaders.pipeline.numbering import number_integers, sort_numbered
+from loaders.pipeline.workshop import Workshop
 from loaders.readers import STANDARD_INPUT, ReadOptions, parts_of
 from loaders.readers.base import Job, Reading
 from loaders.readers.files import read_file
 from loaders.tg import Contents
 from loaders.webgraph.paths import basename_of
-from loaders.workshop import Workshop
 
 _log = logging.getLogger("tightgraph")
 _MOST_WARNINGS = 5
@@ -134,7 +134,7 @@ def load(inputs: Sequence[Path], options: ReadOptions, workshop: Workshop) -> Lo
     if all(batch.integers for batch in batches):
         dictionary, work = number_integers(batches, declared, both_ways, workshop)
     else:
-        from loaders.naming import number_names
+        from loaders.pipeline.naming import number_names
 
         dictionary, work = number_names(batches, workshop)
     arcs, repeats = sort_numbered(dictionary.nodes, work, both_ways, workshop)

@@ -9,14 +9,14 @@ from loaders.cache import cached
 from loaders.container import Container, temporary_container, write_container
 from loaders.dictionary import NodeDictionary, open_dictionary
 from loaders.files import FileSpool
+from loaders.pipeline.workshop import Workshop, build_folder
 from loaders.readers import parts_of
-from loaders.workshop import Workshop, build_folder
 
 _MEMORY = 1 << 30  # modest, because a server may be what is opening the graph
 
 
 def _encoded(path: Path, nodes: int | None, workshop: Workshop, encoding: str | None) -> Pieces:
-    from loaders.name_encoding import encode_node_names
+    from loaders.pipeline.given_names_encoding import encode_node_names
 
     return encode_node_names(path, nodes, encoding, workshop)
 

@@ -14,10 +14,10 @@ from codec.chunks import CHUNK_WEIGHT, Chunk, ListSource, chunks_of, stripe_for
 from codec.context import BuildContext
 from codec.interface import ChunkEncoder, Encoder
 from codec.lists import Lists, offsets_of
-from loaders.merging import Range
-from loaders.sorting import SortedArcs, lists_in
+from loaders.pipeline.workshop import Stored, Workshop, store
+from loaders.sorting.arcs import SortedArcs, lists_in
+from loaders.sorting.merging import Range
 from loaders.tg import Encoding
-from loaders.workshop import Stored, Workshop, store
 
 
 class _SortedChunk(NamedTuple):

@@ -16,10 +16,10 @@ from codec.orderings.problem import Problem
 from codec.registry import find_codec
 from loaders.dictionary import Contiguous, Names, NodeDictionary
 from loaders.graph import Graph
-from loaders.sorting import flipped, keys_in, reverse_of, sort_keys
+from loaders.pipeline.workshop import Workshop
+from loaders.sorting.arcs import flipped, keys_in, reverse_of, sort_keys
 from loaders.text import pair_lines
 from loaders.tg import Contents
-from loaders.workshop import Workshop
 from loaders.writers.text import text_output
 
 if TYPE_CHECKING:

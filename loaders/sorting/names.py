@@ -1,7 +1,7 @@
 """Sorting names out of core, in the order of their bytes. Each has an int64 tag, and ties keep their order.
 
 numpy cannot sort strings that lie end to end, so a merge sort orders each run and each range of
-loaders.merging.
+loaders.sorting.merging.
 """
 
 from bisect import bisect_left
@@ -17,8 +17,8 @@ from codec.jit.intrinsics import get, load_word, prefetch, put, store_word, trai
 from codec.jit.packing import I64, U8, U32
 from codec.lists import offsets_of
 from loaders.dictionary import Names
-from loaders.merging import BLOCK_BYTES, Chain, Range, merged
-from loaders.workshop import Stored, Workshop, store
+from loaders.pipeline.workshop import Stored, Workshop, store
+from loaders.sorting.merging import BLOCK_BYTES, Chain, Range, merged
 
 WORD = 8  # Names are read a word at a time, so their bytes must be followed by this many spare ones.
 _NAME_BYTES = 32  # what a name takes in memory beside its text
