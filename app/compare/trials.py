@@ -112,7 +112,11 @@ class _Trials:
         timers = dict(yardsticks)
         for number, graph in enumerate(self._graphs):
             decoder = graph.forward
-            queries = {"list": decoder.lists, "degree": decoder.degrees, "adjacent": decoder.has_arcs}
+            queries: dict[str, Any] = {
+                "list": decoder.lists,
+                "degree": decoder.degrees,
+                "adjacent": decoder.has_arcs,
+            }
             for kind, query in queries.items():
                 timers[f"{number} {kind}_ns"] = self._probe.timer(decoder, query, pairs=kind == "adjacent")
         times = medians(timers, _ROUNDS)
