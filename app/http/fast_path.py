@@ -56,13 +56,27 @@ _GET_PLANNERS: dict[str, Callable[[Parameters, str], Plan | None]] = {
 }
 
 
+QUICK_ROUTES = frozenset(_GET_PLANNERS)
+
+
+def _unquoted(value: str) -> str:
+    """As `unquote_plus`, but quicker. Here %41 is decoded as \\x41."""
+    if value.isascii() and "\\" not in value:
+        try:
+            octets = value.replace("+", " ").replace("%", "\\x").encode().decode("unicode_escape")
+            return octets.encode("latin-1").decode()
+        except UnicodeError:
+            pass
+    return unquote_plus(value)
+
+
 def plan_get(route: str, query: bytes) -> Plan | None:
     if route not in _GET_PLANNERS:
         return None
     given = {}
     for pair in query.decode("latin-1").split("&"):
         key, _, value = pair.partition("=")
-        given[key] = unquote_plus(value) if "%" in value or "+" in value else value
+        given[key] = _unquoted(value) if "%" in value or "+" in value else value
     by = given.pop("by", "id")
     plan = _GET_PLANNERS[route](given, by)
     return plan if by in _BY and not given else None  # Whatever is left was not understood.

@@ -2,6 +2,7 @@
 
 import hmac
 import logging
+from contextlib import suppress
 from time import perf_counter_ns
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -9,12 +10,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.catalog import Served
 from app.http.body import Disconnected, check_json_size, read_body
 from app.http.context import Service, wants_arrow
-from app.http.fast_path import plan_get, plan_post
-from app.http.responder import Exchange, Reply, problem_reply, send_reply
+from app.http.fast_path import QUICK_ROUTES, plan_get, plan_post
+from app.http.responder import Exchange, Plan, Reply, problem_reply, send_reply
 from app.metrics.store import OTHER_ROUTE, record
 from app.problems import Problem
 
 _GRAPHS = "/v1/graphs/"
+_QUICK_BODY_BYTES = 1 << 15
 _OPEN_PATHS = ("/healthz", "/readyz")
 
 _access_log = logging.getLogger("tightgraph.access")
@@ -26,6 +28,7 @@ class Gateway:
         self._settings, self._catalog, self._responder = service.settings, service.catalog, service.responder
         self._token = service.settings.bearer_token()
         self._logs_access = service.settings.access_log
+        self._quick_body_bytes = min(service.settings.max_body_bytes, _QUICK_BODY_BYTES)
         self._server_series = service.metrics.series_of("")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -51,16 +54,24 @@ class Gateway:
             self._account(exchange, scope, served, route)
         return None
 
-    def answer_at_once(self, scope: Scope) -> Reply | None:
-        """The fast path of a GET for a server that can do without a task. None leaves it to `__call__`."""
-        exchange = Exchange()
+    def answer_at_once(self, scope: Scope, body: bytes) -> Reply | None:
+        """The fast path for a server that can do without a task. None leaves the request to `__call__`."""
+        exchange, plan = Exchange(), None
         served, route = self._locate(scope["path"])
-        if not served or (self._token and not self._is_let_in(scope)):
+        if not served or route not in QUICK_ROUTES or (self._token and not self._is_let_in(scope)):
             return None
-        plan = plan_get(route, scope["query_string"])
+        if scope["method"] == "GET":
+            plan = plan_get(route, scope["query_string"])
+        elif scope["method"] == "POST" and len(body) <= self._quick_body_bytes:
+            with suppress(Problem):
+                plan = self._plan_post(scope, dict(scope["headers"]), route, body)
         if reply := plan and self._responder.at_once(exchange, served, plan):
             self._account(exchange, scope, served, route)
         return reply
+
+    def _plan_post(self, scope: Scope, headers: dict[bytes, bytes], route: str, body: bytes) -> Plan | None:
+        as_arrow = wants_arrow(headers.get(b"accept", b""))
+        return plan_post(route, scope["query_string"], body, as_arrow, self._settings)
 
     def _locate(self, path: str) -> tuple[Served | None, str]:
         if not path.startswith(_GRAPHS):
@@ -106,8 +117,7 @@ class Gateway:
                 receive, headers.get(b"content-length", b""), self._settings, self._responder
             )
             if served and self._fast_path:
-                as_arrow = wants_arrow(headers.get(b"accept", b""))
-                plan = plan_post(route, scope["query_string"], body, as_arrow, self._settings)
+                plan = self._plan_post(scope, headers, route, body)
             if not plan:
                 check_json_size(body, self._settings)
         except Problem as problem:

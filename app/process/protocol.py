@@ -1,9 +1,10 @@
-"""uvicorn's HTTP protocol, with the limits on a connection that it lacks and a short cut for quick GETs."""
+"""uvicorn's HTTP protocol, with the limits on a connection that it lacks, and a short cut past ASGI."""
 
 import asyncio
 import math
-from typing import Any
+from typing import Any, cast
 
+from starlette.types import Scope
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from app.http.gateway import Gateway
@@ -13,6 +14,8 @@ from app.process.whole_answers import WholeAnswers
 
 MAX_HEADER_BYTES = 1 << 17
 MAX_PIPELINED = 4096
+_SMALL_REPLY_BYTES = 1 << 14
+_PERCENT, _HASH = b"%#"
 
 
 class Connection(HttpToolsProtocol):
@@ -26,6 +29,8 @@ class Connection(HttpToolsProtocol):
         self._gateway, self._stall_timeout = gateway, stall_timeout
         self._requests = self._requests_before_read = self._header_bytes = self._drains = 0
         self._stalled_at: object = None
+        self._held: list[bytes] | None = None  # the body so far of a request that may take the short cut
+        self._unsent: Reply | None = None
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
@@ -40,51 +45,83 @@ class Connection(HttpToolsProtocol):
         self._requests_before_read = self._requests
         self._header_bytes += len(data)
         super().data_received(data)
+        if self._held is not None:
+            self._release()
         if self._header_bytes > MAX_HEADER_BYTES or len(self.pipeline) > MAX_PIPELINED:
             self.transport.abort()
 
     def on_headers_complete(self) -> None:
-        reply = self._short_cut()
-        self._requests += 1
-        self._header_bytes = 0
-        if reply:
-            self._write(reply)
+        if self._may_cut_short():
+            self._held = []
         else:
             super().on_headers_complete()
+        self._requests += 1
+        self._header_bytes = 0
 
     def on_body(self, body: bytes) -> None:
         self._header_bytes = 0
-        super().on_body(body)
+        if self._held is None:
+            super().on_body(body)
+        else:
+            self._held.append(body)
+
+    def on_message_complete(self) -> None:
+        if self._held is not None:
+            if reply := self._gateway.answer_at_once(cast(Scope, self.scope), b"".join(self._held)):
+                self._held, self._unsent = None, reply
+                if len(reply[2]) > _SMALL_REPLY_BYTES:
+                    self._flush()
+                else:  # Answering a turn's requests together, then writing them, spares the CPU's caches.
+                    self.loop.call_soon(self._flush)
+                return
+            self._release()
+        super().on_message_complete()
+
+    def _release(self) -> None:
+        """Send the held request the ordinary way after all."""
+        body, self._held = b"".join(self._held or ()), None
+        if not self.transport.is_closing():
+            super().on_headers_complete()
+            super().on_body(body)
+
+    def _flush(self) -> None:
+        if self._unsent and not self.transport.is_closing():
+            self._write(self._unsent)
+        self._unsent = None
+
+    def shutdown(self) -> None:
+        self._flush()
+        super().shutdown()
 
     def _start_asgi_task(self, cycle: Any, app: Any) -> None:
         if cycle.scope["method"] != "HEAD":  # whose body never comes
             cycle.transport = WholeAnswers(cycle)
         super()._start_asgi_task(cycle, app)
 
-    def _short_cut(self) -> Reply | None:
-        """Answer within the parser's callback: a task and ASGI's messages cost more than the query does.
+    def _may_cut_short(self) -> bool:
+        """Whether to hold this request, and answer it without a task if it is quick and ends in this read.
 
-        The connection's last ordinary request stands in for this one, which uvicorn thus takes to be
-        answered. Pipelined requests go the ordinary way, where they take turns with other clients.
+        The connection's last ordinary request stands in for it, so uvicorn takes it to be answered.
+        Pipelined requests go the ordinary way, where they take turns with other clients.
         """
-        parser = self.parser
+        parser, scope = self.parser, cast(Scope, self.scope)
+        path, _, query = self.url.partition(b"?")
         is_plain = (
             self.cycle is not None
             and self.cycle.response_complete
             and self._requests == self._requests_before_read
-            and not self.flow.write_paused
+            and not (self._unsent or self.flow.write_paused or parser.should_upgrade())
             and self.deadline == math.inf
-            and parser.get_method() == b"GET"
             and parser.get_http_version() == "1.1"
             and parser.should_keep_alive()
-            and not self.transport.is_closing()
+            and self.url.isascii()
+            and _PERCENT not in path
+            and _HASH not in query
         )
-        path, _, query = self.url.partition(b"?")
-        if not is_plain or b"%" in path or b"#" in query or not self.url.isascii():
-            return None
-        scope: Any = self.scope
-        scope["method"], scope["path"], scope["query_string"] = "GET", path.decode(), query
-        return self._gateway.answer_at_once(scope)
+        if is_plain:
+            scope["method"], scope["path"] = parser.get_method().decode(), path.decode()
+            scope["query_string"] = query
+        return is_plain
 
     def _write(self, reply: Reply) -> None:
         status, headers, body = reply
@@ -93,6 +130,7 @@ class Connection(HttpToolsProtocol):
 
     def send_400_response(self, msg: str) -> None:
         problem = Problem(400, "this is not valid HTTP; a node's name must be percent-encoded in a URL")
+        self._flush()
         self._write(problem_reply(Exchange(), problem, (b"connection", b"close")))
         self.transport.close()
 

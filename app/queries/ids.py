@@ -37,7 +37,8 @@ def find_node(dictionary: NodeDictionary, text: int | str) -> tuple[int, bytes]:
     if dictionary.node_type == "string":
         index, as_json = dictionary.index_of(str(text)), orjson.dumps(str(text))
     else:
-        node = _integer(text)
+        is_plain = type(text) is str and text.isascii() and text.isdigit() and len(text) < 20
+        node = int(text) if is_plain else _integer(text)
         index, as_json = dictionary.index_of(node), b"%d" % node
     if index == UNKNOWN:
         raise Problem(404, f"the graph has no node {as_json[:500].decode(errors='ignore')}")

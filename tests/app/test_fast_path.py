@@ -35,6 +35,10 @@ odd_values = [
     "a%2Bb",
     "a;b",
     "a=b",
+    "%5C%4",
+    "%5cx41",
+    "\\x41%41",
+    "%F0%9F%98%80",
 ]
 values = st.integers(0, 310).map(str) | st.sampled_from(
     [*odd_values, "9" * 19, "9" * 200, "id", "index", "in", "out"]
