@@ -106,6 +106,7 @@ def run(path: Path, folder: Path) -> str:
     gets = [f"{base}/successors?node={node}" for node in nodes]
     named_gets = [f"/v1/graphs/named/successors?node={quote(url, safe='')}" for url in urls]
     posts = [f"{base}/successors {json.dumps({'nodes': batch.tolist()})}" for batch in batches]
+    indexed_posts = [post.replace(" ", "?by=index ", 1) for post in posts]
     commons = [
         f"{base}/common {json.dumps({'node': int(row[0]), 'candidates': row.tolist()})}" for row in batches
     ]
@@ -131,6 +132,7 @@ def run(path: Path, folder: Path) -> str:
             "Redis, pipelined": partial(_redis_rate, redis, graph.nodes, 1_500_000, BATCH),
             "tightgraph, JSON": _rate(ours, posts, lists=BATCH),
             "tightgraph, Arrow": _rate(ours, posts, _ARROW, lists=BATCH),
+            "tightgraph, Arrow, `by=index`": _rate(ours, indexed_posts, _ARROW, lists=BATCH),
             "tightgraph, JSON, under granian": _rate(granian, posts, lists=BATCH),
             "tightgraph, Arrow, under granian": _rate(granian, posts, _ARROW, lists=BATCH),
             "tightgraph `common`, JSON": _rate(ours, commons, lists=BATCH),

@@ -6,11 +6,13 @@ import orjson
 from app.queries.answer import Text
 from codec.jit import inline, kernel
 from codec.jit.intrinsics import get, put
-from codec.jit.packing import I64, U8
-from loaders.dictionary import Names
+from codec.jit.packing import I64, U8, U32
+from loaders.dictionary import FrontCoded, Names
+from loaders.dictionary.strings import read_name
 from loaders.text import INTEGER_ROOM, integer_width, write_integer
 
 _ORJSON_BELOW = 2048  # it is the quicker to call, but holds the GIL
+_FEW_NAME_BYTES = 1 << 14
 _ONE_PRESENT = np.zeros(1, np.int64)
 _NULL, _HEX = (np.frombuffer(text, np.uint8) for text in (b"null", b"0123456789abcdef"))
 _OPEN, _CLOSE, _COMMA, _QUOTE, _BACKSLASH = b'[],"\\'
@@ -87,6 +89,28 @@ def _write_name_lists(counts: I64, offsets: I64, starts: I64, names: U8, text: U
             position = _emit(text, _write_string(names[starts[i] : starts[i + 1]], text, position), _COMMA)
         position = _emit(text, _close(text, position, offsets[row + 1] - offsets[row]), _COMMA)
     return _close(text, position, len(counts))
+
+
+@kernel
+def _write_few_names(table_at: int, indexes: U32, buffer: U8) -> int:
+    """Write to the buffer's first half, reading each name into its second. 0 if they do not fit."""
+    text, name = buffer[: len(buffer) // 2], buffer[len(buffer) // 2 :]
+    position = _emit(text, 0, _OPEN)
+    for index in indexes:
+        length = read_name(table_at, np.int64(index), name)  # type: ignore[arg-type]
+        if length < 0 or position + 6 * length + 4 > len(text):
+            return 0
+        position = _emit(text, _write_string(name[:length], text, position), _COMMA)
+    return _close(text, position, len(indexes))
+
+
+def json_few_names(dictionary: FrontCoded, indexes: np.ndarray, max_bytes: int) -> Text:
+    """A short list in one call, where the calls of `ids_of` and `json_list` cost more than their work.
+
+    Empty if it is not short.
+    """
+    buffer = np.empty(2 * min(max_bytes + 2, _FEW_NAME_BYTES), np.uint8)
+    return buffer.data[: _write_few_names(dictionary.table_at, indexes, buffer)]
 
 
 def json_lists(counts: np.ndarray, offsets: np.ndarray, ids: np.ndarray | Names) -> memoryview:

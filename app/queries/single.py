@@ -4,9 +4,10 @@ from time import perf_counter_ns
 
 from app.queries.answer import Answer, Limits
 from app.queries.ids import dictionary_for, find_node, ids_of
-from app.queries.json_text import json_list
+from app.queries.json_text import json_few_names, json_list
 from codec.errors import TooManyArcs
 from codec.interface import NO_LIMIT
+from loaders.dictionary import FrontCoded
 from loaders.graph import Graph
 
 LIST_KEYS = {"out": b"successors", "in": b"predecessors"}
@@ -29,7 +30,8 @@ def neighbours(
         if offset + len(page) < count:
             end = b',"next_offset":%d}' % (offset + len(page))
     start = b'{"node":%b,"count":%d,"%b":' % (node_json, count, LIST_KEYS[direction])
-    return Answer((start, json_list(ids_of(dictionary, page, limits)), end), len(page), decode_ns)
+    listed = type(dictionary) is FrontCoded and json_few_names(dictionary, page, limits.name_bytes)
+    return Answer((start, listed or json_list(ids_of(dictionary, page, limits)), end), len(page), decode_ns)
 
 
 def degree(graph: Graph, limits: Limits, direction: str, node: str, by: str) -> Answer:

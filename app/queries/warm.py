@@ -7,7 +7,7 @@ import numpy as np
 
 from app.queries import batch, lookup, single
 from app.queries.answer import Limits
-from app.queries.json_text import json_counts, json_lists
+from app.queries.json_text import json_counts, json_few_names, json_lists
 from app.traversal.budget import Budget
 from app.traversal.overlap import overlaps
 from app.traversal.pagerank import top_ranked
@@ -16,6 +16,7 @@ from app.traversal.sampling import samples
 from codec.errors import TooLarge
 from codec.interface import NO_LIMIT, Decoder
 from codec.lists import Lists
+from loaders.dictionary import FrontCoded
 from loaders.graph import Graph
 
 _LIMITS = Limits(arcs=1 << 20, name_bytes=1 << 26)
@@ -51,6 +52,8 @@ def warm(graph: Graph) -> None:
     graph.dictionary.indexes_of(ids.astype(np.int64) if isinstance(ids, np.ndarray) else ids)
     graph.dictionary.index_of(node if graph.dictionary.node_type == "string" else 0)
     json_lists(sample[:1], np.zeros(2, np.int64), ids)
+    if isinstance(graph.dictionary, FrontCoded):
+        json_few_names(graph.dictionary, sample.astype(np.uint32), _LIMITS.name_bytes)
     lookup.with_prefix(graph, _LIMITS, "", 0, 1)
     lookup.many(graph, _LIMITS, [0, -1], "index", False)
     single.adjacent(graph, _LIMITS, node, node, "index")

@@ -72,6 +72,13 @@ def _load(table: _Table, index: int, name: U8) -> tuple[int, int]:
     return _advance(table, value_at(table.buckets, index // BUCKET), index % BUCKET + 1, name, 0)
 
 
+@subroutine
+def read_name(table_at: int, index: int, name: U8) -> int:
+    """For other modules' kernels. Returns its length, or −1 if `name` could not hold every name."""
+    table = _unpack_table(table_at)
+    return _load(table, index, name)[0] if table.longest + _STEP <= len(name) else -1
+
+
 @kernel
 def _decode(table_at: int, indexes: I64, first: int, offsets: I64, data: U8, name: U8) -> int:
     """Write names from `first` on, for as long as they fit; returns where it stopped."""
@@ -163,17 +170,18 @@ class FrontCoded(NodeDictionary):
         by_name = unused if self.is_sorted else open_fixed_width(arrays.under("by_name"), nodes)
         buckets = open_elias_fano(arrays.under("buckets"), -(-nodes // BUCKET) + 1)
         self._table = Packed(_Table(nodes, self._longest, arrays["names"], buckets, self.is_sorted, by_name))
+        self.table_at = self._table.address
 
     def _name_buffer(self) -> np.ndarray:
         return np.empty(self._longest + _STEP, np.uint8)
 
     def index_of(self, node: str) -> int:
         text = node.encode(errors="surrogatepass")
-        return _find(self._table.address, _as_array(text), 0, len(text), self._name_buffer())
+        return _find(self.table_at, _as_array(text), 0, len(text), self._name_buffer())
 
     def indexes_of(self, nodes: Names) -> np.ndarray:
         indexes = np.empty(nodes.size, np.int64)
-        _find_each(self._table.address, nodes.offsets, nodes.data, self._name_buffer(), indexes)
+        _find_each(self.table_at, nodes.offsets, nodes.data, self._name_buffer(), indexes)
         return indexes
 
     def ids_of(self, indexes: np.ndarray, max_bytes: int = NO_LIMIT) -> Names:
@@ -181,7 +189,7 @@ class FrontCoded(NodeDictionary):
         offsets = np.zeros(len(indexes) + 1, np.int64)
         data = np.empty(min(len(indexes) * min(self._longest, 96), max_bytes) + _STEP, np.uint8)
         done = 0
-        while (done := _decode(self._table.address, indexes, done, offsets, data, name)) < len(indexes):
+        while (done := _decode(self.table_at, indexes, done, offsets, data, name)) < len(indexes):
             if len(data) >= max_bytes + _STEP:
                 raise TooManyBytes(max_bytes)
             longer = np.empty(min(2 * len(data), max_bytes + _STEP), np.uint8)
@@ -194,9 +202,9 @@ class FrontCoded(NodeDictionary):
         text = prefix.encode(errors="surrogatepass")
         # No UTF-8 holds the byte 0xFF, so every such name comes before the prefix followed by it.
         data, name = _as_array(text + b"\xff"), self._name_buffer()
-        first, stop = (_rank(self._table.address, data, 0, end, name) for end in (len(text), len(data)))
+        first, stop = (_rank(self.table_at, data, 0, end, name) for end in (len(text), len(data)))
         indexes = np.arange(min(first + offset, stop), min(first + offset + limit, stop))
-        _ranks_to_indexes(self._table.address, indexes)
+        _ranks_to_indexes(self.table_at, indexes)
         return max(stop - first, 0), indexes
 
 
