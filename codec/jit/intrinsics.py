@@ -80,11 +80,6 @@ def put(e: _Emitter, array: Any, index: Any, value: Any) -> None:
 
 
 @_operation(types.int64)
-def address_of(e: _Emitter, array: Any) -> Any:
-    return e.ir.ptrtoint(array, _I64)
-
-
-@_operation(types.int64)
 def load_word(e: _Emitter, array: Any, index: Any) -> Any:
     """The eight bytes that start at array[index], little-endian."""
     return e.ir.load(e.pointer(array, index, _I64), align=1)
