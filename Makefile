@@ -19,7 +19,7 @@ lint: $(VENV)/.with-lint $(VENV)/.with-test
 	$(BIN)/lint-imports
 
 fuzz: $(VENV)/.with-test
-	FUZZ_CASES=10000 $(BIN)/pytest --numprocesses=auto -rP tests/loaders/test_fuzz.py tests/loaders/test_readers_fuzz.py
+	FUZZ_CASES=10000 $(BIN)/pytest --numprocesses=auto -rP --show-capture=stdout tests/loaders/test_fuzz.py tests/loaders/test_readers_fuzz.py
 
 # make bench GRAPH=path/to/graph
 bench: $(VENV)/.with-bench
