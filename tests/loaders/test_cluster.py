@@ -136,6 +136,14 @@ def test_the_cluster_writes_the_same_bytes(tmp_path, cluster, kind, codec):
     assert all(done > before[worker] + 1 for worker, done in cluster.steps_done().items())
 
 
+def test_a_reordered_graph(tmp_path, cluster):
+    arcs = random_arcs("strings", 3000, 30_000)
+    parts = write_parts(tmp_path / "parts", arcs, 5)
+    local, remote = both_ways(tmp_path, parts, cluster, order="bfs", predecessors=True)
+    assert remote == local
+    assert read_back(tmp_path / "remote.tg")[1] == sorted(set(arcs))
+
+
 def test_many_chunks_and_a_stored_input(tmp_path, cluster):
     """Nodes weigh as arcs do, so nine million of them make three chunks."""
     arcs = np.random.default_rng(0).integers(0, 9_000_000, (20_000, 2)).tolist()
