@@ -17,13 +17,15 @@ DEFAULT_HOPS, DEFAULT_K, DEFAULT_ALPHA, DEFAULT_EPSILON = 2, 10, 0.85, 1e-6
 # A parameter's rules, written once for the query string and the body.
 _Rules = dict[str, Any]
 _COUNT: _Rules = {"ge": 0, "le": MOST}
-_BUDGET = _COUNT | {"description": f"Most arcs to visit: {DEFAULT_BUDGET:,}, and never over --max-budget"}
-_HOPS = _COUNT | {"description": "The greatest distance"}
-_MAX_HOPS = _COUNT | {"description": "Look for no path longer than this"}
-_K = _COUNT | {"ge": 1, "description": "How many nodes to rank"}
+_BUDGET: _Rules = _COUNT | {
+    "description": f"Most arcs to visit: {DEFAULT_BUDGET:,}, and never over --max-budget"
+}
+_HOPS: _Rules = _COUNT | {"description": "The greatest distance"}
+_MAX_HOPS: _Rules = _COUNT | {"description": "Look for no path longer than this"}
+_K: _Rules = _COUNT | {"ge": 1, "description": "How many nodes to rank"}
 _ALPHA: _Rules = {"ge": 0, "le": 0.99, "description": "Damping: the probability that the walk goes on"}
 _EPSILON: _Rules = {"ge": 1e-15, "le": 1, "description": "The residual per arc that is left unpushed"}
-_SEED = _COUNT | {"description": "Fixes the sample. Without it one is drawn, and given in the answer"}
+_SEED: _Rules = _COUNT | {"description": "Fixes the sample. Without it one is drawn, and given in the answer"}
 _FANOUT: _Rules = {
     "min_length": 1,
     "max_length": 32,
