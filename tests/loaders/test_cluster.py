@@ -126,22 +126,22 @@ def parts(tmp_path):
     return write_parts(tmp_path / "parts", random_arcs("with gaps", 3000, 30_000), 12)
 
 
-@pytest.mark.parametrize(("kind", "codec"), [("with gaps", "bv"), ("sparse", "lm"), ("strings", "bv")])
-def test_the_cluster_writes_the_same_bytes(tmp_path, cluster, kind, codec):
+@pytest.mark.parametrize(
+    ("kind", "codec", "order"),
+    [
+        ("with gaps", "bv", "natural"),
+        ("sparse", "lm", "natural"),
+        ("strings", "bv", "natural"),
+        ("strings", "bv", "bfs"),
+    ],
+)
+def test_the_cluster_writes_the_same_bytes(tmp_path, cluster, kind, codec, order):
     arcs, before = random_arcs(kind, 5000, 40_000), cluster.steps_done()
     parts = write_parts(tmp_path / "parts", arcs, 9)
-    local, remote = both_ways(tmp_path, parts, cluster, codec=codec, predecessors=True)
+    local, remote = both_ways(tmp_path, parts, cluster, codec=codec, order=order, predecessors=True)
     assert remote == local
     assert read_back(tmp_path / "remote.tg")[1] == sorted(set(arcs))
     assert all(done > before[worker] + 1 for worker, done in cluster.steps_done().items())
-
-
-def test_a_reordered_graph(tmp_path, cluster):
-    arcs = random_arcs("strings", 3000, 30_000)
-    parts = write_parts(tmp_path / "parts", arcs, 5)
-    local, remote = both_ways(tmp_path, parts, cluster, order="bfs", predecessors=True)
-    assert remote == local
-    assert read_back(tmp_path / "remote.tg")[1] == sorted(set(arcs))
 
 
 def test_many_chunks_and_a_stored_input(tmp_path, cluster):
