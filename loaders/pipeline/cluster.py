@@ -132,6 +132,7 @@ class ClusterWorkshop(Workshop):
             except Exception as error:
                 if self._client.status != "running":
                     raise self._lost() from None
+                self._workers()  # The status lags behind a scheduler's death, so ask before blaming the step.
                 raise GraphError(
                     f"a step failed on the Dask cluster ({type(error).__name__}: {str(error)[:200]!r}). The "
                     f"scheduler and every worker need tightgraph {version('tightgraph')} and this Python"

@@ -236,3 +236,16 @@ def test_a_scheduler_that_dies_midway(tmp_path, shared_cluster, parts, monkeypat
     at_each_step(monkeypatch, lambda phase: phase == "Sorting" and cluster.scheduler.kill())
     with impatient():
         assert "has gone" in failure(tmp_path, parts, cluster.address)
+
+
+def test_a_scheduler_that_dies_before_the_client_notices(tmp_path, shared_cluster, parts, monkeypatch):
+    cluster = shared_cluster.with_workers(1)
+    cluster.client.close()
+
+    def cut_off(future, timeout):
+        cluster.scheduler.kill()
+        raise distributed.comm.CommClosedError("Connection reset by peer")
+
+    monkeypatch.setattr(distributed.Future, "result", cut_off)
+    with impatient():
+        assert "has gone" in failure(tmp_path, parts, cluster.address)
