@@ -10,7 +10,7 @@ import click
 
 from benchmarks.processes import measure_command
 from benchmarks.report import PAGE, fill_section, hardware
-from codec.errors import GraphError
+from tightgraph.codec.common.errors import GraphError
 
 USUAL = ("kernels", "serving", "stability", "codecs", "orderings", "building")
 _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2000"

@@ -7,9 +7,9 @@ import numpy as np
 
 from benchmarks.processes import measure_command
 from benchmarks.report import table
-from codec.context import BuildContext
-from loaders.generate import STRIPE, Generator
-from loaders.text import pair_lines
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.loaders.building.generate import STRIPE, Generator
+from tightgraph.loaders.dictionary.printing import pair_lines
 
 _SIZES = (10_000_000, 100_000_000)
 _STEP = 1 << 20

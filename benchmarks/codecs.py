@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from app.compare import USUAL_CANDIDATES, Candidate
-from app.compare.plot import draw
-from app.compare.trials import Row, compare
 from benchmarks.processes import measure_command
 from benchmarks.report import ratio, table
 from benchmarks.yardsticks import csr_time, peer_time, random_batches
-from codec.registry import CODECS
-from loaders import open_graph
-from loaders.build import BuildOptions
+from tightgraph import open_graph
+from tightgraph.app.tools.compare import USUAL_CANDIDATES, Candidate
+from tightgraph.app.tools.compare.plot import draw
+from tightgraph.app.tools.compare.trials import Row, compare
+from tightgraph.codec.formats.registry import CODECS
+from tightgraph.loaders.building.build import BuildOptions
 
 PLOT = "size-against-time.svg"
 _HEADER = ("bits per arc", "of which lists", "build s", "list ns", "× P", "degree ns", "adjacency ns", "× P")

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from app.timing import medians, nanoseconds_each
 from benchmarks.report import ratio, table
 from benchmarks.yardsticks import batch_time, csr_time, peer_time, random_batches
-from loaders import open_graph
+from tightgraph import open_graph
+from tightgraph.app.tools.timing import medians, nanoseconds_each
 
 _LISTS = 200_000
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from benchmarks.processes import measure_command
 from benchmarks.report import table
-from codec.context import BuildContext
-from codec.orderings import ORDERINGS
-from loaders import open_graph
-from loaders.build import BuildOptions, build, build_contents
-from loaders.pipeline.workshop import Workshop
-from loaders.sorting.arcs import reverse_of
-from loaders.tg import Contents
+from tightgraph import open_graph
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.orderings import ORDERINGS
+from tightgraph.loaders.building.build import BuildOptions, build, build_contents
+from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.sorting.arcs import reverse_of
+from tightgraph.loaders.stored.tg import Contents
 
 # Table 4 of "Permuting Web and Social Graphs": cnr-2000 in URL order, and its transpose.
 _PAPER_SETTINGS = {"window": 8, "max_ref": 3, "min_interval": 3}

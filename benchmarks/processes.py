@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import psutil
 
-from codec.errors import GraphError
+from tightgraph.codec.common.errors import GraphError
 
-TIGHTGRAPH = [sys.executable, "-m", "app"]
+TIGHTGRAPH = [sys.executable, "-m", "tightgraph"]
 _PATIENCE = 600
 
 # The requests are made beforehand, so that wrk spends its time sending them.

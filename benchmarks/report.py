@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psutil
 
-from codec.context import usable_cores
+from tightgraph.codec.common.context import usable_cores
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 

@@ -8,17 +8,17 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from app.timing import medians
 from benchmarks.building import nodes_for
 from benchmarks.processes import TIGHTGRAPH, Running, peak_memory, require_programs, running, wrk
 from benchmarks.report import ratio, table
 from benchmarks.stability import seconds_to_ready
 from benchmarks.yardsticks import batch_time, csr_time, random_batches
-from codec.errors import GraphError
-from codec.lists import Lists
-from loaders import Graph, open_graph
-from loaders.build import BuildOptions
-from loaders.generate import STRIPE, Generator, generate
+from tightgraph import Graph, open_graph
+from tightgraph.app.tools.timing import medians
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.csr.lists import Lists
+from tightgraph.loaders.building.build import BuildOptions
+from tightgraph.loaders.building.generate import STRIPE, Generator, generate
 
 _SIZES = (100_000_000, 1_500_000_000)  # enough for both codecs' streams to pass 2³² bits
 _CODECS = ("bv", "lm")

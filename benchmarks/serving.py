@@ -11,18 +11,18 @@ from urllib.parse import quote
 
 import numpy as np
 
-from app.timing import medians
 from benchmarks.processes import TIGHTGRAPH, Running, require_programs, running, wrk
 from benchmarks.report import ratio, table
 from benchmarks.yardsticks import BATCH, random_batches
-from codec.arrays import collect
-from codec.context import BuildContext
-from codec.lists import Lists
-from loaders import Graph, open_graph
-from loaders.build import BuildOptions, build_contents
-from loaders.dictionary import FrontCoded
-from loaders.generate import Generator
-from loaders.tg import Contents
+from tightgraph import Graph, open_graph
+from tightgraph.app.tools.timing import medians
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.csr.lists import Lists
+from tightgraph.loaders.building.build import BuildOptions, build_contents
+from tightgraph.loaders.building.generate import Generator
+from tightgraph.loaders.dictionary import FrontCoded
+from tightgraph.loaders.stored.tg import Contents
 
 Contenders = dict[str, Callable[[], float]]
 

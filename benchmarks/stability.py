@@ -9,12 +9,12 @@ import numpy as np
 from benchmarks.processes import TIGHTGRAPH, require_programs, running, wrk
 from benchmarks.report import table
 from benchmarks.yardsticks import random_batches
-from codec.chunks import in_memory
-from codec.lists import from_arcs
-from loaders import open_graph
-from loaders.build import BuildOptions, build_contents
-from loaders.dictionary import Contiguous
-from loaders.tg import Contents
+from tightgraph import open_graph
+from tightgraph.codec.csr.chunks import in_memory
+from tightgraph.codec.csr.lists import from_arcs
+from tightgraph.loaders.building.build import BuildOptions, build_contents
+from tightgraph.loaders.dictionary import Contiguous
+from tightgraph.loaders.stored.tg import Contents
 
 _HUB_ARCS = 1_000_000
 _REQUESTS = 1_000_000

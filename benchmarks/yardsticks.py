@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from app.timing import nanoseconds_each
-from codec.jit import kernel
-from codec.jit.intrinsics import get, put
-from codec.jit.packing import I64, U32
-from codec.lists import Lists
-from loaders.webgraph.paths import basename_of, sibling
+from tightgraph.app.tools.timing import nanoseconds_each
+from tightgraph.codec.csr.lists import Lists
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.intrinsics import get, put
+from tightgraph.codec.jit.packing import I64, U32
+from tightgraph.loaders.stored.webgraph.paths import basename_of, sibling
 
 BATCH = 1000
 

@@ -1,21 +1,12 @@
-"""Files in, files out. The names exported here are tightgraph's whole public Python interface."""
+"""Files in, files out. Internal, but for the names below, which `from loaders import ...` also finds."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-from codec.errors import DamagedData, GraphError
-
-if TYPE_CHECKING:
-    from loaders.graph import Graph, UnknownNode
-    from loaders.opening import open_graph
+from typing import Any
 
 __all__ = ["DamagedData", "Graph", "GraphError", "UnknownNode", "open_graph"]
 
-# Imported on first use, so that importing a light submodule does not load numba.
-_HOMES = {"Graph": "graph", "UnknownNode": "graph", "open_graph": "opening"}
-
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'loaders' has no attribute {name!r}")
-    return getattr(import_module(f"loaders.{_HOMES[name]}"), name)
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("tightgraph"), name)

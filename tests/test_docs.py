@@ -16,15 +16,15 @@ import click
 import pytest
 from pydantic import TypeAdapter
 
-import loaders
-from app.cli import COMMANDS, cli
-from app.http.api import create_api
-from app.settings import NOT_FLAGS, Settings, flag_of
-from codec.orderings import ORDERINGS
-from codec.registry import CODECS
+import tightgraph
 from tests.support.graphs import store
 from tests.support.processes import PATIENCE, environment, serving
 from tests.support.shared import ROOT
+from tightgraph.app.cli import COMMANDS, cli
+from tightgraph.app.server.http.api import create_api
+from tightgraph.app.server.settings import NOT_FLAGS, Settings, flag_of
+from tightgraph.codec.formats.registry import CODECS
+from tightgraph.codec.orderings import ORDERINGS
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 TEXT = {name: path.read_text() for name, path in PAGES.items()}
@@ -138,7 +138,7 @@ def test_every_codec_parameter_and_its_default(codec):
 
 def test_every_ordering_and_public_name():
     assert [name for name in ORDERINGS if f"`{name}`" not in TEXT["orderings.md"]] == []
-    assert [name for name in loaders.__all__ if f"`{name}" not in TEXT["api.md"]] == []
+    assert [name for name in tightgraph.__all__ if f"`{name}" not in TEXT["api.md"]] == []
 
 
 def test_every_metric(tmp_path):

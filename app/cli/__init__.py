@@ -10,8 +10,8 @@ from importlib import import_module
 
 import click
 
-from app.cli.terminal import show_progress_and_warnings
-from codec.errors import GraphError
+from tightgraph.app.tools.terminal import show_progress_and_warnings
+from tightgraph.codec.common.errors import GraphError
 
 COMMANDS = ("serve", "build", "export", "info", "verify", "compare", "generate", "loadtest")
 
@@ -21,7 +21,7 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"app.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        return import_module(f"tightgraph.app.cli.{cmd_name}").command if cmd_name in COMMANDS else None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from app.cli.options import codec_options, input_options, memory_option
-from app.cli.terminal import table
-from codec.orderings import ORDERINGS
+from tightgraph.app.cli.options import codec_options, input_options, memory_option
+from tightgraph.app.tools.terminal import table
+from tightgraph.codec.orderings import ORDERINGS
 
 if TYPE_CHECKING:
-    from loaders.build import Summary
+    from tightgraph.loaders.building.build import Summary
 
 
 def describe(output: Path, summary: "Summary") -> str:
@@ -55,6 +55,6 @@ def command(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
     An INPUT is an edge list, a Matrix Market, METIS, Parquet or SciPy .npz file, a WebGraph graph or a .tg
     file. It may be compressed, in many parts, a folder of parts, or - for standard input.
     """
-    from loaders.build import BuildOptions, build
+    from tightgraph.loaders.building.build import BuildOptions, build
 
     click.echo(describe(output, build(inputs, output, BuildOptions(**options))))

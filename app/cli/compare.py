@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from app.cli.options import input_options, memory_option
-from app.cli.terminal import table
-from app.compare import USUAL_CANDIDATES, Candidate
-from codec.errors import GraphError
-from codec.orderings import find_ordering
+from tightgraph.app.cli.options import input_options, memory_option
+from tightgraph.app.tools.compare import USUAL_CANDIDATES, Candidate
+from tightgraph.app.tools.terminal import table
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.orderings import find_ordering
 
 if TYPE_CHECKING:
-    from app.compare.trials import Comparison
+    from tightgraph.app.tools.compare.trials import Comparison
 
 _HEADER = (
     "",
@@ -102,10 +102,11 @@ def command(
 
     An INPUT is anything that `build` reads. Times are for batches of 1,000 random nodes.
     """
-    from app.compare.plot import draw
-    from app.compare.trials import compare
-    from app.plots import check_plottable
-    from loaders.build import BuildOptions, input_name
+    from tightgraph.app.tools.compare.plot import draw
+    from tightgraph.app.tools.compare.trials import compare
+    from tightgraph.app.tools.plots import check_plottable
+    from tightgraph.loaders.building.build import BuildOptions
+    from tightgraph.loaders.readers import input_name
 
     candidates = [Candidate.parse(label) for label in labels or USUAL_CANDIDATES]
     orders = [find_ordering(order).name for order in orders]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from loaders.writers import FORMATS, format_for
+from tightgraph.loaders.writers import FORMATS, format_for
 
 
 @click.command()
@@ -23,8 +23,8 @@ from loaders.writers import FORMATS, format_for
 )
 def command(graph: Path, output: Path, format_name: str | None, groups: bool) -> None:
     """Write a stored graph in another format."""
-    from loaders.opening import blaming, open_stored
-    from loaders.writers.export import export, group_graph
+    from tightgraph.loaders.stored.opening import blaming, open_stored
+    from tightgraph.loaders.writers.export import export, group_graph
 
     opened = open_stored(graph)
     with blaming(graph):

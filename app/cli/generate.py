@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from app.cli.info import describe
+from tightgraph.app.cli.info import describe
 
 
 @click.command()
@@ -21,9 +21,9 @@ from app.cli.info import describe
 @click.option("--predecessors", is_flag=True, help="Store the reverse lists too.")
 def command(output: Path, nodes: int, kind: Any, seed: int, names: bool, predecessors: bool) -> None:
     """Make a synthetic graph."""
-    from loaders.build import BuildOptions
-    from loaders.generate import generate
-    from loaders.opening import open_stored
+    from tightgraph.loaders.building.build import BuildOptions
+    from tightgraph.loaders.building.generate import generate
+    from tightgraph.loaders.stored.opening import open_stored
 
     generate(output, kind, nodes, names, BuildOptions(seed=seed, predecessors=predecessors))
     click.echo(describe(open_stored(output).info()))

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from app.cli.terminal import table
+from tightgraph.app.tools.terminal import table
 
 _PLOT_SIDE = 1024
 _PLOT_ARCS = 1 << 25
@@ -36,9 +36,9 @@ def describe(info: dict[str, Any]) -> str:
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw the adjacency matrix in this PNG file.")
 def command(graph: Path, as_json: bool, plot: Path | None) -> None:
     """Describe a stored graph."""
-    from app.picture import matrix_png
-    from loaders.files import replacing
-    from loaders.opening import blaming, open_stored
+    from tightgraph.loaders.disk.files import replacing
+    from tightgraph.loaders.stored.opening import blaming, open_stored
+    from tightgraph.loaders.writers.picture import matrix_png
 
     if plot and plot.suffix.lower() != ".png":
         raise click.BadParameter("the picture is a PNG, so name a .png file", param_hint="--plot")

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from codec.errors import GraphError
+from tightgraph.codec.common.errors import GraphError
 
 if TYPE_CHECKING:
-    from app.loadtest.target import Target
-    from app.loadtest.workload import Workload
+    from tightgraph.app.tools.loadtest.target import Target
+    from tightgraph.app.tools.loadtest.workload import Workload
 
 _USUAL_SECONDS = 10
 
@@ -41,8 +41,8 @@ def _workload(
     seed: int,
     verify: Path | None,
 ) -> "Workload":
-    from app.loadtest.target import find_graph
-    from app.loadtest.workload import Questions, Workload, weigh_kinds
+    from tightgraph.app.tools.loadtest.target import find_graph
+    from tightgraph.app.tools.loadtest.workload import Questions, Workload, weigh_kinds
 
     if verify is None:
         if by == "id":
@@ -52,7 +52,7 @@ def _workload(
         remote = find_graph(target, graph, None)
         return Workload(remote, weigh_kinds(mix, batch, remote.predecessors), "index", zipf, seed, None)
 
-    from app.loadtest.oracle import Oracle
+    from tightgraph.app.tools.loadtest.oracle import Oracle
 
     oracle = Oracle(verify, by or "id")
     local, remote = oracle.graph, find_graph(target, graph, oracle.graph.name)
@@ -115,13 +115,13 @@ def command(
 
     The exit status is 1 if any request failed or any answer was wrong.
     """
-    from app.loadtest.driver import Pace
-    from app.loadtest.plot import draw_latency
-    from app.loadtest.processes import run_load
-    from app.loadtest.report import describe, heading, summary
-    from app.loadtest.target import Target, parse_url
-    from app.plots import check_plottable
-    from app.settings import load_settings
+    from tightgraph.app.server.settings import load_settings
+    from tightgraph.app.tools.loadtest.driver import Pace
+    from tightgraph.app.tools.loadtest.plot import draw_latency
+    from tightgraph.app.tools.loadtest.processes import run_load
+    from tightgraph.app.tools.loadtest.report import describe, heading, summary
+    from tightgraph.app.tools.loadtest.target import Target, parse_url
+    from tightgraph.app.tools.plots import check_plottable
 
     if processes > concurrency:
         raise click.UsageError(f"each process needs a connection; give --concurrency {processes} or more")
@@ -132,7 +132,7 @@ def command(
     pace = Pace(concurrency, processes, rate, duration or (None if requests else _USUAL_SECONDS), requests)
     blame: Any = nullcontext()
     if asked["verify"]:
-        from loaders.opening import blaming
+        from tightgraph.loaders.stored.opening import blaming
 
         blame = blaming(asked["verify"])
     with blame:

@@ -1,4 +1,4 @@
-"""Options that several commands share. Their names are those of `loaders.build.BuildOptions`."""
+"""Options that several commands share. Their names are those of `loaders.building.build.BuildOptions`."""
 
 import re
 from collections.abc import Callable
@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
-from codec.registry import CODECS
-from loaders.readers import READERS
+from tightgraph.codec.formats.registry import CODECS
+from tightgraph.loaders.readers import READERS
 
 F = TypeVar("F", bound=Callable[..., Any])
 

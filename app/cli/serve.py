@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 import click
 
-from app.settings import NOT_FLAGS, Settings, flag_of, load_settings
+from tightgraph.app.server.settings import NOT_FLAGS, Settings, flag_of, load_settings
 
 
 def _setting_flags(function: Callable[..., None]) -> Callable[..., None]:
@@ -51,8 +51,8 @@ def command(paths: tuple[Path, ...], **flags: Any) -> None:
     settings = load_settings(**given, **({"paths": list(paths)} if paths else {}))
 
     gc.disable()  # Imports make no garbage, and looking for it slows the start.
-    from app.process.logs import configure_logs
-    from app.process.supervisor import serve
+    from tightgraph.app.server.logs import configure_logs
+    from tightgraph.app.server.process.supervisor import serve
 
     gc.freeze()
     gc.enable()

@@ -9,8 +9,8 @@ import click
 @click.argument("graph", type=click.Path(path_type=Path))
 def command(graph: Path) -> None:
     """Check a stored graph's checksums, then decode all of it."""
-    from loaders.opening import blaming, open_stored
-    from loaders.verify import verify
+    from tightgraph.loaders.stored.opening import blaming, open_stored
+    from tightgraph.loaders.stored.verify import verify
 
     opened = open_stored(graph)
     with blaming(graph):

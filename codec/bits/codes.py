@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.bits.stream import WINDOW, peek, read_bits, top_bits, write_bits
-from codec.errors import DamagedData
-from codec.jit import inline, subroutine
-from codec.jit.intrinsics import leading_zeros, logical_shift, unlikely
+from tightgraph.codec.bits.stream import WINDOW, peek, read_bits, top_bits, write_bits
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline, subroutine
+from tightgraph.codec.jit.intrinsics import leading_zeros, logical_shift, unlikely
 
 MAX_BITS = 48
 

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.arrays import Arrays, Pieces, prefixed
-from codec.bits.fixed_width import pack_entries
-from codec.bits.rank import RankedBits, bits_from, encode_ranked_bits, open_ranked_bits, rank
-from codec.bits.stream import BitJoiner, read_bits, readable
-from codec.errors import DamagedData
-from codec.jit import inline
-from codec.jit.intrinsics import get
-from codec.jit.packing import I64, U8
+from tightgraph.codec.bits.fixed_width import pack_entries
+from tightgraph.codec.bits.rank import RankedBits, bits_from, encode_ranked_bits, open_ranked_bits, rank
+from tightgraph.codec.bits.stream import BitJoiner, read_bits, readable
+from tightgraph.codec.common.arrays import Arrays, Pieces, prefixed
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.intrinsics import get
+from tightgraph.codec.jit.packing import I64, U8
 
 MAX_TIERS = 4
 _MAX_BITS = 48

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.arrays import Arrays, Pieces, reblock
-from codec.bits.fixed_width import pack_entries
-from codec.bits.stream import WINDOW, BitJoiner, blank_stream, peek, readable, top_bits, write_bits
-from codec.errors import DamagedData
-from codec.jit import inline, kernel
-from codec.jit.arrays import at
-from codec.jit.intrinsics import get, outside, popcount, prefetch, select_in_word, unlikely
-from codec.jit.packing import I64, U8, U16
+from tightgraph.codec.bits.fixed_width import pack_entries
+from tightgraph.codec.bits.stream import WINDOW, BitJoiner, blank_stream, peek, readable, top_bits, write_bits
+from tightgraph.codec.common.arrays import Arrays, Pieces, reblock
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.arrays import at
+from tightgraph.codec.jit.intrinsics import get, outside, popcount, prefetch, select_in_word, unlikely
+from tightgraph.codec.jit.packing import I64, U8, U16
 
 SAMPLE_SHIFT = 4
 ANCHOR_SHIFT = 10

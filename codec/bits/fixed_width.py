@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.arrays import Arrays, Pieces
-from codec.bits.stream import WINDOW, BitJoiner, blank_stream, peek, readable, top_bits, write_bits
-from codec.errors import DamagedData
-from codec.jit import inline, kernel
-from codec.jit.intrinsics import outside
-from codec.jit.packing import I64, U8
+from tightgraph.codec.bits.stream import WINDOW, BitJoiner, blank_stream, peek, readable, top_bits, write_bits
+from tightgraph.codec.common.arrays import Arrays, Pieces
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.intrinsics import outside
+from tightgraph.codec.jit.packing import I64, U8
 
 
 class FixedWidth(NamedTuple):

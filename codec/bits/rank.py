@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.arrays import Arrays, Pieces
-from codec.errors import DamagedData
-from codec.jit import inline
-from codec.jit.intrinsics import get, logical_shift, outside, popcount
-from codec.jit.packing import I64, U16
+from tightgraph.codec.common.arrays import Arrays, Pieces
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.intrinsics import get, logical_shift, outside, popcount
+from tightgraph.codec.jit.packing import I64, U16
 
 _BLOCK_SHIFT, _TOTAL_SHIFT = 7, 16
 _WORDS_PER_BLOCK = 1 << (_BLOCK_SHIFT - 6)

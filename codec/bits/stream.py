@@ -5,9 +5,9 @@ A position is a count of bits that each step takes and returns, so it stays in a
 
 import numpy as np
 
-from codec.errors import DamagedData
-from codec.jit import inline
-from codec.jit.intrinsics import byte_swap, load_word, logical_shift, store_word, unlikely
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.intrinsics import byte_swap, load_word, logical_shift, store_word, unlikely
 
 WINDOW = 57  # bits that one unaligned load is sure to deliver
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from codec.errors import DamagedData
-from codec.jit import inline
-from codec.jit.arrays import at
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.arrays import at
 
 
 @inline

@@ -11,6 +11,6 @@ Rules of the house:
 - Read-only arrays are a type of their own and compile a second time.
 """
 
-from codec.jit.compile import inline, kernel, specialised, subroutine
+from tightgraph.codec.jit.compile import inline, kernel, specialised, subroutine
 
 __all__ = ["inline", "kernel", "specialised", "subroutine"]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from codec.errors import DamagedData
-from codec.jit import inline
-from codec.jit.intrinsics import LANES, copy_lanes, get, outside
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.intrinsics import LANES, copy_lanes, get, outside
 
 # The vector steps may read and write this far past the entries that they were asked for.
 SLACK = 2 * LANES

@@ -22,10 +22,10 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from codec.cache_folder import cache_folder
+from tightgraph.codec.common.cache_folder import cache_folder
 
 _ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from ((?:app|codec|loaders)\b[\w.]*) import (\w+)?", re.MULTILINE)
+_IMPORT = re.compile(rb"^from tightgraph\.([\w.]+) import (\w+)?", re.MULTILINE)
 
 
 @cache

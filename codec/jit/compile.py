@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 from numba import types
 from numba.core.registry import CPUDispatcher
 
-from codec.jit.cache import KernelCache
+from tightgraph.codec.jit.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -1,7 +1,7 @@
 """SplitMix64, for hashes and seeded choices: numpy's generators do not promise one stream for ever."""
 
-from codec.jit import inline
-from codec.jit.intrinsics import logical_shift
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.intrinsics import logical_shift
 
 STEP = -7046029254386353131  # what the generator's state advances by
 

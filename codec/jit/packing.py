@@ -12,7 +12,7 @@ from numba import from_dtype, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from codec.errors import DamagedData
+from tightgraph.codec.common.errors import DamagedData
 
 # The field types of a packed tuple, besides int, bool and nested tuples.
 U8 = Annotated[np.ndarray, np.dtype(np.uint8)]

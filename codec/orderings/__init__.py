@@ -1,6 +1,6 @@
 """Node orderings, by name: numberings under which a graph compresses better.
 
-An ordering is a function from a `Problem` to the nodes in their new order (uint32). Its module is
+An ordering is a function from a `Subject` to the nodes in their new order (uint32). Its module is
 imported only when it is run, so that this table needs no numba.
 """
 
@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from codec.errors import GraphError
+from tightgraph.codec.common.errors import GraphError
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from codec.orderings.problem import Problem
+    from tightgraph.codec.orderings.subject import Subject
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ class Ordering:
     module: str
     function: str
 
-    def arrange(self, problem: "Problem") -> "np.ndarray":
+    def arrange(self, subject: "Subject") -> "np.ndarray":
         """The original index of the node at each new position."""
-        return getattr(import_module(f"codec.orderings.{self.module}"), self.function)(problem)
+        return getattr(import_module(f"tightgraph.codec.orderings.{self.module}"), self.function)(subject)
 
 
 ORDERINGS = {

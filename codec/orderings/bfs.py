@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from codec import progress
-from codec.jit import kernel
-from codec.jit.intrinsics import get
-from codec.jit.packing import U8, U32
-from codec.orderings.gap_lists import GapLists, hold, next_neighbour, open_list
-from codec.orderings.problem import Problem
+from tightgraph.codec.common import progress
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.intrinsics import get
+from tightgraph.codec.jit.packing import U8, U32
+from tightgraph.codec.orderings.gap_lists import GapLists, hold, next_neighbour, open_list
+from tightgraph.codec.orderings.subject import Subject
 
 _STEP = 1 << 18
 
@@ -44,5 +44,5 @@ def visiting_order(graph: GapLists) -> np.ndarray:
     return queue
 
 
-def breadth_first(problem: Problem) -> np.ndarray:
-    return visiting_order(hold(problem.lists, problem.context, "a breadth-first visit", 5 * problem.nodes))
+def breadth_first(subject: Subject) -> np.ndarray:
+    return visiting_order(hold(subject.lists, subject.context, "a breadth-first visit", 5 * subject.nodes))

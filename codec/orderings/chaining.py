@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec import progress
-from codec.context import BuildContext
-from codec.jit import inline, kernel
-from codec.jit.intrinsics import get, popcount, put
-from codec.jit.packing import I64, U32
-from codec.orderings.gap_lists import GapLists, next_neighbour, open_list
+from tightgraph.codec.common import progress
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.intrinsics import get, popcount, put
+from tightgraph.codec.jit.packing import I64, U32
+from tightgraph.codec.orderings.gap_lists import GapLists, next_neighbour, open_list
 
 REACH = 256  # how far a node may be brought forward; the time grows in proportion
 _BLOCK = 1 << 14  # blocks of the order are independent, so that threads can share them out

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec import progress
-from codec.bits.codes import to_natural, to_signed
-from codec.bits.varint import write_varint
-from codec.chunks import Chunk, ListSource
-from codec.context import BuildContext
-from codec.jit import inline, kernel
-from codec.jit.intrinsics import get, load_word, prefetch, trailing_zeros
-from codec.jit.packing import I64, U8, U32
-from codec.spans import short_runs
+from tightgraph.codec.bits.codes import to_natural, to_signed
+from tightgraph.codec.bits.varint import write_varint
+from tightgraph.codec.common import progress
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.csr.chunks import Chunk, ListSource
+from tightgraph.codec.csr.spans import short_runs
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.intrinsics import get, load_word, prefetch, trailing_zeros
+from tightgraph.codec.jit.packing import I64, U8, U32
 
 _LONGEST = 5  # bytes of a gap
 

@@ -6,10 +6,10 @@ plays that part: `www.example.org` goes with `mail.example.org`, even if they ar
 
 import numpy as np
 
-from codec import progress
-from codec.jit import kernel, subroutine
-from codec.jit.packing import I64, U8
-from codec.orderings.problem import Problem
+from tightgraph.codec.common import progress
+from tightgraph.codec.jit import kernel, subroutine
+from tightgraph.codec.jit.packing import I64, U8
+from tightgraph.codec.orderings.subject import Subject
 
 _DOT, _SLASH, _COLON, _AT, _QUERY, _FRAGMENT, _SPACE = b"./:@?# "
 _LOWER_CASE = 32
@@ -73,10 +73,10 @@ def _hash_names(offsets: I64, data: U8, part: int, hashes: I64) -> None:
         hashes[i] = _hash(text) if stop > start else 0
 
 
-def _hashes(problem: Problem, part: int) -> np.ndarray:
-    hashes, done = np.zeros(problem.nodes, np.int64), 0
-    with progress.task("Finding hosts", problem.nodes) as advance:
-        for offsets, data in problem.names():
+def _hashes(subject: Subject, part: int) -> np.ndarray:
+    hashes, done = np.zeros(subject.nodes, np.int64), 0
+    with progress.task("Finding hosts", subject.nodes) as advance:
+        for offsets, data in subject.names():
             _hash_names(offsets, data, part, hashes[done : done + len(offsets) - 1])
             done += len(offsets) - 1
             advance(len(offsets) - 1)
@@ -87,16 +87,16 @@ def _distinct(hashes: np.ndarray) -> int:
     return 1 + int(np.count_nonzero(np.diff(np.sort(hashes))))
 
 
-def hosts_from_names(problem: Problem) -> np.ndarray | None:
+def hosts_from_names(subject: Subject) -> np.ndarray | None:
     """For each node, the first node of its host; or None if half of the names or more have no host."""
-    problem.context.require_memory(_BYTES_A_NODE * problem.nodes, "finding the hosts")
-    hosts = _hashes(problem, _HOST)
+    subject.context.require_memory(_BYTES_A_NODE * subject.nodes, "finding the hosts")
+    hosts = _hashes(subject, _HOST)
     named = np.count_nonzero(hosts)
-    if 2 * named <= problem.nodes:
+    if 2 * named <= subject.nodes:
         return None
     if _distinct(hosts) > 0.9 * named:
         # The top-level domain is at the end that varies less.
-        is_reversed = _distinct(_hashes(problem, _FIRST_LABEL)) < _distinct(_hashes(problem, _LAST_LABEL))
-        hosts = _hashes(problem, _REVERSED_DOMAIN if is_reversed else _DOMAIN)
+        is_reversed = _distinct(_hashes(subject, _FIRST_LABEL)) < _distinct(_hashes(subject, _LAST_LABEL))
+        hosts = _hashes(subject, _REVERSED_DOMAIN if is_reversed else _DOMAIN)
     _, firsts, which = np.unique(hosts, return_index=True, return_inverse=True)
     return firsts.astype(np.uint32)[which]

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from codec import progress
-from codec.chunks import ListSource
-from codec.errors import MissingExtra
-from codec.lists import Lists, offsets_of
-from codec.orderings.host_names import hosts_from_names
-from codec.orderings.problem import Problem
-from codec.orderings.rows import sorted_rows
-from codec.spans import short_runs
+from tightgraph.codec.common import progress
+from tightgraph.codec.common.errors import MissingExtra
+from tightgraph.codec.csr.chunks import ListSource
+from tightgraph.codec.csr.lists import Lists, offsets_of
+from tightgraph.codec.csr.spans import short_runs
+from tightgraph.codec.orderings.host_names import hosts_from_names
+from tightgraph.codec.orderings.rows import sorted_rows
+from tightgraph.codec.orderings.subject import Subject
 
 _log = logging.getLogger("tightgraph")
 _CLUSTER_SIZE = 64
@@ -27,25 +27,25 @@ def _filtered(source: ListSource, groups: np.ndarray, within: bool) -> Iterator[
         yield Lists(offsets_of(is_kept)[run.offsets], run.targets[is_kept])
 
 
-def _clusters_from_metis(problem: Problem) -> np.ndarray:
+def _clusters_from_metis(subject: Subject) -> np.ndarray:
     try:
         import pymetis
     except ImportError:
         raise MissingExtra(
             "ordering by host a graph whose nodes are not URLs or host names", "metis"
         ) from None
-    nodes, context = problem.nodes, problem.context
+    nodes, context = subject.nodes, subject.context
     clusters = min(nodes // _CLUSTER_SIZE, _MOST_CLUSTERS)
     if clusters < 2:
         return np.zeros(nodes, np.uint32)
     _log.info("the nodes' names give no hosts, so %d clusters from METIS stand in", clusters)
     degrees, targets = context.spool(np.int64), context.spool(np.int64)
-    for run in _filtered(problem.symmetrised(), np.arange(nodes, dtype=np.uint32), within=False):  # no loops
+    for run in _filtered(subject.symmetrised(), np.arange(nodes, dtype=np.uint32), within=False):  # no loops
         degrees.append(run.degrees)
         targets.append(run.targets)
     context.require_memory(_METIS_BYTES_A_NODE * nodes + _METIS_BYTES_AN_ARC * len(targets), "METIS")
     adjacency = pymetis.CSRAdjacency(offsets_of(degrees.read(0, nodes)), targets.read(0, len(targets)))
-    options = pymetis.Options(seed=problem.seed % (2**31 - 1))
+    options = pymetis.Options(seed=subject.seed % (2**31 - 1))
     with progress.task("Clustering with METIS", 1, "steps") as advance:
         # Recursive bisection gives related clusters close numbers.
         parts = pymetis.part_graph(clusters, adjacency, recursive=True, options=options).vertex_part
@@ -53,17 +53,17 @@ def _clusters_from_metis(problem: Problem) -> np.ndarray:
     return np.asarray(parts).astype(np.uint32)
 
 
-def _hosts(problem: Problem) -> np.ndarray:
-    hosts = hosts_from_names(problem)
-    return _clusters_from_metis(problem) if hosts is None else hosts
+def _hosts(subject: Subject) -> np.ndarray:
+    hosts = hosts_from_names(subject)
+    return _clusters_from_metis(subject) if hosts is None else hosts
 
 
-def loose_host_gray(problem: Problem) -> np.ndarray:
-    return sorted_rows(problem.lists, problem.context, is_gray=True, groups=_hosts(problem))
+def loose_host_gray(subject: Subject) -> np.ndarray:
+    return sorted_rows(subject.lists, subject.context, is_gray=True, groups=_hosts(subject))
 
 
-def strict_host_gray(problem: Problem) -> np.ndarray:
+def strict_host_gray(subject: Subject) -> np.ndarray:
     """Rows are compared by their links within the host alone."""
-    hosts = _hosts(problem)
-    local = ListSource(problem.nodes, lambda: _filtered(problem.lists, hosts, within=True))
-    return sorted_rows(local, problem.context, is_gray=True, groups=hosts)
+    hosts = _hosts(subject)
+    local = ListSource(subject.nodes, lambda: _filtered(subject.lists, hosts, within=True))
+    return sorted_rows(local, subject.context, is_gray=True, groups=hosts)

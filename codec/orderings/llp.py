@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from codec import progress
-from codec.context import Spool
-from codec.jit import kernel
-from codec.jit.packing import U32
-from codec.orderings.bfs import visiting_order
-from codec.orderings.chaining import chain_similar
-from codec.orderings.gap_lists import GapLists, hold
-from codec.orderings.permutation import inverse
-from codec.orderings.problem import Problem
-from codec.orderings.propagation import propagate, working_bytes
-from codec.orderings.simple import natural
+from tightgraph.codec.common import progress
+from tightgraph.codec.common.context import Spool
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.packing import U32
+from tightgraph.codec.orderings.bfs import visiting_order
+from tightgraph.codec.orderings.chaining import chain_similar
+from tightgraph.codec.orderings.gap_lists import GapLists, hold
+from tightgraph.codec.orderings.permutation import inverse
+from tightgraph.codec.orderings.propagation import propagate, working_bytes
+from tightgraph.codec.orderings.simple import natural
+from tightgraph.codec.orderings.subject import Subject
 
 GAMMAS = (*(2.0**-i for i in range(11)), 0.0)  # from fine clusters to coarse
 _SWEEPS = 3  # through all the layers
@@ -27,9 +27,9 @@ _BYTES_A_NODE = 20
 _PURPOSE = "layered label propagation"
 
 
-def _propagate_layers(graph: GapLists, problem: Problem) -> Spool:
+def _propagate_layers(graph: GapLists, subject: Subject) -> Spool:
     """The labels for each γ in turn, end to end."""
-    context, held = problem.context, graph.nbytes + 8 * problem.nodes
+    context, held = subject.context, graph.nbytes + 8 * subject.nodes
     context.require_memory(held + working_bytes(graph, 1), _PURPOSE)
     room = (context.memory - held) // working_bytes(graph, 1)
     at_once = min(context.threads, _MOST_AT_ONCE, room)
@@ -38,7 +38,7 @@ def _propagate_layers(graph: GapLists, problem: Problem) -> Spool:
         threads -= 1
 
     def layer(index: int) -> np.ndarray:
-        rng = np.random.default_rng([problem.seed, index])
+        rng = np.random.default_rng([subject.seed, index])
         return propagate(graph, GAMMAS[index], rng, replace(context, threads=threads))
 
     layers = context.spool(np.uint32)
@@ -63,8 +63,8 @@ def _lay_over(labels: U32, order: U32, next_place: U32, new_order: U32) -> None:
         next_place[labels[node]] += 1
 
 
-def _combine(layers: Spool, problem: Problem) -> np.ndarray:
-    nodes, order = problem.nodes, natural(problem)
+def _combine(layers: Spool, subject: Subject) -> np.ndarray:
+    nodes, order = subject.nodes, natural(subject)
     spare, next_place = np.empty_like(order), np.empty_like(order)
     with progress.task("Combining layers", _SWEEPS * len(GAMMAS), "layers") as advance:
         for start in [*range(0, len(layers), nodes)] * _SWEEPS:
@@ -74,11 +74,11 @@ def _combine(layers: Spool, problem: Problem) -> np.ndarray:
     return order
 
 
-def layered_label_propagation(problem: Problem) -> np.ndarray:
-    context, beside = problem.context, _BYTES_A_NODE * problem.nodes
+def layered_label_propagation(subject: Subject) -> np.ndarray:
+    context, beside = subject.context, _BYTES_A_NODE * subject.nodes
     # Numbered breadth first, the graph is smaller and kinder to the cache, whatever order it came in.
-    visited = visiting_order(hold(problem.symmetrised(), context, _PURPOSE, beside))
-    graph = hold(problem.symmetrised(inverse(visited)), context, _PURPOSE, beside)
-    order = _combine(_propagate_layers(graph, problem), problem)
+    visited = visiting_order(hold(subject.symmetrised(), context, _PURPOSE, beside))
+    graph = hold(subject.symmetrised(inverse(visited)), context, _PURPOSE, beside)
+    order = _combine(_propagate_layers(graph, subject), subject)
     chain_similar(graph, order, context)
     return visited[order]

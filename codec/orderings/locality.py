@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.bv import Settings
-from codec.bv.encoder import Encoder
-from codec.chunks import Chunk, ListSource, chunks_of
-from codec.context import BuildContext
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.csr.chunks import Chunk, ListSource, chunks_of
+from tightgraph.codec.formats.bv import Settings
+from tightgraph.codec.formats.bv.encoder import Encoder
 
 
 class Locality(NamedTuple):

@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.arrays import Arrays, Pieces, collect, prefixed
-from codec.bits.fixed_width import FixedWidth, encode_fixed_width, entry_at, open_fixed_width
-from codec.bits.rank import RankedBits, bits_from, encode_ranked_bits, open_ranked_bits, rank
-from codec.errors import DamagedData
-from codec.jit import inline, kernel
-from codec.jit.intrinsics import outside, prefetch
-from codec.jit.packing import I64, U8, U32, unpacker
+from tightgraph.codec.bits.fixed_width import FixedWidth, encode_fixed_width, entry_at, open_fixed_width
+from tightgraph.codec.bits.rank import RankedBits, bits_from, encode_ranked_bits, open_ranked_bits, rank
+from tightgraph.codec.common.arrays import Arrays, Pieces, collect, prefixed
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.intrinsics import outside, prefetch
+from tightgraph.codec.jit.packing import I64, U8, U32, unpacker
 
 STRIDE = 8  # part of the file format
 _TOOK_SHORTCUT = 1 << 32

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from codec.arrays import Arrays
-from codec.interface import NO_LIMIT, Decoder
-from codec.jit import kernel
-from codec.jit.intrinsics import get, put
-from codec.jit.packing import I64, U32, Packed
-from codec.lists import Lists
-from codec.orderings.permutation import (
+from tightgraph.codec.common.arrays import Arrays
+from tightgraph.codec.csr.lists import Lists
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.intrinsics import get, put
+from tightgraph.codec.jit.packing import I64, U32, Packed
+from tightgraph.codec.orderings.permutation import (
     mapped,
     open_permutation,
     position_of,
     positions_of,
     unpack_permutation,
 )
+from tightgraph.codec.querying.decoder import NO_LIMIT, Decoder
 
 _TRANSLATION_COST = 250  # nanoseconds to find a short list, rename its entries and sort them
 _SORTED_TOGETHER = 1024  # lists; one call of numpy for each would cost more than the sorting

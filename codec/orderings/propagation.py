@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.context import BuildContext
-from codec.jit import inline, kernel
-from codec.jit.intrinsics import get, leading_zeros, logical_shift, prefetch, put
-from codec.jit.packing import I64, U8, U32
-from codec.orderings.gap_lists import GapLists, next_neighbour, open_list, prefetch_list
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.intrinsics import get, leading_zeros, logical_shift, prefetch, put
+from tightgraph.codec.jit.packing import I64, U8, U32
+from tightgraph.codec.orderings.gap_lists import GapLists, next_neighbour, open_list, prefetch_list
 
 WAVES = 31  # wave w holds the nodes that equal w modulo this
 MOST_ROUNDS = 30
@@ -30,7 +30,10 @@ class _Clusters(NamedTuple):
 
 
 class _Tally(NamedTuple):
-    """One thread's hash table, from the labels around a node to their counts."""
+    """One thread's hash table, from the labels around a node to their counts.
+
+    It does without `linear_probing`, whose branch between a new and a known label would be mispredicted.
+    """
 
     slots: I64  # a count above a label, or 0
     used: I64

@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from codec import progress
-from codec.chunks import ListSource
-from codec.context import BuildContext
-from codec.jit import inline, kernel
-from codec.jit.intrinsics import get
-from codec.jit.packing import U32
-from codec.lists import SENTINEL
-from codec.orderings.gap_lists import GapLists, hold, next_neighbour, open_list
-from codec.orderings.problem import Problem
+from tightgraph.codec.common import progress
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.csr.chunks import ListSource
+from tightgraph.codec.csr.lists import SENTINEL
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.intrinsics import get
+from tightgraph.codec.jit.packing import U32
+from tightgraph.codec.orderings.gap_lists import GapLists, hold, next_neighbour, open_list
+from tightgraph.codec.orderings.subject import Subject
 
 _STEP = 1 << 16  # the fewest nodes that a thread merges at a time
 
@@ -70,9 +70,9 @@ def sorted_rows(
     return order
 
 
-def lexicographic(problem: Problem) -> np.ndarray:
-    return sorted_rows(problem.lists, problem.context, is_gray=False)
+def lexicographic(subject: Subject) -> np.ndarray:
+    return sorted_rows(subject.lists, subject.context, is_gray=False)
 
 
-def gray(problem: Problem) -> np.ndarray:
-    return sorted_rows(problem.lists, problem.context, is_gray=True)
+def gray(subject: Subject) -> np.ndarray:
+    return sorted_rows(subject.lists, subject.context, is_gray=True)

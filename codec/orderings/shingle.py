@@ -6,20 +6,20 @@ equal to their Jaccard coefficient, so sorting by one shingle, then by another, 
 
 import numpy as np
 
-from codec import progress
-from codec.lists import SENTINEL
-from codec.orderings.problem import Problem
-from codec.orderings.simple import natural
-from codec.spans import short_runs
+from tightgraph.codec.common import progress
+from tightgraph.codec.csr.lists import SENTINEL
+from tightgraph.codec.csr.spans import short_runs
+from tightgraph.codec.orderings.simple import natural
+from tightgraph.codec.orderings.subject import Subject
 
 
-def by_shingles(problem: Problem) -> np.ndarray:
-    problem.context.require_memory(32 * problem.nodes, "sorting by shingles")
-    permutations = np.stack([natural(problem)] * 2)
-    np.random.default_rng(problem.seed).permuted(permutations, axis=1, out=permutations)
-    shingles = np.full((2, problem.nodes), SENTINEL, np.uint32)
-    with progress.task("Finding shingles", problem.nodes) as advance:
-        for first, run in short_runs(problem.lists, 1 << 20):
+def by_shingles(subject: Subject) -> np.ndarray:
+    subject.context.require_memory(32 * subject.nodes, "sorting by shingles")
+    permutations = np.stack([natural(subject)] * 2)
+    np.random.default_rng(subject.seed).permuted(permutations, axis=1, out=permutations)
+    shingles = np.full((2, subject.nodes), SENTINEL, np.uint32)
+    with progress.task("Finding shingles", subject.nodes) as advance:
+        for first, run in short_runs(subject.lists, 1 << 20):
             rows = np.flatnonzero(run.degrees)
             for permutation, shingle in zip(permutations, shingles, strict=True):
                 shingle[first + rows] = np.minimum.reduceat(permutation[run.targets], run.offsets[rows])

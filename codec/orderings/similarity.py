@@ -15,15 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec import progress
-from codec.jit import kernel, subroutine
-from codec.jit.intrinsics import get
-from codec.jit.packing import I64, U8, U32
-from codec.orderings.bfs import breadth_first
-from codec.orderings.chaining import chain_similar
-from codec.orderings.gap_lists import GapLists, hold, next_neighbour, open_list
-from codec.orderings.problem import Problem
-from codec.spans import spans
+from tightgraph.codec.common import progress
+from tightgraph.codec.csr.spans import spans
+from tightgraph.codec.jit import kernel, subroutine
+from tightgraph.codec.jit.intrinsics import get
+from tightgraph.codec.jit.packing import I64, U8, U32
+from tightgraph.codec.orderings.bfs import breadth_first
+from tightgraph.codec.orderings.chaining import chain_similar
+from tightgraph.codec.orderings.gap_lists import GapLists, hold, next_neighbour, open_list
+from tightgraph.codec.orderings.subject import Subject
 
 LEAF = 32  # clusters of up to this many pages are not split
 _MOST_PASSES = 8
@@ -149,10 +149,10 @@ def _split_some(level: _Level, idle: SimpleQueue[np.ndarray], bounds: np.ndarray
     return cuts
 
 
-def by_similarity(problem: Problem) -> np.ndarray:
-    nodes, context = problem.nodes, problem.context
-    order = breadth_first(problem)  # It puts co-cited pages together, which gives the splits a start.
-    citers = hold(problem.transposed(), context, _PURPOSE, (16 + 8) * nodes)
+def by_similarity(subject: Subject) -> np.ndarray:
+    nodes, context = subject.nodes, subject.context
+    order = breadth_first(subject)  # It puts co-cited pages together, which gives the splits a start.
+    citers = hold(subject.transposed(), context, _PURPOSE, (16 + 8) * nodes)
     weights, sides = np.empty(nodes, np.float32), np.empty(nodes, np.uint8)
     _weigh(citers, weights)
     idle: SimpleQueue[np.ndarray] = SimpleQueue()

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from codec.orderings.problem import Problem
+from tightgraph.codec.orderings.subject import Subject
 
 
-def natural(problem: Problem) -> np.ndarray:
-    return np.arange(problem.nodes, dtype=np.uint32)
+def natural(subject: Subject) -> np.ndarray:
+    return np.arange(subject.nodes, dtype=np.uint32)
 
 
-def shuffled(problem: Problem) -> np.ndarray:
-    order = natural(problem)
-    np.random.default_rng(problem.seed).shuffle(order)
+def shuffled(subject: Subject) -> np.ndarray:
+    order = natural(subject)
+    np.random.default_rng(subject.seed).shuffle(order)
     return order

@@ -1,9 +1,9 @@
 """Node dictionaries: between the ids that users know and the dense indexes that codecs store."""
 
-from codec.arrays import Arrays
-from loaders.dictionary.base import Names, NodeDictionary
-from loaders.dictionary.integers import Contiguous, Runs, Sparse
-from loaders.dictionary.strings import FrontCoded
+from tightgraph.codec.common.arrays import Arrays
+from tightgraph.loaders.dictionary.base import Names, NodeDictionary
+from tightgraph.loaders.dictionary.integers import Contiguous, Runs, Sparse
+from tightgraph.loaders.dictionary.strings import FrontCoded
 
 __all__ = ["Contiguous", "FrontCoded", "Names", "NodeDictionary", "open_dictionary"]
 

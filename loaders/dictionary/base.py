@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from codec.arrays import Arrays
-from codec.errors import DamagedData
-from codec.jit import kernel
-from codec.jit.packing import I64, U8
-from codec.lists import offsets_of
+from tightgraph.codec.common.arrays import Arrays
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.csr.lists import offsets_of
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.packing import I64, U8
 
 UNKNOWN = -1
 _CAST_BYTES = 1 << 24

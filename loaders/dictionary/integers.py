@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from codec.arrays import Arrays, Pieces
-from codec.bits.elias_fano import EliasFano, encode_elias_fano, open_elias_fano, value_at
-from codec.context import Spool, pieces_of
-from codec.errors import DamagedData
-from codec.jit import kernel
-from codec.jit.intrinsics import get, put
-from codec.jit.packing import I64, Packed, unpacker
-from loaders.dictionary.base import UNKNOWN, NodeDictionary
+from tightgraph.codec.bits.elias_fano import EliasFano, encode_elias_fano, open_elias_fano, value_at
+from tightgraph.codec.common.arrays import Arrays, Pieces
+from tightgraph.codec.common.context import Spool, pieces_of
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.intrinsics import get, put
+from tightgraph.codec.jit.packing import I64, Packed, unpacker
+from tightgraph.loaders.dictionary.base import UNKNOWN, NodeDictionary
 
 _NODES_PER_RUN = 48  # a run takes 128 bits, and Elias-Fano about 3 a node
 

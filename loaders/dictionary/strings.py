@@ -11,19 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.arrays import Arrays, Pieces, prefixed
-from codec.bits.elias_fano import EliasFano, open_elias_fano, value_at
-from codec.bits.fixed_width import FixedWidth, encode_fixed_width, entry_at, open_fixed_width
-from codec.bits.stream import blank_stream
-from codec.bits.varint import read_varint, write_varint
-from codec.context import BuildContext
-from codec.errors import DamagedData, TooManyBytes
-from codec.interface import NO_LIMIT
-from codec.jit import inline, kernel, subroutine
-from codec.jit.intrinsics import copy_lanes, get, outside, put, unlikely
-from codec.jit.packing import I64, U8, Packed, unpacker
-from codec.start_index import StartIndex
-from loaders.dictionary.base import UNKNOWN, Names, NodeDictionary
+from tightgraph.codec.bits.elias_fano import EliasFano, open_elias_fano, value_at
+from tightgraph.codec.bits.fixed_width import FixedWidth, encode_fixed_width, entry_at, open_fixed_width
+from tightgraph.codec.bits.stream import blank_stream
+from tightgraph.codec.bits.varint import read_varint, write_varint
+from tightgraph.codec.building.start_index import StartIndex
+from tightgraph.codec.common.arrays import Arrays, Pieces, prefixed
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import DamagedData, TooManyBytes
+from tightgraph.codec.jit import inline, kernel, subroutine
+from tightgraph.codec.jit.intrinsics import copy_lanes, get, outside, put, unlikely
+from tightgraph.codec.jit.packing import I64, U8, Packed, unpacker
+from tightgraph.codec.querying.decoder import NO_LIMIT
+from tightgraph.loaders.dictionary.base import UNKNOWN, Names, NodeDictionary
 
 BUCKET = 16
 _STEP = 32  # bytes that one vector copy moves

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from codec.errors import GraphError
+from tightgraph.codec.common.errors import GraphError
 
 READERS = {
     "edges": "edges",

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from loaders.readers.base import Job, interleaved
-from loaders.readers.text import Text
-from loaders.readers.tokens import Dialect
+from tightgraph.loaders.readers.base import Job, interleaved
+from tightgraph.loaders.readers.text_input import Text
+from tightgraph.loaders.readers.tokens import Dialect
 
 LISTS = Dialect(empty_rows=True)
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from codec.lists import MAX_NODES
-from loaders.dictionary import Names
-from loaders.pipeline.workshop import Stored, Workshop, store
-from loaders.readers import ReadOptions
-from loaders.readers.streams import Input
+from tightgraph.codec.csr.lists import MAX_NODES
+from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.disk.workshop import Stored, Workshop, store
+from tightgraph.loaders.readers import ReadOptions
+from tightgraph.loaders.readers.streams import Input
 
 if TYPE_CHECKING:
-    from loaders.readers.layout import Layout
+    from tightgraph.loaders.readers.layout import Layout
 
 
 class Job(NamedTuple):

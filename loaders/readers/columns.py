@@ -4,8 +4,8 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from codec.errors import GraphError
-from loaders.readers.text import shown
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.readers.text_input import shown
 
 _SOURCES = ("source", "src", "from", "origin")
 _TARGETS = ("target", "dst", "to", "dest", "destination", "tgt", "trg")

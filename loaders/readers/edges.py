@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from loaders.dictionary import Names
-from loaders.readers.base import Job, Reading, first_outside, not_declared, store_batch
-from loaders.readers.columns import described
-from loaders.readers.layout import Layout, sniff
-from loaders.readers.sample import DELIMITERS, MOST_TITLE_ROWS
-from loaders.readers.text import Block, Text, first_unreadable, not_utf8, shown
-from loaders.readers.tokens import CR, HASH, LF, PERCENT, Comments, Fields, Rows, Spelling
+from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.readers.base import Job, Reading, first_outside, not_declared, store_batch
+from tightgraph.loaders.readers.columns import described
+from tightgraph.loaders.readers.layout import Layout
+from tightgraph.loaders.readers.sample import DELIMITERS, MOST_TITLE_ROWS
+from tightgraph.loaders.readers.sniffing import sniff
+from tightgraph.loaders.readers.text_input import Block, Text, first_unreadable, not_utf8, shown
+from tightgraph.loaders.readers.tokens import CR, HASH, LF, PERCENT, Comments, Fields, Rows, Spelling
 
 _KONECT = re.compile(rb"\s*%[ \t]*(sym|asym|bip)([ \t]+[a-z0-9]+)?[ \t]*(\r|\n|$)")
 _SNAP = re.compile(rb"^# Nodes: *[0-9]+ +Edges: *[0-9]+", re.MULTILINE)

@@ -4,11 +4,11 @@ Where two readings are both likely, the answer is an error that names the flag; 
 """
 
 import re
-from typing import TYPE_CHECKING
 
-from loaders.readers import ReadOptions
-from loaders.readers.columns import is_column_word, is_plain_pair, named_pair, requested_pair
-from loaders.readers.sample import (
+from tightgraph.loaders.readers import ReadOptions
+from tightgraph.loaders.readers.columns import is_column_word, is_plain_pair, named_pair, requested_pair
+from tightgraph.loaders.readers.layout import Layout
+from tightgraph.loaders.readers.sample import (
     MOST_CELLS,
     MOST_TITLE_ROWS,
     NUMBER,
@@ -18,11 +18,8 @@ from loaders.readers.sample import (
     mostly_integers,
     sample,
 )
-from loaders.readers.text import LINE_END, SAMPLE_BYTES, Text
-from loaders.readers.tokens import SPACE, Comments, Dialect, split
-
-if TYPE_CHECKING:
-    from loaders.readers.layout import Layout
+from tightgraph.loaders.readers.text_input import LINE_END, SAMPLE_BYTES, Text
+from tightgraph.loaders.readers.tokens import SPACE, Comments, Dialect, split
 
 _TRAITS = [re.compile(trait) for trait in (r"[0-9]", r"[./@:]")]  # that ids have and headers lack
 _RULE = re.compile(r"[-=+:|]{6,}")
@@ -36,7 +33,7 @@ def _stem(cell: str) -> str:
 class Head:
     """The sampled rows. `first_part` is the layout of an earlier part of the same table."""
 
-    def __init__(self, text: Text, options: ReadOptions, first_part: "Layout | None") -> None:
+    def __init__(self, text: Text, options: ReadOptions, first_part: Layout | None) -> None:
         self.text, self.options, self.first_part = text, options, first_part
         self.warnings: list[str] = []
         comments = {None: Comments.SPACED, True: Comments.ALL, False: Comments.NONE}[options.comments]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from loaders.readers.base import Batch, Job, Reading, interleaved, matrix_reading, store_batch
-from loaders.readers.text import LINE_END, Block, Text, shown
-from loaders.readers.tokens import Dialect
+from tightgraph.loaders.readers.base import Batch, Job, Reading, interleaved, matrix_reading, store_batch
+from tightgraph.loaders.readers.text_input import LINE_END, Block, Text, shown
+from tightgraph.loaders.readers.tokens import Dialect
 
 _SYMMETRIES = {"general": False, "symmetric": True, "skew-symmetric": True, "hermitian": True}
 

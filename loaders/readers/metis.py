@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from loaders.readers.adjacency import arcs_in_lists
-from loaders.readers.base import Job, Reading, declared_ids, store_batch
-from loaders.readers.text import Text
+from tightgraph.loaders.readers.adjacency import arcs_in_lists
+from tightgraph.loaders.readers.base import Job, Reading, declared_ids, store_batch
+from tightgraph.loaders.readers.text_input import Text
 
 _FORMATS = (0, 1, 10, 11, 100, 101, 110, 111)  # digits for node sizes, node weights and edge weights
 

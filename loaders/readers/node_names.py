@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec import progress
-from loaders.dictionary import Names
-from loaders.readers import parts_of, uncompressed
-from loaders.readers.sample import COMMA, MOST_TITLE_ROWS, SEMICOLON, mostly_integers, sample
-from loaders.readers.streams import open_input
-from loaders.readers.text import Block, Text, first_unreadable, not_utf8, shown
-from loaders.readers.tokens import CR, LF, NO_DELIMITER, SPACE, TAB, Comments, Dialect, Fields
+from tightgraph.codec.common import progress
+from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.readers import parts_of, uncompressed
+from tightgraph.loaders.readers.sample import COMMA, MOST_TITLE_ROWS, SEMICOLON, mostly_integers, sample
+from tightgraph.loaders.readers.streams import open_input
+from tightgraph.loaders.readers.text_input import Block, Text, first_unreadable, not_utf8, shown
+from tightgraph.loaders.readers.tokens import CR, LF, NO_DELIMITER, SPACE, TAB, Comments, Dialect, Fields
 
 _log = logging.getLogger("tightgraph")
 _VERBATIM = (".urls", ".ids")  # Programs write these, and a URL may end in a space.

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib import format as npy
 
-from loaders.readers.base import Job, Reading, interleaved, matrix_reading, store_batch
-from loaders.readers.streams import DAMAGE, Input
+from tightgraph.loaders.readers.base import Job, Reading, interleaved, matrix_reading, store_batch
+from tightgraph.loaders.readers.streams import DAMAGE, Input
 
 _STEP = 1 << 20
 # What zipfile and numpy raise for a damaged archive or array header.

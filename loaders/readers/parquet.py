@@ -3,13 +3,21 @@
 import duckdb
 import numpy as np
 
-from loaders.database import batches_of, database
-from loaders.dictionary import Names
-from loaders.readers.base import Batch, Job, Reading, first_outside, interleaved, not_declared, store_batch
-from loaders.readers.columns import choose_columns, described
-from loaders.readers.streams import Input
-from loaders.readers.text import first_unreadable, shown
-from loaders.readers.tokens import Fields, Spelling
+from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.readers.base import (
+    Batch,
+    Job,
+    Reading,
+    first_outside,
+    interleaved,
+    not_declared,
+    store_batch,
+)
+from tightgraph.loaders.readers.columns import choose_columns, described
+from tightgraph.loaders.readers.streams import Input
+from tightgraph.loaders.readers.text_input import first_unreadable, shown
+from tightgraph.loaders.readers.tokens import Fields, Spelling
+from tightgraph.loaders.tables.database import batches_of, database
 
 _INTEGERS = {"tinyint", "smallint", "integer", "bigint", "utinyint", "usmallint", "uinteger"}
 _EXACT_UP_TO = {"float": 2**24, "double": 2**53, "decimal": 10**37}

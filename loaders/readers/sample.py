@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from loaders.readers import uncompressed
-from loaders.readers.text import Text, shown
-from loaders.readers.tokens import SPACE, TAB, Dialect
+from tightgraph.loaders.readers import uncompressed
+from tightgraph.loaders.readers.text_input import Text, shown
+from tightgraph.loaders.readers.tokens import SPACE, TAB, Dialect
 
 COMMA, SEMICOLON, BAR = b",;|"
 DELIMITERS = {TAB: "tab", COMMA: "comma", SEMICOLON: "semicolon", BAR: "bar", SPACE: "space"}

@@ -18,8 +18,8 @@ from typing import IO, Any
 
 import zstandard
 
-from codec.errors import GraphError
-from loaders.readers import STANDARD_INPUT
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.readers import STANDARD_INPUT
 
 _HEAD = 1 << 12
 _MARKS = (

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.jit import inline, kernel, subroutine
-from codec.jit.intrinsics import get, put, unlikely
-from codec.jit.packing import I64, U8, U32
-from codec.lists import offsets_of
-from loaders.dictionary import Names
+from tightgraph.codec.csr.lists import offsets_of
+from tightgraph.codec.jit import inline, kernel, subroutine
+from tightgraph.codec.jit.intrinsics import get, put, unlikely
+from tightgraph.codec.jit.packing import I64, U8, U32
+from tightgraph.loaders.dictionary import Names
 
 TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, PLUS, MINUS, POINT, ZERO, BRACE = b'\t\n\r "#%+-.0{'
 NO_DELIMITER = -1

@@ -1,8 +1,8 @@
 """WebGraph's ASCII graphs (`.graph-txt`): n, then the successors of nodes 0 to n − 1."""
 
-from loaders.readers.adjacency import arcs_in_lists
-from loaders.readers.base import Job, Reading, declared_ids, store_batch
-from loaders.readers.text import Text
+from tightgraph.loaders.readers.adjacency import arcs_in_lists
+from tightgraph.loaders.readers.base import Job, Reading, declared_ids, store_batch
+from tightgraph.loaders.readers.text_input import Text
 
 
 def read(text: Text, job: Job) -> Reading:

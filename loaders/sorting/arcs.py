@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec import progress
-from codec.chunks import ListSource
-from codec.jit import kernel
-from codec.jit.packing import I64, U32
-from codec.lists import Lists
-from loaders.pipeline.workshop import Stored, Workshop, step_bytes_for, store
-from loaders.sorting.merging import BLOCK_BYTES, Chain, Range, merged, splitters
+from tightgraph.codec.common import progress
+from tightgraph.codec.csr.chunks import ListSource
+from tightgraph.codec.csr.lists import Lists
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.packing import I64, U32
+from tightgraph.loaders.disk.workshop import Stored, Workshop, step_bytes_for, store
+from tightgraph.loaders.sorting.merging import BLOCK_BYTES, Chain, Range, merged, splitters
 
 _BLOCK = BLOCK_BYTES // 8
 _WINDOW = 1 << 20  # about how many arcs, and at most how many lists, are handed on at once

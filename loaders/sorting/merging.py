@@ -13,7 +13,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from loaders.pipeline.workshop import Workshop
+from tightgraph.loaders.disk.workshop import Workshop
 
 BLOCK_BYTES = 1 << 15
 _BLOCKS_A_RUN = 256  # in a range: enough to make each read worth while. Smaller ranges sort faster.

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from codec.jit import inline, kernel
-from codec.jit.intrinsics import get, load_word, prefetch, put, store_word, trailing_zeros
-from codec.jit.packing import I64, U8, U32
-from codec.lists import offsets_of
-from loaders.dictionary import Names
-from loaders.pipeline.workshop import Stored, Workshop, store
-from loaders.sorting.merging import BLOCK_BYTES, Chain, Range, merged
+from tightgraph.codec.csr.lists import offsets_of
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.intrinsics import get, load_word, prefetch, put, store_word, trailing_zeros
+from tightgraph.codec.jit.packing import I64, U8, U32
+from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.disk.workshop import Stored, Workshop, store
+from tightgraph.loaders.sorting.merging import BLOCK_BYTES, Chain, Range, merged
 
 WORD = 8  # Names are read a word at a time, so their bytes must be followed by this many spare ones.
 _NAME_BYTES = 32  # what a name takes in memory beside its text

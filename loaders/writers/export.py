@@ -5,15 +5,15 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from codec.bv import Settings
-from codec.errors import GraphError
-from loaders.dictionary import Contiguous
-from loaders.files import replacing
-from loaders.graph import Graph
-from loaders.webgraph.paths import SUFFIXES, names_of, sibling, transpose_of
-from loaders.webgraph.writer import write_webgraph
-from loaders.writers.npz import write_npz
-from loaders.writers.text import text_output, write_arcs, write_ids
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.formats.bv import Settings
+from tightgraph.loaders.dictionary import Contiguous
+from tightgraph.loaders.disk.files import replacing
+from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.webgraph.paths import SUFFIXES, names_of, sibling, transpose_of
+from tightgraph.loaders.stored.webgraph.writer import write_webgraph
+from tightgraph.loaders.writers.edge_list import text_output, write_arcs, write_ids
+from tightgraph.loaders.writers.npz import write_npz
 
 _log = logging.getLogger("tightgraph")
 
@@ -59,7 +59,7 @@ def _npz(graph: Graph, output: Path, written: ExitStack) -> None:
 
 
 def _parquet(graph: Graph, output: Path, written: ExitStack) -> None:
-    from loaders.writers.parquet import write_parquet
+    from tightgraph.loaders.writers.parquet import write_parquet
 
     write_parquet(graph, written.enter_context(replacing(output)), output.parent)
 

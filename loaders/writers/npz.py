@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import DTypeLike
 
-from codec.interface import Decoder
-from codec.scanning import arcs_by_run
+from tightgraph.codec.querying.decoder import Decoder
+from tightgraph.codec.querying.scanning import arcs_by_run
 
 _STEP = 1 << 20
 

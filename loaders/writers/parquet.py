@@ -8,13 +8,13 @@ import duckdb
 import nanoarrow
 import numpy as np
 
-from codec.context import BuildContext
-from codec.errors import GraphError
-from codec.scanning import arcs_by_run
-from loaders.database import database
-from loaders.dictionary import Names
-from loaders.graph import Graph
-from loaders.pipeline.workshop import build_folder
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.querying.scanning import arcs_by_run
+from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.disk.workshop import build_folder
+from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.tables.database import database
 
 
 def _column(ids: np.ndarray | Names) -> Any:

@@ -3,10 +3,10 @@ import re
 
 import pytest
 
-from app.http.api import create_api
-from app.process.supervisor import is_exposed
-from app.settings import Settings
 from tests.support.processes import eventually, refusal, serving
+from tightgraph.app.server.http.api import create_api
+from tightgraph.app.server.process.supervisor import is_exposed
+from tightgraph.app.server.settings import Settings
 
 TOKEN = "s3cret-token"
 

@@ -4,10 +4,10 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from codec.registry import CODECS
-from loaders.build import BuildOptions, build
 from tests.support.processes import serving
 from tests.support.shared import DATA, EXPECTED, digest_of_lists, needs_shared
+from tightgraph.codec.formats.registry import CODECS
+from tightgraph.loaders.building.build import BuildOptions, build
 
 pytestmark = needs_shared
 CNR, NODES = DATA / "webgraph/cnr-2000", 325_557

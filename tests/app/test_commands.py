@@ -5,15 +5,15 @@ import sys
 import matplotlib.image
 import pytest
 
-from app.cli import COMMANDS
-from app.sources import Sources
 from tests.support.graphs import store
 from tests.support.processes import environment, refusal, serving, tightgraph
+from tightgraph.app.cli import COMMANDS
+from tightgraph.app.server.sources import Sources
 
 
 def test_help_does_not_import_numba():
     program = (
-        "import sys; from app.cli import COMMANDS, cli\n"
+        "import sys; from tightgraph.app.cli import COMMANDS, cli\n"
         "for command in ([], *([name] for name in COMMANDS)):\n"
         "    cli([*command, '--help'], standalone_mode=False)\n"
         "assert 'numba' not in sys.modules"

@@ -5,18 +5,18 @@ from itertools import pairwise
 import matplotlib.image
 import pytest
 
-from app.compare import Candidate
-from app.compare.trials import compare, mark_unbeaten
-from codec.chunks import in_memory
-from codec.context import BuildContext
-from codec.errors import GraphError
-from codec.kernel_decoder import KernelDecoder
-from codec.orderings.locality import locality_of
-from codec.registry import CODECS
-from loaders import open_graph
-from loaders.build import BuildOptions, build
 from tests.support.graphs import store, to_lists, web_like
 from tests.support.processes import refusal, tightgraph
+from tightgraph import open_graph
+from tightgraph.app.tools.compare import Candidate
+from tightgraph.app.tools.compare.trials import compare, mark_unbeaten
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.csr.chunks import in_memory
+from tightgraph.codec.formats.registry import CODECS
+from tightgraph.codec.orderings.locality import locality_of
+from tightgraph.codec.querying.kernel_decoder import KernelDecoder
+from tightgraph.loaders.building.build import BuildOptions, build
 
 ROWS = web_like(500)
 

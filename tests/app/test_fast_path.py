@@ -7,9 +7,9 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from app.asgi import create_gateway, create_service
-from app.http.fast_path import plan_get, plan_post
-from app.settings import Settings
+from tightgraph.app.server.assembly import create_gateway, create_service
+from tightgraph.app.server.http.fast_path import plan_get, plan_post
+from tightgraph.app.server.settings import Settings
 
 SETTINGS = {"max_batch": 6, "max_arcs": 60, "max_json_depth": 3}
 

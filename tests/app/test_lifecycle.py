@@ -14,9 +14,9 @@ import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from app.metrics import report, store
 from tests.support.processes import COMMAND, environment, eventually, free_port, refusal, serving
 from tests.support.served import HUB, ROWS
+from tightgraph.app.server.metrics import report, store
 
 LIST = "/v1/graphs/plain/successors"
 

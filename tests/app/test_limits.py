@@ -7,10 +7,10 @@ from unittest.mock import Mock
 
 import pytest
 
-from app.queries import batch
-from app.queries.answer import Limits
-from loaders import open_graph
 from tests.support.processes import eventually, serving
+from tightgraph import open_graph
+from tightgraph.app.server.queries import batch
+from tightgraph.app.server.queries.answer import Limits
 
 PLAIN, HUB_LIST = "/v1/graphs/plain/successors", "/v1/graphs/hub/successors?node=0"
 LIMITS = [

@@ -13,18 +13,18 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
-from app.cli.loadtest import command
-from app.loadtest.driver import Pace
-from app.loadtest.nodes import NodeStream, zipf_ranks
-from app.loadtest.oracle import Oracle
-from app.loadtest.report import bottleneck
-from app.loadtest.tally import Latencies, Row, Tally
-from app.loadtest.workload import Kind
-from codec.errors import GraphError
 from tests.support.graphs import store, transposed
 from tests.support.loadtest import await_queries, loadtest, queries_answered, report_of, running_loadtest
 from tests.support.processes import eventually, free_port, refusal, serving, tightgraph
 from tests.support.served import ROWS
+from tightgraph.app.cli.loadtest import command
+from tightgraph.app.tools.loadtest.driver import Pace
+from tightgraph.app.tools.loadtest.nodes import NodeStream, zipf_ranks
+from tightgraph.app.tools.loadtest.oracle import Oracle
+from tightgraph.app.tools.loadtest.report import bottleneck
+from tightgraph.app.tools.loadtest.tally import Latencies, Row, Tally
+from tightgraph.app.tools.loadtest.workload import Kind
+from tightgraph.codec.common.errors import GraphError
 
 QUERIES = ("successors", "predecessors", "degree", "adjacent")
 TOKEN = {"TIGHTGRAPH_TOKEN": "s3cret"}

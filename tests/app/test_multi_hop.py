@@ -12,12 +12,12 @@ import pyarrow as pa
 import pytest
 from scipy.stats import chisquare
 
-from codec.registry import CODECS
-from loaders.build import BuildOptions, build
 from tests.support.graphs import store
 from tests.support.processes import Server, serving
 from tests.support.served import NAMES, ROWS
 from tests.support.shared import DATA, EXPECTED, needs_shared
+from tightgraph.codec.formats.registry import CODECS
+from tightgraph.loaders.building.build import BuildOptions, build
 
 ARROW = {"accept": "application/vnd.apache.arrow.stream"}
 WIKI = DATA / "text/wiki-Vote.txt"

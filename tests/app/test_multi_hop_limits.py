@@ -10,19 +10,19 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from app.http.fast_path import plan_post
-from app.settings import Settings
-from app.traversal.budget import Budget
-from app.traversal.overlap import overlaps
-from app.traversal.pagerank import top_ranked
-from app.traversal.paths import shortest_paths
-from app.traversal.sampling import samples
-from app.traversal.search import neighborhoods
-from loaders import open_graph
 from tests.app.test_queries import ARROW, problem
 from tests.support.graphs import decoder_for, store, transposed
 from tests.support.processes import PATIENCE, environment, serving
 from tests.support.served import HUB, ROWS
+from tightgraph import open_graph
+from tightgraph.app.server.http.fast_path import plan_post
+from tightgraph.app.server.settings import Settings
+from tightgraph.codec.traversal.budget import Budget
+from tightgraph.codec.traversal.overlap import overlaps
+from tightgraph.codec.traversal.pagerank import top_ranked
+from tightgraph.codec.traversal.paths import shortest_paths
+from tightgraph.codec.traversal.sampling import samples
+from tightgraph.codec.traversal.search import neighborhoods
 
 PLAIN = "/v1/graphs/plain"
 NODE = max(range(300), key=lambda node: len(ROWS[node]))
@@ -127,7 +127,7 @@ def test_memory_follows_what_is_visited():
 
 
 def test_a_chain_is_followed_only_so_far(monkeypatch):
-    monkeypatch.setattr("app.traversal.budget.MAX_ROUNDS", 2000)
+    monkeypatch.setattr("tightgraph.codec.traversal.budget.MAX_ROUNDS", 2000)
     decoder, budget = decoder_for([*([node + 1] for node in range(3000)), []]), Budget(10**9)
     found = shortest_paths(decoder, None, budget, np.zeros(2, np.int64), np.array([2000, 2001]), 10**9)
     assert found.targets.tolist() == list(range(2001))
@@ -141,7 +141,7 @@ def test_short_lists_that_cost_as_much_as_a_hub(graph_folder, monkeypatch):
     ((_, lists),) = Budget(8000).lists(spy, ones)
     assert lists.targets.tolist() == [0, 2] * 4000
     assert [call.args[0].tolist() for call in spy.lists.call_args_list] == [[1]]
-    monkeypatch.setattr("app.traversal.budget._SPARE_NS", 0)
+    monkeypatch.setattr("tightgraph.codec.traversal.budget._SPARE_NS", 0)
     budget = Budget(100)
     assert sum(len(list(budget.lists(decoder, ones[:1]))) for _ in range(50)) < 50
     assert not budget.is_complete
@@ -202,10 +202,10 @@ def test_malformed_requests(shared_server, path, body, words):
 _COUNT_KERNELS = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
-from app.queries import lookup, multi_hop as queries
-from app.queries.answer import Limits
-from app.queries.warm import warm
-from loaders import open_graph
+from tightgraph.app.server.queries import lookup, multi_hop as queries
+from tightgraph.app.server.queries.answer import Limits
+from tightgraph.app.server.queries.warm import warm
+from tightgraph import open_graph
 
 def loaded():
     kernels = (thing for thing in gc.get_objects() if isinstance(thing, Dispatcher))

@@ -5,11 +5,11 @@ import random
 import pyarrow as pa
 import pytest
 
-from loaders.build import BuildOptions, build
 from tests.app.test_queries import ARROW, problem
 from tests.support.graphs import store
 from tests.support.processes import serving
 from tests.support.served import NAMES, ROWS
+from tightgraph.loaders.building.build import BuildOptions, build
 
 _rng = random.Random(0)
 _SCATTERED = {_rng.randrange(-(10**digits), 10**digits) for digits in range(19) for _ in range(20)}

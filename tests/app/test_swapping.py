@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import httpx
 import pytest
 
-from loaders import open_graph
-from loaders.writers.export import export
 from tests.support.graphs import store, web_like
 from tests.support.processes import eventually, serving
+from tightgraph import open_graph
+from tightgraph.loaders.writers.export import export
 
 NODES = 3000
 VERSIONS = [web_like(NODES, seed) for seed in range(3)]

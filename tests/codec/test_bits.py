@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from codec.arrays import collect
-from codec.bits.codes import Code, Kind, read_code, write_gamma, write_zeta, zeta_length
-from codec.bits.elias_fano import encode_elias_fano, open_elias_fano, value_at
-from codec.bits.fixed_width import encode_fixed_width, entry_at, open_fixed_width
-from codec.bits.stream import BitJoiner, blank_stream, readable
-from codec.errors import DamagedData
-from codec.jit import kernel
 from tests.support.processes import environment
+from tightgraph.codec.bits.codes import Code, Kind, read_code, write_gamma, write_zeta, zeta_length
+from tightgraph.codec.bits.elias_fano import encode_elias_fano, open_elias_fano, value_at
+from tightgraph.codec.bits.fixed_width import encode_fixed_width, entry_at, open_fixed_width
+from tightgraph.codec.bits.stream import BitJoiner, blank_stream, readable
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import kernel
 
 
 def binary(value, width):
@@ -154,7 +154,7 @@ def test_fixed_width(values):
 SELECTING = """
 import random
 import numba
-from codec.jit.intrinsics import select_in_word
+from tightgraph.codec.jit.intrinsics import select_in_word
 
 select, rng = numba.njit(lambda word, rank: select_in_word(word, rank)), random.Random(0)
 for size in [*range(1, 65)] * 20:

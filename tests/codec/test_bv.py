@@ -1,13 +1,13 @@
 import numpy as np
 
-from codec.arrays import collect
-from codec.bits.elias_fano import encode_elias_fano
-from codec.bv import Settings
-from codec.bv.decoder import open_decoder
-from codec.bv.encoder import Encoder
-from codec.chunks import Chunk
-from codec.lists import MAX_NODES, offsets_of
 from tests.support.graphs import decoder_for, to_lists, to_rows, web_like
+from tightgraph.codec.bits.elias_fano import encode_elias_fano
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.csr.chunks import Chunk
+from tightgraph.codec.csr.lists import MAX_NODES, offsets_of
+from tightgraph.codec.formats.bv import Settings
+from tightgraph.codec.formats.bv.decoder import open_decoder
+from tightgraph.codec.formats.bv.encoder import Encoder
 
 
 def test_the_example_in_the_package_docstring():

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from codec import chunks
-from codec.arrays import collect
-from codec.chunks import ListSource
-from codec.context import BuildContext
-from codec.errors import TooManyArcs
-from codec.registry import CODECS, find_codec
-from loaders import open_graph
 from tests.support.graphs import decoder_for, encode, graphs, to_lists, to_rows, transposed, web_like
 from tests.support.shared import DATA, EXPECTED, digest_of_lists, needs_shared
 from tests.support.variants import VARIANTS
+from tightgraph import open_graph
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import TooManyArcs
+from tightgraph.codec.csr import chunks
+from tightgraph.codec.csr.chunks import ListSource
+from tightgraph.codec.formats.registry import CODECS, find_codec
 
 every_variant = pytest.mark.parametrize(("codec", "settings"), VARIANTS)
 every_codec = pytest.mark.parametrize("codec", CODECS)

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from codec import chunks
-from codec.deflated import HUB_DEGREE
-from codec.errors import DamagedData, TooManyArcs
-from codec.kernel_decoder import refuse_hubs_on_this_thread
-from codec.registry import find_codec
 from tests.support.graphs import decoder_for, encode, to_rows, web_like
+from tightgraph.codec.common.errors import DamagedData, TooManyArcs
+from tightgraph.codec.csr import chunks
+from tightgraph.codec.formats.deflated import HUB_DEGREE
+from tightgraph.codec.formats.registry import find_codec
+from tightgraph.codec.querying.kernel_decoder import refuse_hubs_on_this_thread
 
 pytestmark = pytest.mark.parametrize("codec", ["lm", "ssl"])
 

@@ -3,16 +3,16 @@ import random
 import numpy as np
 import pytest
 
-from codec.errors import DamagedData
-from codec.grouped import Settings
-from codec.grouped.decoder import open_decoder
-from codec.grouped.huffman import MAX_LENGTH, make_codebook
-from loaders import open_graph
 from tests.codec.test_conformance import check_direction
 from tests.support.graphs import decoder_for, encode, store, to_rows, web_like
 from tests.support.processes import tightgraph
 from tests.support.shared import needs_shared
 from tests.support.sizes import bits_per_arc
+from tightgraph import open_graph
+from tightgraph.codec.bits.context_codes import MAX_LENGTH, make_codebook
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.formats.grouped import Settings
+from tightgraph.codec.formats.grouped.decoder import open_decoder
 
 
 def groups_of(rows, size):

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 import pytest
 
-from codec.bits.stream import readable
-from codec.deflated.inflate import SPARE_BYTES, inflate, make_codes
-from codec.errors import DamagedData, ScratchFull
+from tightgraph.codec.bits.stream import readable
+from tightgraph.codec.common.errors import DamagedData, ScratchFull
+from tightgraph.codec.formats.deflated.inflate import SPARE_BYTES, inflate, make_codes
 
 STRATEGIES = (zlib.Z_DEFAULT_STRATEGY, zlib.Z_FIXED, zlib.Z_HUFFMAN_ONLY, zlib.Z_RLE)
 GUARD = 64

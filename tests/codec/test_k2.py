@@ -5,17 +5,17 @@ from functools import partial
 import numpy as np
 import pytest
 
-from codec.arrays import collect
-from codec.chunks import in_memory
-from codec.context import BuildContext
-from codec.errors import DamagedData, GraphError
-from codec.k2 import Settings
-from codec.k2.decoder import open_decoder
-from codec.k2.encoder import Encoder, encode_tree
-from codec.lists import MAX_NODES, from_arcs
-from codec.registry import find_codec
-from loaders.files import FileSpool
 from tests.support.graphs import decoder_for, encode, to_lists, to_rows, transposed, web_like
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import DamagedData, GraphError
+from tightgraph.codec.csr.chunks import in_memory
+from tightgraph.codec.csr.lists import MAX_NODES, from_arcs
+from tightgraph.codec.formats.k2 import Settings
+from tightgraph.codec.formats.k2.decoder import open_decoder
+from tightgraph.codec.formats.k2.encoder import Encoder, encode_tree
+from tightgraph.codec.formats.registry import find_codec
+from tightgraph.loaders.disk.files import FileSpool
 
 
 def test_the_example_in_the_package_docstring():

@@ -3,16 +3,16 @@ import random
 import numpy as np
 import pytest
 
-from codec import k2
-from codec.arrays import collect
-from codec.context import BuildContext
-from codec.errors import DamagedData
-from codec.k2.decoder import open_decoder as open_plain_tree
-from codec.k2.encoder import encode_tree
-from codec.k2_repair import Settings
-from codec.k2_repair.decoder import open_decoder
-from codec.lists import MAX_NODES
 from tests.support.graphs import decoder_for, encode, to_rows, transposed, web_like
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.csr.lists import MAX_NODES
+from tightgraph.codec.formats import k2
+from tightgraph.codec.formats.k2.decoder import open_decoder as open_plain_tree
+from tightgraph.codec.formats.k2.encoder import encode_tree
+from tightgraph.codec.formats.k2_repair import Settings
+from tightgraph.codec.formats.k2_repair.decoder import open_decoder
 
 RUN = [7, 9, 11, 13, 15]
 EXAMPLE = [RUN] * 6 + [[2, *RUN]] + [[]] * 13

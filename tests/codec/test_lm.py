@@ -4,19 +4,19 @@ import zlib
 import numpy as np
 import pytest
 
-from codec.arrays import collect
-from codec.bits.elias_fano import encode_elias_fano
-from codec.chunks import Chunk
-from codec.deflated import HUB_DEGREE
-from codec.errors import DamagedData, GraphError
-from codec.lists import MAX_NODES, offsets_of
-from codec.lm import Settings
-from codec.lm.decoder import open_decoder
-from codec.lm.encoder import Encoder
-from codec.registry import find_codec
 from tests.support.graphs import encode, to_lists, to_rows, web_like
 from tests.support.shared import needs_shared
 from tests.support.sizes import bits_per_arc
+from tightgraph.codec.bits.elias_fano import encode_elias_fano
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.errors import DamagedData, GraphError
+from tightgraph.codec.csr.chunks import Chunk
+from tightgraph.codec.csr.lists import MAX_NODES, offsets_of
+from tightgraph.codec.formats.deflated import HUB_DEGREE
+from tightgraph.codec.formats.lm import Settings
+from tightgraph.codec.formats.lm.decoder import open_decoder
+from tightgraph.codec.formats.lm.encoder import Encoder
+from tightgraph.codec.formats.registry import find_codec
 
 
 @pytest.mark.parametrize(("flags", "expected"), [("bitmap", "05 01 04"), ("diff", "00 01 05 09")])

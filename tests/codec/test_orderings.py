@@ -7,19 +7,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from codec.arrays import collect
-from codec.chunks import in_memory
-from codec.context import BuildContext
-from codec.errors import DamagedData, GraphError, TooManyArcs
-from codec.orderings import ORDERINGS, bfs, chaining, propagation, rows, similarity
-from codec.orderings.gap_lists import hold
-from codec.orderings.host_names import hosts_from_names
-from codec.orderings.permutation import STRIDE, encode_permutation
-from codec.orderings.permuted import in_original_order
-from codec.orderings.problem import Problem
-from codec.registry import find_codec
-from loaders.dictionary import Names
 from tests.support.graphs import decoder_for, graphs, to_lists, to_rows, transposed, web_like
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import DamagedData, GraphError, TooManyArcs
+from tightgraph.codec.csr.chunks import in_memory
+from tightgraph.codec.formats.registry import find_codec
+from tightgraph.codec.orderings import ORDERINGS, bfs, chaining, propagation, rows, similarity
+from tightgraph.codec.orderings.gap_lists import hold
+from tightgraph.codec.orderings.host_names import hosts_from_names
+from tightgraph.codec.orderings.permutation import STRIDE, encode_permutation
+from tightgraph.codec.orderings.permuted import in_original_order
+from tightgraph.codec.orderings.subject import Subject
+from tightgraph.loaders.dictionary import Names
 
 every_ordering = pytest.mark.parametrize("name", ORDERINGS)
 
@@ -33,7 +33,7 @@ def both_ways(graph):
     return [sorted({*row, *column}) for row, column in zip(graph, transposed(graph), strict=True)]
 
 
-class PlainProblem(Problem):
+class PlainSubject(Subject):
     def __init__(self, graph, names=(), seed=0, **context):
         super().__init__(in_memory(to_lists(graph)), seed, BuildContext(**context))
         self._graph, self._names = graph, names
@@ -50,7 +50,7 @@ class PlainProblem(Problem):
 
 
 def arrange(name, graph, **options):
-    return ORDERINGS[name].arrange(PlainProblem(graph, **options)).tolist()
+    return ORDERINGS[name].arrange(PlainSubject(graph, **options)).tolist()
 
 
 def held(graph):
@@ -123,7 +123,7 @@ def test_host_gray_sorts_each_host_by_all_links_or_by_local_ones():
     ],
 )
 def test_hosts_are_found_in_urls_and_host_names(names, hosts):
-    found = hosts_from_names(PlainProblem([[] for _ in names.split()], names.split()))
+    found = hosts_from_names(PlainSubject([[] for _ in names.split()], names.split()))
     assert (found if found is None else found.tolist()) == hosts
 
 

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from codec.arrays import collect
-from codec.bits.direct_codes import code_at, encode_direct_codes, open_direct_codes
-from codec.bits.rank import bits_from, encode_ranked_bits, open_ranked_bits, rank
-from codec.errors import DamagedData
-from codec.jit import kernel
+from tightgraph.codec.bits.direct_codes import code_at, encode_direct_codes, open_direct_codes
+from tightgraph.codec.bits.rank import bits_from, encode_ranked_bits, open_ranked_bits, rank
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import kernel
 
 
 @kernel

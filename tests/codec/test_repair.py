@@ -5,18 +5,18 @@ from functools import partial
 import numpy as np
 import pytest
 
-from codec.arrays import Arrays, collect, prefixed
-from codec.bits.elias_fano import encode_elias_fano
-from codec.chunks import in_memory
-from codec.context import BuildContext
-from codec.errors import DamagedData
-from codec.lists import Lists
-from codec.repair import Settings, tokens
-from codec.repair.decoder import open_decoder
-from codec.repair.encoder import Encoder
-from codec.repair.pairing import END, FIRST_RULE, re_pair
-from loaders.files import FileSpool
 from tests.support.graphs import decoder_for, encode, to_lists, to_rows, web_like
+from tightgraph.codec.bits.elias_fano import encode_elias_fano
+from tightgraph.codec.common.arrays import Arrays, collect, prefixed
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.csr.chunks import in_memory
+from tightgraph.codec.csr.lists import Lists
+from tightgraph.codec.formats.repair import Settings, tokens
+from tightgraph.codec.formats.repair.decoder import open_decoder
+from tightgraph.codec.formats.repair.encoder import Encoder
+from tightgraph.codec.formats.repair.pairing import END, FIRST_RULE, re_pair
+from tightgraph.loaders.disk.files import FileSpool
 
 with_and_without_gaps = pytest.mark.parametrize("gaps", [False, True])
 

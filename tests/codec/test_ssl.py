@@ -4,13 +4,13 @@ import zlib
 import numpy as np
 import pytest
 
-from codec.deflated import HUB_DEGREE
-from codec.errors import GraphError
-from codec.registry import find_codec
-from codec.ssl import Settings
 from tests.support.graphs import decoder_for, encode, to_rows, web_like
 from tests.support.shared import needs_shared
 from tests.support.sizes import bits_per_arc
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.formats.deflated import HUB_DEGREE
+from tightgraph.codec.formats.registry import find_codec
+from tightgraph.codec.formats.ssl import Settings
 
 
 def first_block(rows, **settings):

@@ -6,9 +6,9 @@ import sys
 import pytest
 import yaml
 
-from app.settings import Settings
 from tests.deploy.dockerfile import instructions, run
 from tests.support.shared import ROOT
+from tightgraph.app.server.settings import Settings
 
 COMPOSE = ROOT / "docker-compose.yml"
 SERVICES = yaml.safe_load(COMPOSE.read_text())["services"]

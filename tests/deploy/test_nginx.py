@@ -12,11 +12,11 @@ import httpx
 import psutil
 import pytest
 
-from app.settings import Settings
 from tests.support.graphs import store, web_like
 from tests.support.loadtest import await_queries, queries_answered, report_of, running_loadtest
 from tests.support.processes import eventually, free_port, serving
 from tests.support.shared import ROOT
+from tightgraph.app.server.settings import Settings
 
 NGINX = shutil.which("nginx") or shutil.which("/usr/sbin/nginx")
 SUCCESSORS = "/v1/graphs/g/successors"

@@ -1,9 +1,9 @@
 import tempfile
 from pathlib import Path
 
-from loaders.build import BuildOptions, build
-from loaders.container import FORMAT_VERSION
 from tests.golden import FOLDER, GOLDEN
+from tightgraph.loaders.building.build import BuildOptions, build
+from tightgraph.loaders.disk.container import FORMAT_VERSION
 
 (folder := FOLDER / f"v{FORMAT_VERSION}").mkdir(exist_ok=True)
 for name, golden in GOLDEN.items():

@@ -9,21 +9,21 @@ from contextlib import contextmanager, nullcontext
 import numpy as np
 import pytest
 
-from codec import progress
-from codec.context import BuildContext
-from codec.errors import GraphError
-from loaders import open_graph
-from loaders.build import BuildOptions, build
-from loaders.database import database
-from loaders.dictionary import Names
-from loaders.pipeline.numbering import number_integers, sort_numbered
-from loaders.pipeline.workshop import Workshop
-from loaders.readers.base import store_batch
-from loaders.sorting.arcs import lists_in, reverse_of
-from loaders.sorting.names import sorted_by_name
 from tests.support.arcs import IDS, litter, random_arcs, read_back, write_parts
 from tests.support.graphs import to_rows
 from tests.support.processes import COMMAND, PATIENCE, environment, eventually, refusal, tightgraph
+from tightgraph import open_graph
+from tightgraph.codec.common import progress
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.building.build import BuildOptions, build
+from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.indexing.integer_ids import number_integers, sort_numbered
+from tightgraph.loaders.readers.base import store_batch
+from tightgraph.loaders.sorting.arcs import lists_in, reverse_of
+from tightgraph.loaders.sorting.names import sorted_by_name
+from tightgraph.loaders.tables.database import database
 
 TINY = 1 << 20  # Steps of about 40 KB, so that a small graph spills, and merges in rounds.
 

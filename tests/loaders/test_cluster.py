@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from codec import progress
-from codec.chunks import chunks_of
-from codec.context import BuildContext
-from codec.errors import GraphError
-from loaders.build import BuildOptions, build
-from loaders.pipeline.cluster_encoding import chunk_bounds
-from loaders.pipeline.workshop import Workshop
-from loaders.sorting.arcs import keys_of, sort_keys
 from tests.support.arcs import litter, random_arcs, read_back, write_parts
 from tests.support.processes import environment, eventually, free_port, refusal
+from tightgraph.codec.common import progress
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.csr.chunks import chunks_of
+from tightgraph.loaders.building.build import BuildOptions, build
+from tightgraph.loaders.building.cluster_encoding import chunk_bounds
+from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.sorting.arcs import keys_of, sort_keys
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -161,7 +161,7 @@ def test_an_empty_graph(tmp_path, cluster):
 @pytest.mark.parametrize("block", [1, 24])
 @pytest.mark.parametrize("nodes", [1, 1024, 40_960, 50_001])
 def test_chunks_are_cut_where_a_local_build_cuts_them(tmp_path, monkeypatch, nodes, block):
-    for module in ("codec.chunks", "loaders.pipeline.cluster_encoding"):
+    for module in ("tightgraph.codec.csr.chunks", "tightgraph.loaders.building.cluster_encoding"):
         monkeypatch.setattr(f"{module}.CHUNK_WEIGHT", 4096)
     rng, workshop = np.random.default_rng(nodes), Workshop(tmp_path, BuildContext(SMALL))
     sources = (rng.random(60_000) ** 4 * nodes / 2).astype(int)  # Hubs first, and no arcs in the second half.
@@ -204,15 +204,15 @@ def test_a_scheduler_that_is_not_there(tmp_path, parts):
 
 def test_a_worker_killed_in_the_middle_of_a_step(tmp_path, cluster):
     def die_while_sorting():
-        import loaders.pipeline.numbering
+        import tightgraph.loaders.indexing.integer_ids
 
-        write_run = loaders.pipeline.numbering.write_run
+        write_run = tightgraph.loaders.indexing.integer_ids.write_run
 
         def write_half(folder, keys):
             write_run(folder, keys[: len(keys) // 2])
             os.kill(os.getpid(), 9)
 
-        loaders.pipeline.numbering.write_run = write_half
+        tightgraph.loaders.indexing.integer_ids.write_run = write_half
 
     doomed = next(iter(cluster.client.nthreads()))
     cluster.client.run(die_while_sorting, workers=[doomed])

@@ -3,11 +3,11 @@ import os
 import numpy as np
 import pytest
 
-from loaders import DamagedData, GraphError, open_graph
-from loaders.container import Container, write_container
-from loaders.files import MappedFile
-from loaders.verify import verify
 from tests.support.graphs import store, web_like
+from tightgraph import DamagedData, GraphError, open_graph
+from tightgraph.loaders.disk.container import Container, write_container
+from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.stored.verify import verify
 
 
 def test_sections_are_aligned_and_used_where_they_lie(tmp_path):

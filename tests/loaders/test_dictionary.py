@@ -3,13 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from codec.arrays import collect
-from codec.context import BuildContext, MemorySpool
-from codec.errors import TooManyBytes
-from loaders.dictionary import Names, open_dictionary
-from loaders.dictionary.integers import encode_integer_ids
-from loaders.dictionary.strings import encode_name_order, encode_names
-from loaders.text import lines
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.context import BuildContext, MemorySpool
+from tightgraph.codec.common.errors import TooManyBytes
+from tightgraph.loaders.dictionary import Names, open_dictionary
+from tightgraph.loaders.dictionary.integers import encode_integer_ids
+from tightgraph.loaders.dictionary.printing import lines
+from tightgraph.loaders.dictionary.strings import encode_name_order, encode_names
 
 int64s = st.integers(-(2**63), 2**63 - 1)
 texts = st.text(

@@ -9,13 +9,13 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from loaders import GraphError, open_graph
-from loaders.build import BuildOptions, build
-from loaders.writers import format_for
-from loaders.writers.export import export
 from tests.support.graphs import store
 from tests.support.processes import COMMAND, environment, refusal, tightgraph
 from tests.support.served import NAMES, ROWS
+from tightgraph import GraphError, open_graph
+from tightgraph.loaders.building.build import BuildOptions, build
+from tightgraph.loaders.writers import format_for
+from tightgraph.loaders.writers.export import export
 
 ARCS = [(source, target) for source, row in enumerate(ROWS) for target in row]
 NAMED_ARCS = [(NAMES[source], NAMES[target]) for source, target in ARCS]

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from codec.registry import CODECS
 from tests.support.processes import environment
+from tightgraph.codec.formats.registry import CODECS
 
 CASES = int(os.environ.get("FUZZ_CASES", "300"))
 

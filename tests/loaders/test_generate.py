@@ -3,11 +3,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from loaders import open_graph
-from loaders.build import BuildOptions
-from loaders.generate import STRIPE, Generator, generate
-from loaders.verify import verify
 from tests.support.graphs import to_rows
+from tightgraph import open_graph
+from tightgraph.loaders.building.build import BuildOptions
+from tightgraph.loaders.building.generate import STRIPE, Generator, generate
+from tightgraph.loaders.stored.verify import verify
 
 NODES = 2 * STRIPE + 5
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from codec.registry import CODECS
-from loaders import open_graph
-from loaders.container import FORMAT_VERSION
-from loaders.verify import verify
 from tests.golden import FOLDER, GOLDEN
+from tightgraph import open_graph
+from tightgraph.codec.formats.registry import CODECS
+from tightgraph.loaders.disk.container import FORMAT_VERSION
+from tightgraph.loaders.stored.verify import verify
 
 
 def test_the_current_format_has_a_file_for_everything():

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-import loaders
-from loaders import GraphError, UnknownNode, open_graph
+import tightgraph
 from tests.support.graphs import store, to_rows, transposed, web_like
+from tightgraph import GraphError, UnknownNode, open_graph
 
 ROWS = web_like(200)
 NAMES = [f"http://é.example/{node:03}" for node in range(200)]
 
 
 def test_the_public_names():
-    assert sorted(loaders.__all__) == ["DamagedData", "Graph", "GraphError", "UnknownNode", "open_graph"]
-    assert all(callable(getattr(loaders, name)) for name in loaders.__all__)
+    assert sorted(tightgraph.__all__) == ["DamagedData", "Graph", "GraphError", "UnknownNode", "open_graph"]
+    assert all(callable(getattr(tightgraph, name)) for name in tightgraph.__all__)
 
 
 @pytest.mark.parametrize("names", [None, NAMES], ids=["integers", "names"])

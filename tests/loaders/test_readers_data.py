@@ -6,12 +6,12 @@ import re
 
 import pytest
 
-from loaders import GraphError, open_graph
-from loaders.writers.export import export
 from tests.support.graphs import store
 from tests.support.processes import refusal, serving, tightgraph
 from tests.support.reading import arcs_of, built, ids_of, saved
 from tests.support.shared import DATA, EXPECTED, entries
+from tightgraph import GraphError, open_graph
+from tightgraph.loaders.writers.export import export
 
 LINKS = "Target,Source\nb/?#%+😀,a\nc,a\nc,a\n"
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from loaders import GraphError
-from loaders.readers import text
 from tests.support.reading import arcs_of, built, ids_of, saved
+from tightgraph import GraphError
+from tightgraph.loaders.readers import text_input as text
 
 INTEGERS = [(1, 2), (2, 30), (30, 1), (1200, 2)]
 WORDS = [("Köln", "Zürich"), ("Zürich", "ann"), ("ann", "Köln"), ("bob", "ann")]

@@ -18,9 +18,9 @@ import scipy.io
 import scipy.sparse
 import zstandard
 
-from loaders import GraphError
-from loaders.readers import npz, parquet
 from tests.support.reading import arcs_of, built, ids_of, saved
+from tightgraph import GraphError
+from tightgraph.loaders.readers import npz, parquet
 
 CHAIN = {(1, 2), (2, 3)}
 STAR = {(1, 2), (2, 1), (1, 4), (4, 1)}

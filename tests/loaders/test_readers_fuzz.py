@@ -11,14 +11,14 @@ import pytest
 import scipy.sparse
 import zstandard
 
-from codec.context import BuildContext
-from loaders import GraphError
-from loaders.pipeline.workshop import Workshop, build_folder
-from loaders.readers import ReadOptions
-from loaders.readers.base import Job
-from loaders.readers.files import read_file
-from loaders.readers.node_names import names_in
 from tests.support.reading import saved
+from tightgraph import GraphError
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.loaders.disk.workshop import Workshop, build_folder
+from tightgraph.loaders.readers import ReadOptions
+from tightgraph.loaders.readers.base import Job
+from tightgraph.loaders.readers.detection import read_file
+from tightgraph.loaders.readers.node_names import names_in
 
 CASES = int(os.environ.get("FUZZ_CASES", "60"))
 TOKENS = [

@@ -5,11 +5,11 @@ import gzip
 import numpy as np
 import pytest
 
-from loaders import GraphError, open_graph
-from loaders.writers import format_for
-from loaders.writers.export import export
 from tests.support.graphs import store
 from tests.support.reading import arcs_of, built, ids_of, saved
+from tightgraph import GraphError, open_graph
+from tightgraph.loaders.writers import format_for
+from tightgraph.loaders.writers.export import export
 
 NAMES = ["zoë", "ann lee", "bob"]
 ODD = ["a/b?c#d", "#", "# a", "% b", "%41", "a+b", '"', 'say "hi"', "\\", " lead", "trail "]

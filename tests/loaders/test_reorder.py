@@ -6,14 +6,14 @@ import sys
 import numpy as np
 import pytest
 
-from codec.errors import MissingExtra
-from codec.orderings import ORDERINGS
-from codec.registry import CODECS
-from loaders import open_graph
-from loaders.build import BuildOptions, build
-from loaders.verify import verify
 from tests.support.graphs import store, to_rows, transposed, web_like
 from tests.support.shared import DATA, EXPECTED, digest_of_lists, needs_shared
+from tightgraph import open_graph
+from tightgraph.codec.common.errors import MissingExtra
+from tightgraph.codec.formats.registry import CODECS
+from tightgraph.codec.orderings import ORDERINGS
+from tightgraph.loaders.building.build import BuildOptions, build
+from tightgraph.loaders.stored.verify import verify
 
 ROWS = web_like(700)
 URLS = sorted(f"http://höst{node % 11}.example/{node}" for node in range(len(ROWS)))

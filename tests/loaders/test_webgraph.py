@@ -4,13 +4,13 @@ import shutil
 import numpy as np
 import pytest
 
-from codec.bv.lengths import gamma_coded, read_lengths
-from loaders import DamagedData, GraphError, open_graph
-from loaders.webgraph.properties import read_properties
-from loaders.writers.export import export
 from tests.support.graphs import store, to_rows, transposed, web_like
 from tests.support.processes import tightgraph
 from tests.support.shared import DATA, needs_shared
+from tightgraph import DamagedData, GraphError, open_graph
+from tightgraph.codec.formats.bv.lengths import gamma_coded, read_lengths
+from tightgraph.loaders.stored.webgraph.properties import read_properties
+from tightgraph.loaders.writers.export import export
 
 ROWS = web_like(500)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from loaders import GraphError, open_graph
 from tests.support.shared import DATA, EXPECTED, digest_of_lists, entries
+from tightgraph import GraphError, open_graph
 
 
 @pytest.mark.parametrize("name", entries("webgraph/"))

@@ -4,8 +4,8 @@ import random
 
 import numpy as np
 
-from loaders import open_graph
-from loaders.dictionary import Names
+from tightgraph import open_graph
+from tightgraph.loaders.dictionary import Names
 
 _ODD_NAMES = ["a", "a b", "ab", "é", "😀/?#%+\\", "7", "007", "x" * 1500, "x" * 1500 + "b", "x" * 1500 + "a"]
 

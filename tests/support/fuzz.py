@@ -20,11 +20,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.processes import peak_memory
-from loaders import GraphError, open_graph
-from loaders.container import ALIGNMENT, FORMAT_VERSION, MAGIC, PREAMBLE, Container
-from loaders.files import MappedFile
 from tests.support.graphs import store, web_like
 from tests.support.variants import VARIANTS
+from tightgraph import GraphError, open_graph
+from tightgraph.loaders.disk.container import ALIGNMENT, FORMAT_VERSION, MAGIC, PREAMBLE, Container
+from tightgraph.loaders.disk.files import MappedFile
 
 NODES = 300
 SECONDS_A_CASE = 60
@@ -111,7 +111,7 @@ def query(path):
 
 
 def tightgraph(*arguments):
-    from app.cli import cli
+    from tightgraph.app.cli import cli
 
     cli.main([str(argument) for argument in arguments], standalone_mode=False)
 

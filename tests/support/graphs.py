@@ -6,15 +6,15 @@ import random
 import numpy as np
 from hypothesis import strategies as st
 
-from codec.arrays import collect
-from codec.chunks import in_memory
-from codec.context import BuildContext
-from codec.lists import Lists
-from codec.registry import find_codec
-from loaders.dictionary import Contiguous, open_dictionary
-from loaders.dictionary.base import Names
-from loaders.dictionary.strings import encode_names
-from loaders.tg import Contents, write_tg
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.csr.chunks import in_memory
+from tightgraph.codec.csr.lists import Lists
+from tightgraph.codec.formats.registry import find_codec
+from tightgraph.loaders.dictionary import Contiguous, open_dictionary
+from tightgraph.loaders.dictionary.base import Names
+from tightgraph.loaders.dictionary.strings import encode_names
+from tightgraph.loaders.stored.tg import Contents, write_tg
 
 
 def to_lists(rows):

@@ -15,12 +15,12 @@ import psutil
 
 from tests.support.shared import ROOT
 
-COMMAND = [sys.executable, "-m", "app"]
+COMMAND = [sys.executable, "-m", "tightgraph"]
 PATIENCE = 600  # A first run compiles kernels.
 
 
 def environment(extra=None):
-    return {**os.environ, "PYTHONPATH": str(ROOT), **(extra or {})}
+    return {**os.environ, "PYTHONPATH": f"{ROOT / 'src'}:{ROOT}", **(extra or {})}
 
 
 def tightgraph(*arguments, check=True, env=None, **options):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from loaders import open_graph
-from loaders.build import BuildOptions, build
+from tightgraph import open_graph
+from tightgraph.loaders.building.build import BuildOptions, build
 
 
 def ids_of(graph):

@@ -1,10 +1,10 @@
 """How small a codec makes one of the real graphs."""
 
-from codec.arrays import collect
-from codec.context import BuildContext
-from codec.registry import find_codec
-from loaders import open_graph
 from tests.support.shared import DATA
+from tightgraph import open_graph
+from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.formats.registry import find_codec
 
 
 def bits_per_arc(name, codec, settings):

@@ -5,7 +5,7 @@ from typing import Literal, get_args, get_origin
 
 import pytest
 
-from codec.registry import CODECS
+from tightgraph.codec.formats.registry import CODECS
 
 # Numbers have too many values to try them all. Booleans and choices are found from the model.
 _NUMBERS = {

@@ -1,0 +1,1 @@
+"""The HTTP server: its processes, routes, queries, metrics and page."""

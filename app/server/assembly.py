@@ -1,0 +1,85 @@
+"""Puts a worker's parts together."""
+
+import asyncio
+import atexit
+import fcntl
+import gc
+import logging
+import sys
+import threading
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+from starlette.types import ASGIApp
+
+from tightgraph.app.server.catalog import Catalog
+from tightgraph.app.server.http.api import create_api
+from tightgraph.app.server.http.body import check_json_size, plain_nodes
+from tightgraph.app.server.http.context import Service
+from tightgraph.app.server.http.gateway import Gateway
+from tightgraph.app.server.http.responder import Responder
+from tightgraph.app.server.logs import configure_logs
+from tightgraph.app.server.metrics.store import MetricsStore, new_metrics_folder
+from tightgraph.app.server.queries.warm import warm
+from tightgraph.app.server.settings import Settings, load_settings
+from tightgraph.codec.querying.kernel_decoder import refuse_hubs_on_this_thread
+
+_log = logging.getLogger("tightgraph")
+
+
+class _CompileNotice(event.Listener):
+    is_given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.is_given:
+            self.is_given = True
+            _log.info("compiling kernels; this takes up to a minute, and only the first time")
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def create_service(settings: Settings, metrics_folder: Path) -> Service:
+    metrics = MetricsStore(metrics_folder)
+    return Service(settings, Catalog(settings, metrics, warm), metrics, Responder(settings))
+
+
+def load(service: Service, strict: bool) -> None:
+    """Open the graphs and compile the kernels, then keep watching the files."""
+    notice = event.install_listener("numba:compile", _CompileNotice())
+    with notice, (service.metrics.folder / "loading").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # One worker compiles, and the others find the kernels cached.
+        check_json_size(b"{}", service.settings)
+        plain_nodes(b'{"nodes":[1]}', service.settings)
+        service.catalog.load(strict)
+    # Otherwise a full collection walks all that was imported, and holds up requests meanwhile.
+    gc.freeze()
+    threading.Thread(target=service.catalog.watch, name="watcher", daemon=True).start()
+
+
+def create_gateway(service: Service, start: Callable[[], Any], fast_path: bool = True) -> Gateway:
+    """`start` runs on a thread before requests are taken."""
+
+    @asynccontextmanager
+    async def lifespan(_: object) -> AsyncIterator[None]:
+        sys.setswitchinterval(0.001)  # How long a heavy query's thread may keep the event loop waiting.
+        refuse_hubs_on_this_thread()
+        await asyncio.to_thread(start)
+        yield
+
+    return Gateway(create_api(service, lifespan), service, fast_path)
+
+
+def create_app(fast_path: bool = True) -> ASGIApp:
+    """The application, set up from the TIGHTGRAPH_* environment variables."""
+    settings = load_settings()
+    configure_logs(settings)
+    folder = settings.metrics_dir
+    if folder is None:
+        atexit.register((private := new_metrics_folder()).cleanup)
+        folder = Path(private.name)
+    service = create_service(settings, folder)
+    return create_gateway(service, lambda: load(service, strict=True), fast_path)

@@ -1,0 +1,104 @@
+"""Reading a request's body within the limits, before anything is built from it."""
+
+import re
+from contextlib import ExitStack
+
+import numpy as np
+from starlette.types import Receive
+
+from tightgraph.app.server.http.responder import Responder
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.settings import Settings
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.intrinsics import get
+from tightgraph.codec.jit.packing import I64, U8
+
+_HEAVY_BYTES = 1 << 18
+_NODES_ONLY = re.compile(rb'[ \n]*\{[ \n]*"nodes" *: *\[')
+_QUOTE, _BACKSLASH, _COMMA, _SPACE, _ZERO = b'"\\, 0'
+_OPENERS, _CLOSERS = tuple(b"[{"), tuple(b"]}")
+
+
+class Disconnected(Exception):
+    pass
+
+
+async def read_body(receive: Receive, declared: bytes, settings: Settings, responder: Responder) -> bytes:
+    def check(size: int) -> None:
+        if size > settings.max_body_bytes:
+            raise Problem(413, f"the body is larger than {settings.max_body_bytes:,} bytes; split the batch")
+
+    if declared.isdigit():
+        check(int(declared[-30:]))
+    message = await receive()
+    pieces, size = [], 0
+    with ExitStack() as held:
+        while message["type"] == "http.request":
+            pieces.append(message.get("body", b""))
+            if size <= _HEAVY_BYTES < size + len(pieces[-1]):
+                held.enter_context(responder.heavy_slot())
+            size += len(pieces[-1])
+            check(size)
+            if not message.get("more_body"):
+                return b"".join(pieces).removeprefix(b"\xef\xbb\xbf")
+            message = await receive()
+    raise Disconnected
+
+
+@kernel
+def _measure(text: U8) -> tuple[int, int]:
+    """How deep the JSON nests, and how many commas and containers stand outside its strings."""
+    depth = deepest = items = position = 0
+    in_string = False
+    while position < len(text):
+        byte = text[position]
+        position += 1 + (in_string and byte == _BACKSLASH)
+        if byte == _QUOTE:
+            in_string = not in_string
+        elif not in_string:
+            opens = byte in _OPENERS
+            depth += opens - (byte in _CLOSERS)
+            deepest = max(deepest, depth)
+            items += opens or byte == _COMMA
+    return deepest, items
+
+
+def check_json_size(body: bytes, settings: Settings) -> None:
+    if b"\0" in body[:4]:
+        raise Problem(422, "the body must be JSON in UTF-8")
+    depth, items = _measure(np.frombuffer(body, np.uint8))
+    if depth > settings.max_json_depth:
+        raise Problem(413, f"the body nests deeper than {settings.max_json_depth} levels")
+    if items > 2 * settings.max_batch + 64:  # No query takes more than two batches and a few fields.
+        raise too_many_nodes(settings)
+
+
+def too_many_nodes(settings: Settings) -> Problem:
+    return Problem(413, f"a batch may hold at most {settings.max_batch:,} nodes; split it")
+
+
+@kernel
+def _parse_naturals(text: U8, position: int, values: I64) -> tuple[int, int]:
+    """Read `1, 2,3` for as long as that is what stands there; returns the count and where it ends."""
+    for count in range(len(values)):
+        start, value = position, 0
+        while position < len(text) and _ZERO <= get(text, position) <= _ZERO + 9:
+            value = 10 * value + get(text, position) - _ZERO
+            position += 1
+        digits = position - start
+        if not 0 < digits <= 18 or (digits > 1 and text[start] == _ZERO) or position + 1 >= len(text):
+            break
+        values[count] = value
+        if text[position] != _COMMA:
+            return count + 1, position
+        position += 1 + (text[position + 1] == _SPACE)
+    return 0, 0
+
+
+def plain_nodes(body: bytes, settings: Settings) -> np.ndarray | None:
+    """The usual body, `{"nodes": [1, 2, 3]}`, with no Python object per node. None for any other."""
+    if not (start := _NODES_ONLY.match(body)):
+        return None
+    values = np.empty(min(len(body) // 2, settings.max_batch), np.int64)
+    count, end = _parse_naturals(np.frombuffer(body, np.uint8), start.end(), values)
+    return values[:count] if count and body[end:].rstrip(b"\r\n ") == b"]}" else None

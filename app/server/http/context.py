@@ -1,0 +1,77 @@
+"""What FastAPI's routes share: the parts of a worker, and the way from a route to the responder."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import Depends, Request, Response
+from starlette.types import Receive, Scope, Send
+
+from tightgraph.app.server.catalog import Catalog, Served
+from tightgraph.app.server.http.body import too_many_nodes
+from tightgraph.app.server.http.responder import Plan, Responder
+from tightgraph.app.server.http.schemas import Body, ByParameter, GraphName
+from tightgraph.app.server.metrics.store import MetricsStore
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.queries.answer import ARROW, Query
+from tightgraph.app.server.queries.ids import Nodes
+from tightgraph.app.server.settings import Settings
+
+
+@dataclass(frozen=True)
+class Service:
+    settings: Settings
+    catalog: Catalog
+    metrics: MetricsStore
+    responder: Responder
+
+
+def service_of(request: Request) -> Service:
+    return request.app.state.service
+
+
+def wants_arrow(accept: bytes) -> bool:
+    if ARROW not in accept.lower():
+        return False
+    choices = (choice.replace(b" ", b"").lower().partition(b";q=") for choice in accept.split(b","))
+    return any(kind == ARROW and (quality or b"1").strip(b"0.") for kind, _, quality in choices)
+
+
+class _Planned(Response):
+    """Hands a plan to the responder, as the fast path does."""
+
+    def __init__(self, responder: Responder, served: Served, plan: Plan) -> None:
+        super().__init__()
+        self._responder, self._served, self._plan = responder, served, plan
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self._responder.respond(scope["exchange"], send, self._served, self._plan)
+
+
+class GraphRequest:
+    """A request about one graph."""
+
+    def __init__(self, request: Request, graph: str, by: str) -> None:
+        self._service, self.by = service_of(request), by
+        self.settings, self.served = self._service.settings, self._service.catalog.find(graph)
+        self.as_arrow = wants_arrow(dict(request.scope["headers"]).get(b"accept", b""))
+        if request.method == "POST" and (stray := request.query_params.keys() - {"by"}):
+            raise Problem(422, f"in a POST, {min(stray)[:100]!r} belongs in the JSON body")
+
+    def by_of(self, body: Body) -> str:
+        return body.by or self.by
+
+    def size_of(self, *batches: Nodes) -> int:
+        """The length of the longest batch, which must be within the limit."""
+        if (size := max(map(len, batches))) > self.settings.max_batch:
+            raise too_many_nodes(self.settings)
+        return size
+
+    def answer(self, weight: int, query: Query, *arguments: Any) -> Response:
+        return _Planned(self._service.responder, self.served, (weight, query, arguments))
+
+
+async def _graph_request(request: Request, graph: GraphName, by: ByParameter = "id") -> GraphRequest:
+    return GraphRequest(request, graph, by)
+
+
+Asked = Annotated[GraphRequest, Depends(_graph_request)]

@@ -1,0 +1,81 @@
+"""What is being served, and how it is going."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from tightgraph.app.server.catalog import Served
+from tightgraph.app.server.http import schemas
+from tightgraph.app.server.http.context import GraphRequest, service_of
+from tightgraph.app.server.http.responder import HEAVY
+from tightgraph.app.server.http.schemas import GraphName, problems
+from tightgraph.app.server.metrics import report
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.queries.answer import Answer, Limits
+from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.writers.picture import matrix_png
+
+_PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
+_PICTURE_SIDE = 256
+_PICTURE_ARCS = 1 << 22
+
+router = APIRouter(tags=["status"], responses=problems(401))
+
+
+@router.get("/v1/graphs", response_model=schemas.Graphs, responses=problems(503))
+async def graphs(request: Request) -> Any:
+    """Every graph being served."""
+    await readyz(request)
+    return {
+        "graphs": [served.graph.info() for _, served in sorted(service_of(request).catalog.graphs.items())]
+    }
+
+
+@router.get("/v1/graphs/{graph}", response_model=schemas.GraphInfo, responses=problems(404, 422, 503))
+async def graph_info(request: Request, response: Response, graph: GraphName) -> Any:
+    """A graph's size, codec and order."""
+    served = service_of(request).catalog.find(graph)
+    response.raw_headers.append(served.etag)
+    return served.graph.info()
+
+
+def _picture(graph: Graph, limits: Limits, served: Served) -> Answer:
+    served.matrix_picture = served.matrix_picture or matrix_png(graph, _PICTURE_SIDE, _PICTURE_ARCS)
+    return Answer((served.matrix_picture,), media_type=b"image/png")
+
+
+@router.get(
+    "/v1/graphs/{graph}/matrix.png",
+    response_class=Response,
+    responses={200: {"content": {"image/png": {}}}, **problems()},
+)
+async def matrix_picture(request: Request, graph: GraphName) -> Response:
+    """The density of the adjacency matrix, in stored order. A large graph is sampled."""
+    asked = GraphRequest(request, graph, "index")
+    return asked.answer(HEAVY, _picture, asked.served)
+
+
+@router.get("/v1/stats", response_model=schemas.Stats)
+def stats(request: Request) -> Any:
+    """Latency percentiles in milliseconds, by graph and route."""
+    return report.stats(service_of(request).metrics)
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+def metrics(request: Request) -> Response:
+    """Counters and histograms for Prometheus."""
+    return Response(report.prometheus_text(service_of(request).metrics), media_type=_PROMETHEUS)
+
+
+@router.get("/healthz", response_model=schemas.Health)
+async def healthz() -> Any:
+    """The process is alive. Needs no token."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", response_model=schemas.Health, responses=problems(503))
+async def readyz(request: Request) -> Any:
+    """The graphs are open and the kernels compiled. Needs no token."""
+    if not service_of(request).catalog.is_ready:
+        raise Problem(503, "the server is still opening its graphs and compiling kernels")
+    return {"status": "ready"}

@@ -1,0 +1,99 @@
+"""Answers that are a few fields and some columns, written as JSON or as Arrow from one description."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import orjson
+
+from tightgraph.app.server.queries import arrow
+from tightgraph.app.server.queries.answer import ARROW, JSON, Text
+from tightgraph.app.server.queries.json_text import json_counts, json_list, json_lists
+from tightgraph.codec.csr.lists import offsets_of
+from tightgraph.loaders.dictionary import Names
+
+_JOIN_BELOW = 1 << 18  # each part of an answer is sent by itself
+
+
+class Column(Protocol):
+    def json(self) -> Text: ...
+
+    def arrow(self) -> arrow.Column: ...
+
+
+class Counts(NamedTuple):
+    """Null where negative."""
+
+    values: np.ndarray
+
+    def json(self) -> Text:
+        return json_counts(self.values)
+
+    def arrow(self) -> arrow.Column:
+        return arrow.number_column(self.values, self.values)
+
+
+class Scores(NamedTuple):
+    """Null where NaN."""
+
+    values: np.ndarray
+
+    def json(self) -> Text:
+        return orjson.dumps(self.values, option=orjson.OPT_SERIALIZE_NUMPY)
+
+    def arrow(self) -> arrow.Column:
+        return arrow.number_column(self.values, np.where(np.isnan(self.values), -1, 0))
+
+
+class Ids(NamedTuple):
+    """`ids`, or with `indexes` one entry for each of those: null if it is negative, else the next id."""
+
+    ids: np.ndarray | Names
+    indexes: np.ndarray | None = None
+
+    def json(self) -> Text:
+        if self.indexes is None or self.ids.size == len(self.indexes):
+            return json_list(self.ids)
+        entries = np.full(len(self.indexes), None)
+        entries[self.indexes >= 0] = self.ids.to_numpy() if isinstance(self.ids, Names) else self.ids
+        return orjson.dumps(entries.tolist())
+
+    def arrow(self) -> arrow.Column:
+        indexes = np.zeros(self.ids.size, np.int64) if self.indexes is None else self.indexes
+        if not isinstance(self.ids, Names):
+            values = np.zeros(len(indexes), self.ids.dtype)
+            values[indexes >= 0] = self.ids
+            return arrow.number_column(values, indexes)
+        values = np.zeros(len(indexes), np.int64)
+        values[indexes >= 0] = np.diff(self.ids.offsets)
+        _, nulls, (validity, _) = arrow.number_column(values, indexes)
+        return arrow.Column("string", nulls, (validity, offsets_of(values).astype(np.int32), self.ids.data))
+
+
+class Rows(NamedTuple):
+    """A list of ids or of integers for each row, or null where `counts` is negative."""
+
+    counts: np.ndarray
+    offsets: np.ndarray
+    entries: np.ndarray | Names
+
+    def json(self) -> Text:
+        return json_lists(*self)
+
+    def arrow(self) -> arrow.Column:
+        return arrow.list_column(*self)
+
+
+def write(
+    fields: Mapping[str, Any], columns: Mapping[str, Column], as_arrow: bool
+) -> tuple[list[Text], bytes]:
+    """The parts of the body, and its media type. In Arrow the fields are the schema's metadata, as JSON."""
+    if as_arrow:
+        metadata = {name: orjson.dumps(value).decode() for name, value in fields.items()}
+        parts = arrow.arrow_stream({name: column.arrow() for name, column in columns.items()}, metadata)
+    else:
+        parts = [orjson.dumps(fields)[:-1]]
+        for name, column in columns.items():
+            parts += b',"%b":' % name.encode(), column.json()
+        parts.append(b"}")
+    return [b"".join(parts)] if sum(map(len, parts)) < _JOIN_BELOW else parts, ARROW if as_arrow else JSON

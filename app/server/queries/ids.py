@@ -1,0 +1,70 @@
+"""Between the nodes of a request or an answer and the indexes that decoders use."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import orjson
+
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.queries.answer import Limits
+from tightgraph.loaders.dictionary import Contiguous, FrontCoded, Names, NodeDictionary
+from tightgraph.loaders.dictionary.base import UNKNOWN
+from tightgraph.loaders.dictionary.integers import fits_int64
+from tightgraph.loaders.stored.graph import Graph
+
+By = Literal["id", "index"]
+Direction = Literal["out", "in"]
+Nodes = Sequence[int | str] | np.ndarray
+
+_INTEGER = re.compile(r"-?[0-9]{1,100}")
+
+
+def dictionary_for(graph: Graph, by: str) -> NodeDictionary:
+    return graph.dictionary if by == "id" else Contiguous(graph.nodes)
+
+
+def _integer(node: int | str) -> int:
+    """Integers may come as strings too, since JavaScript's numbers lose 64-bit ids."""
+    if isinstance(node, str) and not _INTEGER.fullmatch(node):
+        raise Problem(422, f"nodes are integers here, and {node[:200]!r} is not one")
+    return int(node)
+
+
+def find_node(dictionary: NodeDictionary, text: int | str) -> tuple[int, bytes]:
+    """A node's index, and its id as JSON. An unknown one is a 404."""
+    if dictionary.node_type == "string":
+        index, as_json = dictionary.index_of(str(text)), orjson.dumps(str(text))
+    else:
+        is_plain = type(text) is str and text.isascii() and text.isdigit() and len(text) < 20
+        node = int(text) if is_plain else _integer(text)
+        index, as_json = dictionary.index_of(node), b"%d" % node
+    if index == UNKNOWN:
+        raise Problem(404, f"the graph has no node {as_json[:500].decode(errors='ignore')}")
+    return index, as_json
+
+
+def find_nodes(dictionary: NodeDictionary, nodes: Nodes) -> np.ndarray:
+    """The indexes of a batch, with UNKNOWN for nodes that the graph does not have."""
+    if dictionary.node_type == "string":
+        try:
+            return dictionary.indexes_of(Names.of(map(str, nodes)))
+        except UnicodeError:
+            raise Problem(422, "a node's name is not valid Unicode") from None
+    if not isinstance(nodes, np.ndarray):
+        integers = list(map(_integer, nodes)) if str in set(map(type, nodes)) else nodes
+        try:
+            nodes = np.array(integers, np.int64)
+        except OverflowError:
+            fitting = np.array(list(map(fits_int64, map(int, integers))))
+            known = dictionary.indexes_of(np.where(fitting, np.array(integers, object), 0).astype(np.int64))
+            return np.where(fitting, known, UNKNOWN)
+    return dictionary.indexes_of(nodes)
+
+
+def ids_of(dictionary: NodeDictionary, indexes: np.ndarray, limits: Limits) -> np.ndarray | Names:
+    if dictionary.node_type == "string":
+        assert isinstance(dictionary, FrontCoded)
+        return dictionary.ids_of(indexes, limits.name_bytes)
+    return dictionary.ids_of(indexes)

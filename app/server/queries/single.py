@@ -1,0 +1,56 @@
+"""Queries about one node or one pair."""
+
+from time import perf_counter_ns
+
+from tightgraph.app.server.queries.answer import Answer, Limits
+from tightgraph.app.server.queries.ids import dictionary_for, find_node, ids_of
+from tightgraph.app.server.queries.json_text import json_few_names, json_list
+from tightgraph.codec.common.errors import TooManyArcs
+from tightgraph.codec.querying.decoder import NO_LIMIT
+from tightgraph.loaders.dictionary import FrontCoded
+from tightgraph.loaders.stored.graph import Graph
+
+LIST_KEYS = {"out": b"successors", "in": b"predecessors"}
+
+
+def neighbours(
+    graph: Graph, limits: Limits, direction: str, node: str, by: str, offset: int, limit: int | None
+) -> Answer:
+    decoder, dictionary = graph.decoder(direction), dictionary_for(graph, by)
+    index, node_json = find_node(dictionary, node)
+    is_paged = offset or limit is not None
+    started = perf_counter_ns()
+    page = decoder.neighbours(index, NO_LIMIT if is_paged else limits.arcs)
+    decode_ns = perf_counter_ns() - started
+    count, end = len(page), b',"next_offset":null}'
+    if is_paged:
+        page = page[offset:][:limit]
+        if len(page) > limits.arcs:
+            raise TooManyArcs(limits.arcs)
+        if offset + len(page) < count:
+            end = b',"next_offset":%d}' % (offset + len(page))
+    start = b'{"node":%b,"count":%d,"%b":' % (node_json, count, LIST_KEYS[direction])
+    listed = type(dictionary) is FrontCoded and json_few_names(dictionary, page, limits.name_bytes)
+    return Answer((start, listed or json_list(ids_of(dictionary, page, limits)), end), len(page), decode_ns)
+
+
+def degree(graph: Graph, limits: Limits, direction: str, node: str, by: str) -> Answer:
+    decoder = graph.decoder(direction)
+    index, node_json = find_node(dictionary_for(graph, by), node)
+    started = perf_counter_ns()
+    count = decoder.degree(index)
+    decode_ns = perf_counter_ns() - started
+    body = b'{"node":%b,"direction":"%b","degree":%d}' % (node_json, direction.encode(), count)
+    return Answer((body,), 0, decode_ns)
+
+
+def adjacent(graph: Graph, limits: Limits, source: str, target: str, by: str) -> Answer:
+    dictionary = dictionary_for(graph, by)
+    source_index, source_json = find_node(dictionary, source)
+    target_index, target_json = find_node(dictionary, target)
+    started = perf_counter_ns()
+    verdict = b"true" if graph.forward.has_arc(source_index, target_index) else b"false"
+    decode_ns = perf_counter_ns() - started
+    return Answer(
+        (b'{"source":%b,"target":%b,"adjacent":%b}' % (source_json, target_json, verdict),), 0, decode_ns
+    )

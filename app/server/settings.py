@@ -1,0 +1,75 @@
+"""The server's settings. Each is a flag of `serve` and a TIGHTGRAPH_* environment variable."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from tightgraph.codec.common.errors import GraphError
+
+# A token on the command line would show in the process list, and paths are arguments.
+NOT_FLAGS = ("token", "paths")
+_ARROW_MOST = 2**31 - 1  # Arrow lists and strings have 32-bit offsets
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="TIGHTGRAPH_", env_ignore_empty=True, frozen=True)
+
+    paths: Annotated[list[Path], NoDecode] = Field([], description="Graphs and folders, joined by ':'")
+    host: str = Field("127.0.0.1", description="Address to listen on")
+    port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one")
+    workers: int = Field(1, ge=1, le=1024, description="Worker processes")
+    demo: bool = Field(False, description="Serve the demo graph while the folders hold no other")
+    preload: bool = Field(False, description="Read each graph into memory before serving it")
+    watch_interval: float = Field(0.5, gt=0, le=86400, description="Seconds between looks for changed graphs")
+    token: SecretStr | None = Field(None, description="Bearer token that requests must carry")
+    token_file: Path | None = Field(None, description="File that holds the bearer token")
+    max_body_bytes: ByteSize = Field(ByteSize(16 << 20), ge=1, description="Largest request body")
+    max_json_depth: int = Field(8, ge=2, le=100, description="Deepest nesting of a JSON body")
+    max_batch: int = Field(100_000, ge=1, description="Most nodes in a batch")
+    max_arcs: int = Field(10_000_000, ge=1, le=_ARROW_MOST, description="Most arcs in an answer")
+    max_name_bytes: ByteSize = Field(
+        ByteSize(256 << 20), ge=1, le=_ARROW_MOST, description="Most bytes of node names in an answer"
+    )
+    max_budget: int = Field(10_000_000, ge=1, description="Most arcs that a multi-hop query may visit")
+    max_heavy: int = Field(64, ge=1, description="Most heavy queries in flight in a worker")
+    stall_timeout: float = Field(30, gt=0, le=86400, description="Seconds that a client may stall")
+    drain_timeout: int = Field(25, ge=0, description="Seconds that requests get to finish on SIGTERM")
+    access_log: bool = Field(False, description="Log every request")
+    log_format: Literal["auto", "json", "text"] = Field("auto", description="auto is text on a terminal")
+    metrics_dir: Path | None = Field(None, description="Folder where workers share metrics")
+
+    @field_validator("paths", mode="before")
+    @classmethod
+    def _split(cls, paths: Any) -> Any:
+        return list(filter(None, paths.split(os.pathsep))) if isinstance(paths, str) else paths
+
+    def bearer_token(self) -> bytes | None:
+        if self.token_file and self.token:
+            raise GraphError("both TIGHTGRAPH_TOKEN and a token file are set; keep one")
+        if self.token_file:
+            token = self.token_file.read_bytes()
+        elif self.token:
+            token = os.fsencode(self.token.get_secret_value())
+        else:
+            return None
+        token = token.removeprefix(b"\xef\xbb\xbf").strip()
+        if not token or not all(32 < byte < 127 for byte in token):
+            raise GraphError(f"{self.token_file or 'TIGHTGRAPH_TOKEN'} must hold one word of printable ASCII")
+        return token
+
+
+def flag_of(setting: str) -> str:
+    return "--" + setting.replace("_", "-")
+
+
+def load_settings(**given: Any) -> Settings:
+    try:
+        return Settings(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = str(first["loc"][0])
+        origin = flag_of(name) if name in given else f"TIGHTGRAPH_{name.upper()}"
+        raise GraphError(f"{origin}={first['input']} is not allowed. {first['msg']}") from None

@@ -1,0 +1,139 @@
+"""From the paths that an operator gives to the graphs that they stand for."""
+
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.disk.cache import cached
+from tightgraph.loaders.disk.files import Stamp
+from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.opening import is_stored_graph, open_stored
+from tightgraph.loaders.stored.tg import graph_in
+from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
+
+_DEMO = ("--nodes", "100000", "--kind", "web", "--seed", "1", "--predecessors")
+_INPUT_SUFFIXES = {".csv", ".tsv", ".txt", ".edges", ".mtx", ".graph", ".konect", ".parquet", ".npz"}
+_PART_NUMBER = re.compile(r"^(part|data|chunk|shard)[-_.]?\d.*|\d+")
+
+
+def _visible(folder: Path) -> list[Path]:
+    """Hidden files are passed over, so that a graph can be copied in under such a name, then renamed."""
+    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "_")))
+
+
+def _run_command(*arguments: str | Path) -> None:
+    """In a process of its own, so that a worker never holds a build's memory or threads."""
+    package_root = str(Path(__file__).parents[3])
+    start = f"import sys; sys.path.insert(0, {package_root!r}); from tightgraph.app.cli import main; main()"
+    command = [sys.executable, "-P", "-c", start, *arguments]
+    on_terminal = sys.stderr.isatty()
+    done = subprocess.run(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=None if on_terminal else subprocess.PIPE,
+    )
+    if done.returncode:
+        reason = (done.stderr or b"").decode(errors="replace").strip().removeprefix("Error: ")
+        raise GraphError(reason or f"'tightgraph {arguments[0]}' failed")
+
+
+class Source(NamedTuple):
+    """Where one graph comes from."""
+
+    name: str
+    path: Path | None  # None for the demo
+
+    def files(self) -> list[Path]:
+        if self.path is None:
+            return []
+        if basename := basename_of(self.path):
+            return files_of(basename)
+        return [self.path, *_visible(self.path)] if self.path.is_dir() else [self.path]
+
+    def signature(self) -> tuple[object, ...] | None:
+        """Changes when any of the files does. None while one is missing."""
+        with suppress(OSError):
+            return tuple((path, Stamp.of(path)) for path in self.files())
+        return None
+
+    def open(self) -> Graph:
+        path = self.path
+        if path is None:
+            container = cached("demo", [], lambda out: _run_command("generate", "-o", out, *_DEMO), _DEMO)
+        elif is_stored_graph(path) or not path.exists():
+            graph = open_stored(path)
+            graph.name = self.name
+            return graph
+        else:
+            container = cached(
+                "built", self.files(), lambda out: _run_command("build", "-o", out, "--", path)
+            )
+        return graph_in(container, self.name)
+
+
+DEMO = Source("demo", None)
+
+
+def _source(path: Path) -> Source:
+    if basename := basename_of(path):
+        name = basename.name
+    elif is_stored_graph(path):
+        name = path.stem
+    else:
+        from tightgraph.loaders.readers import input_name
+
+        name = input_name(path)
+    return Source(os.fsencode(name).decode(errors="replace"), basename or path)
+
+
+def _stored_in(folder: Path) -> list[Path]:
+    files = _visible(folder)
+    bases = [path.with_suffix("") for path in files if path.suffix == ".properties"]
+    graphs = [base.with_name(base.name + ".graph") for base in bases]
+    return [path for path in graphs if path.exists()] + [path for path in files if path.suffix == ".tg"]
+
+
+def _inputs_in(folder: Path) -> list[Path]:
+    return [path for path in _visible(folder) if _INPUT_SUFFIXES & set(path.suffixes) and path.is_file()]
+
+
+def _holds_parts(folder: Path) -> bool:
+    """Whether its files are the numbered parts of one edge list."""
+    names = [path.name for path in _visible(folder)]
+    patterns = {_PART_NUMBER.sub("#", name) for name in names}
+    return patterns == {"#"} or (len(patterns) == 1 and len(names) > 1)
+
+
+class Sources:
+    """Graphs that were named one by one, and folders whose graphs come and go."""
+
+    def __init__(self, paths: Sequence[Path], demo: bool) -> None:
+        self._with_demo = demo or not paths
+        self.named: dict[str, Source] = {}
+        self._folders: dict[Path, bool] = {}  # whether its edge lists are served too
+        for path in paths:
+            is_folder = path.is_dir() and not basename_of(path)
+            if is_folder and (_stored_in(path) or not _holds_parts(path)):
+                # Beside stored graphs, edge lists are most likely what those were built from.
+                self._folders[path] = not _stored_in(path)
+                continue
+            source = _source(path.resolve() if is_folder else path)
+            if self.named.setdefault(source.name, source) != source:
+                other = self.named[source.name].path
+                raise GraphError(f"{other} and {path} would both be served as {source.name}; rename one")
+
+    def current(self) -> dict[str, Source]:
+        """Of several with one name, a named path wins, then a .tg file, then a WebGraph graph."""
+        found: dict[str, Source] = {}
+        for folder, with_inputs in self._folders.items():
+            paths = [*(_inputs_in(folder) if with_inputs else []), *_stored_in(folder)]
+            found |= {source.name: source for source in map(_source, paths)}
+        found |= self.named
+        return found if found or not self._with_demo else {DEMO.name: DEMO}

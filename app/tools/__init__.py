@@ -1,0 +1,1 @@
+"""What the commands run besides the server and the build: comparisons, load tests and plots."""

@@ -1,0 +1,1 @@
+"""What an encoder is, and the parts that encoders share."""

@@ -1,0 +1,1 @@
+"""Adjacency lists as plain arrays: in memory, as a stream, and cut into chunks."""

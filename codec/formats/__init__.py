@@ -1,0 +1,1 @@
+"""The compressed formats, a subpackage each. `registry` lists them."""

@@ -1,0 +1,1 @@
+"""What a decoder is, and the loops and retries that decoders share."""

@@ -1,0 +1,177 @@
+"""A build: read, number and sort, then symmetrise, reorder, transpose and encode."""
+
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tightgraph.codec.building.encoder import ChunkEncoder
+from tightgraph.codec.common.context import DEFAULT_MEMORY, BuildContext
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.csr.chunks import ListSource
+from tightgraph.codec.formats.registry import find_codec
+from tightgraph.codec.orderings import find_ordering
+from tightgraph.loaders.building.loading import Loaded, load, stored_input
+from tightgraph.loaders.disk.container import Container
+from tightgraph.loaders.disk.files import FileSpool, MappedFile, check_writable, replacing
+from tightgraph.loaders.disk.workshop import NO_ROOM, Workshop, build_folder
+from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, parts_of
+from tightgraph.loaders.sorting.arcs import reverse_of, symmetrised
+from tightgraph.loaders.stored.opening import blaming
+from tightgraph.loaders.stored.tg import Contents, graph_in, write_tg
+from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
+
+
+@dataclass(frozen=True)
+class BuildOptions(ReadOptions):
+    codec: str = "bv"
+    settings: Mapping[str, object] = field(default_factory=dict)
+    order: str = "natural"
+    seed: int = 0
+    relabel: Path | None = None
+    predecessors: bool = False
+    memory: int = DEFAULT_MEMORY
+    scheduler: str | None = None
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions(**{option.name: getattr(self, option.name) for option in fields(ReadOptions)})
+
+
+@dataclass(frozen=True)
+class Summary:
+    understood: dict[str, str]  # of the input: its format, header, columns and so on
+    repeats: int
+    undirected: bool
+    info: dict[str, Any]  # as Graph.info gives it
+    verdict: str | None  # whether reordering paid
+
+
+def _same_file(left: Path, right: Path) -> bool:
+    if right == STANDARD_INPUT:
+        return left.exists() and os.path.samestat(left.stat(), os.fstat(0))
+    return left.resolve() == right.resolve() or (left.exists() and right.exists() and left.samefile(right))
+
+
+def _files_read(inputs: Sequence[Path], options: ReadOptions) -> list[Path]:
+    files = [options.names] if options.names else []
+    for path in inputs:
+        basename = None if options.format else basename_of(path)
+        files += files_of(basename) if basename else [path]
+    return parts_of(files)
+
+
+def _check(inputs: Sequence[Path], output: Path, options: BuildOptions) -> None:
+    """All that can be refused before any work is done."""
+    codec = find_codec(options.codec)
+    parameters = codec.parameters(options.settings)
+    if options.scheduler and not isinstance(codec.encoder(0, parameters), ChunkEncoder):
+        raise GraphError(
+            f"the codec {codec.name} works on the whole graph at once, so a cluster cannot share it out. "
+            "Leave out --scheduler, or give --codec bv, lm or ssl"
+        )
+    find_ordering(options.order)
+    if output == STANDARD_INPUT:
+        raise GraphError("a .tg file cannot go to standard output; give -o a file name")
+    if options.relabel and _same_file(output, options.relabel):
+        raise GraphError(f"the graph and the map of --relabel cannot both be {output}")
+    read = _files_read(inputs, options.reading)
+    for destination in filter(None, (output, options.relabel)):
+        check_writable(destination)
+        if any(_same_file(destination, path) for path in read):
+            raise GraphError(f"{destination} is an input of this build; write to another file")
+
+
+@contextmanager
+def workshop_for(parent: Path, memory: int, scheduler: str | None = None) -> Iterator[Workshop]:
+    """A temporary folder in `parent`, and this machine's cores or the cluster of --scheduler."""
+    try:
+        with ExitStack() as stack:
+            folder = stack.enter_context(build_folder(parent))
+            context = BuildContext(memory, spool=partial(FileSpool, folder=folder))
+            if scheduler:
+                from tightgraph.loaders.building.cluster import cluster_workshop
+
+                yield stack.enter_context(cluster_workshop(scheduler, folder, context))
+            else:
+                yield Workshop(folder, context)
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        raise GraphError(
+            f"there is no room left in {parent.absolute()} ({error.strerror}), and nothing was replaced. "
+            "Free some, or write to another disk: temporary files go beside the output"
+        ) from None
+
+
+def prepared(contents: Contents, undirected: bool, workshop: Workshop) -> Contents:
+    """With --undirected applied."""
+    if undirected and contents.reverse != "symmetric":
+        return replace(contents, lists=symmetrised(contents.lists, workshop).as_source(), reverse="symmetric")
+    return contents
+
+
+def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Workshop) -> Summary:
+    codec, context, folder = find_codec(options.codec), workshop.context, workshop.folder
+    original = contents = prepared(loaded.contents, options.undirected, workshop)
+    is_symmetric = contents.reverse == "symmetric"
+    is_reordered = options.order != "natural" or options.relabel is not None
+    # The graph and its map are made in the folder, and take their places only when both are whole.
+    staged_map = folder / f"map{options.relabel.suffix}" if options.relabel else None
+    if is_reordered:
+        from tightgraph.loaders.building.reorder import reordered
+
+        contents = reordered(contents, options.order, options.seed, workshop, staged_map)
+    if not is_symmetric:
+        reverse = contents.reverse if isinstance(contents.reverse, ListSource) else None
+        if not options.predecessors or codec.bidirectional:
+            reverse = None
+        elif reverse is None:
+            reverse = reverse_of(contents.lists, workshop).as_source()
+        contents = replace(contents, reverse=reverse)
+    staged = folder / "graph.tg"
+    write_tg(staged, contents, codec, codec.parameters(options.settings), context, workshop.encoding)
+    graph = graph_in(Container(MappedFile(staged)), output.stem)
+    verdict = None
+    if is_reordered:
+        from tightgraph.loaders.building import reorder
+
+        verdict = reorder.verdict(original, graph, workshop)
+    with ExitStack() as stack:
+        if staged_map and options.relabel:
+            with staged_map.open("rb") as source:
+                copy = stack.enter_context(replacing(options.relabel))
+                shutil.copyfileobj(source, copy)
+                copy.flush()
+        os.replace(staged, output)
+        _sync(output.parent)
+    return Summary(loaded.understood, loaded.repeats, is_symmetric, graph.info(), verdict)
+
+
+def _sync(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> Summary:
+    """Whatever stops it, an earlier `output` stays as it was."""
+    _check(inputs, output, options)
+    with (
+        workshop_for(output.parent, options.memory, options.scheduler) as workshop,
+        blaming(stored_input(inputs, options.reading) or inputs[0]),
+    ):
+        return _finish(load(inputs, options.reading, workshop), output, options, workshop)
+
+
+def build_contents(contents: Contents, output: Path, options: BuildOptions) -> Summary:
+    """The second half of `build`, for lists that are already in order."""
+    _check([], output, options)
+    with workshop_for(output.parent, options.memory, options.scheduler) as workshop:
+        return _finish(Loaded(contents, {}), output, options, workshop)

@@ -1,0 +1,150 @@
+"""Writing ids as text in bulk, with no Python object per id."""
+
+import numpy as np
+
+from tightgraph.codec.jit import inline, kernel, subroutine
+from tightgraph.codec.jit.intrinsics import logical_shift, store_word, trailing_zeros, unlikely
+from tightgraph.codec.jit.packing import I64, U8
+from tightgraph.loaders.dictionary import Names
+
+INTEGER_ROOM = 28  # bytes that `write_integer` may touch
+_ZEROS = 0x3030303030303030
+
+
+@inline
+def _eight_digits(value: int) -> int:
+    """The decimal digits of a value below 10⁸, one to a byte, by halving all groups at once."""
+    fours = (value // 10000) | ((value % 10000) << 32)
+    hundreds = logical_shift(fours * 10486, 20) & 0x0000007F0000007F
+    twos = hundreds | ((fours - 100 * hundreds) << 16)
+    tens = logical_shift(twos * 103, 10) & 0x000F000F000F000F
+    return tens | ((twos - 10 * tens) << 8)
+
+
+@inline
+def _write_short(text: U8, position: int, value: int) -> int:
+    digits = _eight_digits(value & 0xFFFFFFFF)
+    leading_zero_bits = trailing_zeros(digits | (1 << 56)) & 56
+    store_word(text, position, logical_shift(digits | _ZEROS, leading_zero_bits))
+    return position + 8 - (leading_zero_bits >> 3)
+
+
+@subroutine
+def _write_long(text: U8, position: int, value: int) -> int:
+    if value < 0:
+        text[position] = ord("-")
+        position += 1
+    magnitude, group = np.uint64(abs(value)), np.uint64(10**8)
+    high, middle, low = magnitude // group // group, magnitude // group % group, magnitude % group
+    is_started = False
+    for part in (np.int64(high), np.int64(middle), np.int64(low)):
+        if is_started:
+            store_word(text, position, _eight_digits(int(part)) | _ZEROS)
+            position += 8
+        elif part:
+            position, is_started = _write_short(text, position, int(part)), True
+    return position
+
+
+@inline
+def write_integer(text: U8, position: int, value: int) -> int:
+    if unlikely(position + INTEGER_ROOM > len(text)):
+        raise IndexError("a number does not fit its text")
+    if unlikely((value < 0) | (value >= 10**8)):
+        return _write_long(text, position, value)
+    return _write_short(text, position, value)
+
+
+def integer_width(values: np.ndarray) -> int:
+    """The most characters that one of the values takes."""
+    if values.dtype == np.uint32 or len(values) < 1000:
+        return 10 if values.dtype == np.uint32 else 20
+    return max(len(str(values.min())), len(str(values.max())))
+
+
+@kernel
+def _write_decimals(values: I64, offsets: I64, text: U8) -> None:
+    for i in range(len(values)):
+        offsets[i + 1] = write_integer(text, offsets[i], values[i])
+
+
+def as_names(ids: np.ndarray | Names) -> Names:
+    if isinstance(ids, Names):
+        return ids
+    offsets = np.zeros(len(ids) + 1, np.int64)
+    text = np.empty(len(ids) * integer_width(ids) + INTEGER_ROOM, np.uint8)
+    _write_decimals(ids.astype(np.int64), offsets, text)
+    return Names(offsets, text[: offsets[-1]])
+
+
+@inline
+def _append(names: Names, i: int, end: int, text: U8, position: int) -> int:
+    for byte in names.data[names.offsets[i] : names.offsets[i + 1]]:
+        text[position] = byte
+        position += 1
+    text[position] = end
+    return position + 1
+
+
+@kernel
+def _interleave(left: Names, right: Names, separator: int, text: U8) -> None:
+    position = 0
+    for i in range(len(left.offsets) - 1):
+        position = _append(right, i, ord("\n"), text, _append(left, i, separator, text, position))
+
+
+@kernel
+def _terminate(names: Names, text: U8) -> None:
+    position = 0
+    for i in range(len(names.offsets) - 1):
+        position = _append(names, i, ord("\n"), text, position)
+
+
+@kernel
+def _quote(names: Names, offsets: I64, text: U8) -> None:
+    position = 0
+    for i in range(len(names.offsets) - 1):
+        name = names.data[names.offsets[i] : names.offsets[i + 1]]
+        is_plain = len(name) > 0 and name[0] != 32 and name[-1] != 32 and name[0] != 35 and name[0] != 37
+        if len(name) > 1:  # Readers trim no-break spaces and byte-order marks too.
+            is_plain &= name[0] != 0xC2 or name[1] != 0xA0
+            is_plain &= name[-2] != 0xC2 or name[-1] != 0xA0
+            is_plain &= name[0] != 0xEF or name[1] != 0xBB
+        for byte in name:
+            is_plain &= byte >= 32 and byte != 34
+        if not is_plain:
+            text[position] = 34
+            position += 1
+        for byte in name:
+            for _ in range(1 + (byte == 34)):
+                text[position] = byte
+                position += 1
+        if not is_plain:
+            text[position] = 34
+            position += 1
+        offsets[i + 1] = position
+
+
+def _as_field(ids: np.ndarray | Names) -> Names:
+    """Names go in CSV quotes if they hold a quote, a tab or a line end, or could pass for a comment."""
+    if not isinstance(ids, Names):
+        return as_names(ids)
+    offsets, text = np.zeros(ids.size + 1, np.int64), np.empty(2 * (len(ids.data) + ids.size), np.uint8)
+    _quote(ids, offsets, text)
+    return Names(offsets, text[: offsets[-1]])
+
+
+def pair_lines(left: np.ndarray | Names, right: np.ndarray | Names, separator: str = "\t") -> memoryview:
+    """A line of two fields for each pair of ids."""
+    left, right = _as_field(left), _as_field(right)
+    text = np.empty(len(left.data) + len(right.data) + 2 * left.size, np.uint8)
+    _interleave(left, right, ord(separator), text)
+    return text.data
+
+
+def lines(ids: np.ndarray | Names) -> memoryview:
+    """Each id as it is, on a line of its own."""
+    names = as_names(ids)
+    text = np.empty(len(names.data) + names.size, np.uint8)
+    _terminate(names, text)
+    return text.data

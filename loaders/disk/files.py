@@ -1,0 +1,137 @@
+"""Files as the rest of the package needs them: mapped to read, replaced whole to write."""
+
+import mmap
+import os
+import stat
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from tightgraph.codec.common.errors import GraphError
+
+
+class Stamp(NamedTuple):
+    """Tells one version of a file from the next without reading it."""
+
+    size: int
+    modified: int
+    changed: int
+    inode: int
+
+    @classmethod
+    def of(cls, file: Path | int) -> "Stamp":
+        status = os.stat(file)
+        return cls(status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+
+
+class MappedFile:
+    """A read-only memory map, released when the last array over it is."""
+
+    def __init__(self, path: Path, descriptor: int | None = None) -> None:
+        self.path = path
+        # Without O_NONBLOCK, opening a named pipe would wait for a writer.
+        opened = os.open(path, os.O_RDONLY | os.O_NONBLOCK) if descriptor is None else os.dup(descriptor)
+        self._descriptor = opened
+        if not stat.S_ISREG(os.fstat(opened).st_mode):
+            raise GraphError(f"{path} is not a regular file, so it cannot be memory-mapped")
+        self.stamp = Stamp.of(opened)
+        self._map = mmap.mmap(opened, self.stamp.size, access=mmap.ACCESS_READ) if self.stamp.size else None
+        self.data: np.ndarray = np.frombuffer(self._map or b"", np.uint8)
+
+    def __del__(self, close=os.close) -> None:  # type: ignore[no-untyped-def]
+        with suppress(AttributeError):
+            close(self._descriptor)
+
+    def was_overwritten(self) -> bool:
+        """Whether the mapped bytes may have changed. Renaming another file over the path leaves them be."""
+        status = os.fstat(self._descriptor)
+        return status.st_mtime_ns != self.stamp.modified or status.st_size != self.stamp.size
+
+    def was_cut_short(self) -> bool:
+        return os.lseek(self._descriptor, 0, os.SEEK_END) < self.stamp.size
+
+    def expect_random_reads(self) -> None:
+        """Turn off read-ahead, which fills memory with pages that nobody asked for."""
+        if self._map:
+            self._map.madvise(mmap.MADV_RANDOM)
+
+    def preload(self) -> None:
+        if self._map:
+            self._map.madvise(mmap.MADV_SEQUENTIAL)
+            self.data[:: mmap.PAGESIZE].max()
+
+
+def _open_beside(destination: Path, partial: Path) -> tuple[int, bool]:
+    """A new file in the destination's folder: nameless where that can be, so that a kill leaves no litter."""
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with suppress(OSError):
+            return os.open(destination.parent, os.O_TMPFILE | os.O_RDWR, 0o666), False
+    return os.open(partial, os.O_CREAT | os.O_EXCL | os.O_RDWR, 0o666), True
+
+
+def check_writable(destination: Path) -> None:
+    """Fail now, with a reason, and not after the work is done."""
+    if destination.is_dir():
+        raise GraphError(f"{destination} is a folder; name a file to write")
+    if destination.exists() and not destination.is_file():
+        raise GraphError(f"{destination} is not a regular file; name a file to write")
+    if not destination.parent.is_dir():
+        raise GraphError(f"cannot write {destination}: the folder {destination.parent} does not exist")
+    if not os.access(destination.parent, os.W_OK):
+        raise GraphError(f"cannot write {destination}: the folder {destination.parent} is read-only")
+
+
+@contextmanager
+def replacing(destination: Path) -> Iterator[BinaryIO]:
+    """A file that takes the destination's place, synced, only if the block ends well."""
+    check_writable(destination)
+    partial = destination.with_name(f".{uuid.uuid4().hex}.partial")
+    descriptor, is_named = _open_beside(destination, partial)
+    folder = os.open(destination.parent, os.O_RDONLY)
+    try:
+        with open(descriptor, "w+b") as file:
+            yield file
+            file.flush()
+            os.fsync(descriptor)
+            if not is_named:
+                os.link(f"/proc/self/fd/{descriptor}", partial.name, dst_dir_fd=folder)
+        os.replace(partial, destination)
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+        partial.unlink(missing_ok=True)
+
+
+class FileSpool:
+    """A `Spool` in a nameless file. It is read, not mapped, so it adds nothing to memory."""
+
+    def __init__(self, dtype: DTypeLike, folder: Path | None = None) -> None:
+        self.dtype = np.dtype(dtype)
+        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self._length = 0
+
+    def __del__(self) -> None:
+        with suppress(AttributeError, OSError):
+            self._file.close()
+
+    def __len__(self) -> int:
+        return self._length
+
+    def append(self, piece: np.ndarray) -> None:
+        self._file.write(np.ascontiguousarray(piece, self.dtype).data)
+        self._length += len(piece)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        self._file.flush()
+        piece = np.empty(max(min(stop, self._length) - start, 0), self.dtype)
+        unread, position = piece.view(np.uint8).data, start * self.dtype.itemsize
+        while len(unread):
+            count = os.preadv(self._file.fileno(), [unread], position)
+            unread, position = unread[count:], position + count
+        return piece

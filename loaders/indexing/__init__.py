@@ -1,0 +1,1 @@
+"""Giving each id its dense index, out of core, and making the dictionary between the two."""

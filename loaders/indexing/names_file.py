@@ -1,0 +1,41 @@
+"""The names of a graph's nodes, from a file beside it. Opening them from the cache imports nothing heavy."""
+
+from functools import partial
+from pathlib import Path
+
+from tightgraph.codec.common.arrays import Pieces
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.loaders.dictionary import NodeDictionary, open_dictionary
+from tightgraph.loaders.disk.cache import cached
+from tightgraph.loaders.disk.container import Container, temporary_container, write_container
+from tightgraph.loaders.disk.files import FileSpool
+from tightgraph.loaders.disk.workshop import Workshop, build_folder
+from tightgraph.loaders.readers import parts_of
+
+_MEMORY = 1 << 30  # modest, because a server may be what is opening the graph
+
+
+def _encoded(path: Path, nodes: int | None, workshop: Workshop, encoding: str | None) -> Pieces:
+    from tightgraph.loaders.indexing.ordered_names import encode_node_names
+
+    return encode_node_names(path, nodes, encoding, workshop)
+
+
+def _dictionary_in(container: Container) -> NodeDictionary:
+    nodes, first_id = container.arrays.integers("shape", 2)
+    return open_dictionary(nodes, first_id, container.arrays.under("ids"))
+
+
+def read_names(path: Path, nodes: int | None, encoding: str | None, workshop: Workshop) -> NodeDictionary:
+    """There must be `nodes` of them, if that is known."""
+    return _dictionary_in(temporary_container(_encoded(path, nodes, workshop, encoding), workshop.folder))
+
+
+def cached_names(path: Path, nodes: int, encoding: str | None = None) -> tuple[Container, NodeDictionary]:
+    def write(destination: Path) -> None:
+        with build_folder(destination.parent) as folder:
+            context = BuildContext(_MEMORY, spool=partial(FileSpool, folder=folder))
+            write_container(destination, _encoded(path, nodes, Workshop(folder, context), encoding))
+
+    container = cached("names", [path, *parts_of([path])], write, key=(nodes, encoding))
+    return container, _dictionary_in(container)

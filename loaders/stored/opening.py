@@ -1,0 +1,50 @@
+"""Opening a stored graph, whichever kind it is."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tightgraph.codec.common.errors import DamagedData, GraphError
+from tightgraph.loaders.disk.container import Container, is_container
+from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.tg import graph_in
+from tightgraph.loaders.stored.webgraph.paths import basename_of
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Name the file, and the mend, in any report of damage."""
+    try:
+        yield
+    except DamagedData as error:
+        raise DamagedData(f"{path} is damaged: {error}. Download, copy or build it again") from None
+
+
+def is_stored_graph(path: Path) -> bool:
+    """Whether `open_graph` is the way to read it, as opposed to a build."""
+    return basename_of(path) is not None or path.suffix == ".tg" or is_container(path)
+
+
+def open_graph(path: str | os.PathLike[str]) -> Graph:
+    """Memory-map a `.tg` file, or a WebGraph graph given by its basename or any one of its files."""
+    return open_stored(Path(path))
+
+
+def open_stored(path: Path, names: Path | None = None, encoding: str | None = None) -> Graph:
+    """`names` is a file of node names for a WebGraph graph, and `encoding` is that of its names."""
+    with blaming(path):
+        if basename := basename_of(path):
+            from tightgraph.loaders.stored.webgraph.reader import open_webgraph
+
+            return open_webgraph(basename, names, encoding)
+        if not path.exists():
+            raise GraphError(f"{path} does not exist, and neither does {path.name}.properties")
+        if not is_stored_graph(path):
+            hint = f"{path.stem}.properties is not beside it" if path.suffix == ".graph" else "it is neither"
+            raise GraphError(
+                f"{path} cannot be opened as a .tg or WebGraph graph: {hint}. "
+                "If it lists edges, convert it with 'tightgraph build'"
+            )
+        return graph_in(Container(MappedFile(path)), path.stem)

@@ -1,0 +1,1 @@
+"""Tables in other libraries' forms, for the readers and the writers."""

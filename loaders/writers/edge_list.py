@@ -1,0 +1,63 @@
+"""Edge lists, Matrix Market and lists of node ids."""
+
+import bz2
+import gzip
+import lzma
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import zstandard
+
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.querying.scanning import arcs_by_run
+from tightgraph.loaders.dictionary import Names, NodeDictionary
+from tightgraph.loaders.dictionary.printing import lines, pair_lines
+from tightgraph.loaders.disk.files import replacing
+from tightgraph.loaders.stored.graph import Graph
+
+_STEP = 1 << 17  # ids turned to text at a time
+_COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115
+    ".zst": lambda file: zstandard.ZstdCompressor().stream_writer(file, closefd=False),
+}
+
+
+@contextmanager
+def text_output(path: Path) -> Iterator[IO[bytes]]:
+    """Standard output for "-"; else a file that is replaced whole, compressed if its name says so."""
+    if str(path) == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    elif path.is_char_device() or path.is_fifo():
+        with path.open("wb") as device:
+            yield device
+    elif path.suffix in _COMPRESSORS:
+        with replacing(path) as file, _COMPRESSORS[path.suffix](file) as compressed:
+            yield compressed
+    else:
+        with replacing(path) as file:
+            yield file
+
+
+def write_arcs(graph: Graph, file: IO[bytes], dictionary: NodeDictionary, separator: str = "\t") -> None:
+    for sources, run in arcs_by_run(graph.forward, "Exporting"):
+        for start in range(0, len(sources), _STEP):
+            left, right = (dictionary.ids_of(side[start : start + _STEP]) for side in (sources, run.targets))
+            file.write(pair_lines(left, right, separator))
+
+
+def write_ids(dictionary: NodeDictionary, file: IO[bytes]) -> None:
+    """Line i names node i."""
+    for start in range(0, dictionary.nodes, _STEP):
+        ids = dictionary.ids_of(np.arange(start, min(start + _STEP, dictionary.nodes)))
+        if isinstance(ids, Names) and np.isin(ids.data, tuple(b"\r\n")).any():
+            raise GraphError(
+                "a node's name holds a line end, which a file of names cannot; export edges or parquet"
+            )
+        file.write(lines(ids))

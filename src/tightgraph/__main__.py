@@ -1,0 +1,3 @@
+from tightgraph.app.cli import main
+
+main()
