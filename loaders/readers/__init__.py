@@ -39,6 +39,8 @@ class ReadOptions:
     undirected: bool = False
     names: Path | None = None
     nodes: int | None = None
+    values: tuple[tuple[str, str], ...] = ()  # for each value its name and its column, as in `columns`
+    bipartite: bool = False
 
 
 def _natural(path: Path) -> list[str | int]:

@@ -11,6 +11,7 @@ from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.disk.workshop import Stored, Workshop, store
 from tightgraph.loaders.readers import ReadOptions
 from tightgraph.loaders.readers.streams import Input
+from tightgraph.loaders.readers.values import StoredCells
 
 if TYPE_CHECKING:
     from tightgraph.loaders.readers.layout import Layout
@@ -45,13 +46,14 @@ class Batch(NamedTuple):
     low: int = 0
     high: int = 0
     names: StoredNames | None = None
+    values: tuple[StoredCells, ...] = ()  # a cell for each arc
 
     def read_integers(self) -> np.ndarray:
         assert self.integers is not None
         return self.integers.read()
 
     def delete(self) -> None:
-        for stored in filter(None, (self.integers, *(self.names or ()))):
+        for stored in filter(None, (self.integers, *(self.names or ()), *self.values)):
             stored.delete()
 
 
@@ -75,6 +77,7 @@ class Reading:
     format: str
     batches: list[Batch] = field(default_factory=list)
     ids: range | None = None  # the nodes, where the file declares them
+    target_ids: range | None = None  # with --bipartite, when `ids` are those of the sources
     undirected: bool = False
     lists_both_ways: bool = False  # whether an undirected file already holds the reverse of each arc
     details: dict[str, str] = field(default_factory=dict)  # for the summary
@@ -94,12 +97,16 @@ def declared_ids(source: Input, first: int, count: int, line: int | None = None)
     return range(first, first + count)
 
 
-def matrix_reading(source: Input, name: str, first: int, rows: int, columns: int) -> Reading:
+def matrix_reading(source: Input, name: str, first: int, rows: int, columns: int, job: Job) -> Reading:
+    if job.options.bipartite:
+        ids, target_ids = (declared_ids(source, first, count) for count in (rows, columns))
+        return Reading(name, ids=ids, target_ids=target_ids)
     declared_ids(source, first, min(rows, columns))
     reading = Reading(name, ids=declared_ids(source, first, max(rows, columns)))
     if rows != columns:
         reading.warnings.append(
-            f"{source.name} is a {rows:,} × {columns:,} matrix; row i and column i are read as one node"
+            f"{source.name} is a {rows:,} × {columns:,} matrix; row i and column i are read as one node. "
+            "If they are different kinds of node, give --bipartite"
         )
     return reading
 

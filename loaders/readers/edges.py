@@ -128,7 +128,7 @@ def _kind(text: Text, is_forced: bool) -> Reading:
         if konect[1] == b"bip" and not is_forced:
             raise text.error(
                 "this KONECT graph is bipartite: 1 on the left and 1 on the right are different nodes. "
-                "Give one side other ids, or give --format edges to take them for the same",
+                "Give --bipartite, or --format edges to take them for the same",
                 text.line,
             )
         return Reading("KONECT edge list", undirected=konect[1] == b"sym")
@@ -147,7 +147,7 @@ def _are_sizes(counts: list[int], reading: Reading) -> bool:
 
 def read(text: Text, job: Job) -> Reading:
     options = job.options
-    reading = _kind(text, options.format == "edges")
+    reading = _kind(text, options.format == "edges" or options.bipartite)
     layout, title, reading.warnings = sniff(text, options, job.first_part)
     header = layout.header or ()
     reading.details |= {"delimiter": _delimiter_name(layout), "header": "yes" if header else "no"}

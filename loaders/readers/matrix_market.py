@@ -42,7 +42,7 @@ def read(text: Text, job: Job) -> Reading:
         raise text.error("a Matrix Market file gives its rows, columns and entries here", line)
     height, width, entries = sizes
     kind = f"Matrix Market, {'symmetric' if is_symmetric else 'general'}"
-    reading = matrix_reading(text.source, kind, 1, height, width)
+    reading = matrix_reading(text.source, kind, 1, height, width, job)
     reading.undirected = is_symmetric
     text.skip_to(line + 1)
     step = partial(_read_block, text, (height, width), job.workshop.folder)

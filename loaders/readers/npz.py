@@ -71,7 +71,7 @@ def _read_matrix(source: Input, archive: zipfile.ZipFile, job: Job) -> Reading:
     if kind not in ("csr", "csc", "coo") or shape.size != 2:
         raise source.error("only CSR, CSC and COO matrices are read; save matrix.tocsr() instead")
     height, width = shape.take(2).tolist()
-    reading = matrix_reading(source, f"SciPy {kind.upper()} matrix", 0, height, width)
+    reading = matrix_reading(source, f"SciPy {kind.upper()} matrix", 0, height, width, job)
     if kind == "csc":
         entries: Entries = ((rows, columns) for columns, rows in _compressed(archive, width))
     else:
