@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.packing import I64, U8
 
 UNKNOWN = -1
+_EXACT_IN_A_DOUBLE = 2**53 - 1
 _CAST_BYTES = 1 << 24
 
 
@@ -65,6 +67,14 @@ class NodeDictionary(ABC):
 
     def __init__(self, nodes: int, first_id: int, arrays: Arrays) -> None:
         self.nodes, self.first_id, self.arrays = nodes, first_id, arrays
+
+    @cached_property
+    def has_large_ids(self) -> bool:
+        """Whether a client that reads numbers as doubles, as JavaScript does, may round an id."""
+        if self.node_type == "string" or not self.nodes:
+            return False
+        least, greatest = map(int, self.ids_of(np.array([0, self.nodes - 1], np.int64)))
+        return max(-least, greatest) > _EXACT_IN_A_DOUBLE
 
     @abstractmethod
     def index_of(self, node: Any) -> int:

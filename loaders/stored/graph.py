@@ -93,6 +93,7 @@ class Graph:
             "parameters": stored.parameters,
             "order": stored.order,
             "node_type": self.dictionary.node_type,
+            "large_ids": self.dictionary.has_large_ids,
             "predecessors": self.backward is not None,
             "bytes": size,
             "bits_per_arc": {part: round(bits[part] / self.arcs, 4) if self.arcs else 0.0 for part in bits},

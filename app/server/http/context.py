@@ -8,12 +8,12 @@ from starlette.types import Receive, Scope, Send
 
 from tightgraph.app.server.catalog import Catalog, Served
 from tightgraph.app.server.http.body import too_many_nodes
+from tightgraph.app.server.http.parameters import noting_ignored, unknown_parameters
 from tightgraph.app.server.http.responder import Plan, Responder
-from tightgraph.app.server.http.schemas import Body, ByParameter, GraphName
+from tightgraph.app.server.http.schemas import Body, ByParameter, GraphName, IdsParameter
 from tightgraph.app.server.metrics.store import MetricsStore
-from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries.answer import ARROW, Query
-from tightgraph.app.server.queries.ids import Nodes
+from tightgraph.app.server.queries.ids import Nodes, naming
 from tightgraph.app.server.settings import Settings
 
 
@@ -50,15 +50,14 @@ class _Planned(Response):
 class GraphRequest:
     """A request about one graph."""
 
-    def __init__(self, request: Request, graph: str, by: str) -> None:
-        self._service, self.by = service_of(request), by
+    def __init__(self, request: Request, graph: str, by: str, ids: str = "native") -> None:
+        self._service, self._by, self.ids, self.by = service_of(request), by, ids, naming(by, ids)
         self.settings, self.served = self._service.settings, self._service.catalog.find(graph)
         self.as_arrow = wants_arrow(dict(request.scope["headers"]).get(b"accept", b""))
-        if request.method == "POST" and (stray := request.query_params.keys() - {"by"}):
-            raise Problem(422, f"in a POST, {min(stray)[:100]!r} belongs in the JSON body")
+        self.ignored: list[str] = []
 
     def by_of(self, body: Body) -> str:
-        return body.by or self.by
+        return body.naming(self._by, self.ids)
 
     def size_of(self, *batches: Nodes) -> int:
         """The length of the longest batch, which must be within the limit."""
@@ -67,11 +66,17 @@ class GraphRequest:
         return size
 
     def answer(self, weight: int, query: Query, *arguments: Any) -> Response:
+        if self.ignored:
+            query, arguments = noting_ignored, (self.ignored, query, *arguments)
         return _Planned(self._service.responder, self.served, (weight, query, arguments))
 
 
-async def _graph_request(request: Request, graph: GraphName, by: ByParameter = "id") -> GraphRequest:
-    return GraphRequest(request, graph, by)
+async def _graph_request(
+    request: Request, graph: GraphName, by: ByParameter = "id", ids: IdsParameter = "native"
+) -> GraphRequest:
+    asked = GraphRequest(request, graph, by, ids)
+    asked.ignored = unknown_parameters(request)
+    return asked
 
 
 Asked = Annotated[GraphRequest, Depends(_graph_request)]

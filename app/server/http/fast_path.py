@@ -76,6 +76,8 @@ def plan_get(route: str, query: bytes) -> Plan | None:
     given = {}
     for pair in query.decode("latin-1").split("&"):
         key, _, value = pair.partition("=")
+        if key in given:
+            return None
         given[key] = _unquoted(value) if "%" in value or "+" in value else value
     by = given.pop("by", "id")
     plan = _GET_PLANNERS[route](given, by)
@@ -94,11 +96,7 @@ def _post_neighbours(direction: str, body: bytes, by: str, as_arrow: bool, setti
     if (nodes := plain_nodes(body, settings)) is not None:
         return len(nodes), batch.neighbours, (direction, nodes, by, None, as_arrow)
     if asked := _parsed(ListsBody, body, settings):
-        return (
-            len(asked.nodes),
-            batch.neighbours,
-            (direction, asked.nodes, asked.by or by, asked.limit, as_arrow),
-        )
+        return len(asked.nodes), *asked.query(direction, asked.naming(by), as_arrow)
     return None
 
 
@@ -106,20 +104,20 @@ def _post_degrees(body: bytes, by: str, as_arrow: bool, settings: Settings) -> P
     if (nodes := plain_nodes(body, settings)) is not None:
         return len(nodes), batch.degrees, ("out", nodes, by, as_arrow)
     if asked := _parsed(DegreesBody, body, settings):
-        return len(asked.nodes), batch.degrees, (asked.direction, asked.nodes, asked.by or by, as_arrow)
+        return len(asked.nodes), *asked.query(asked.naming(by), as_arrow)
     return None
 
 
 def _post_adjacent(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
     if asked := _parsed(PairsBody, body, settings):
         size = max(len(asked.sources), len(asked.targets))
-        return size, batch.adjacent, (asked.sources, asked.targets, asked.by or by, as_arrow)
+        return size, *asked.query(asked.naming(by), as_arrow)
     return None
 
 
 def _post_common(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
     if (asked := _parsed(CommonBody, body, settings)) and len(asked.candidates) <= settings.max_batch:
-        terms = asked.terms(by, as_arrow, settings)
+        terms = asked.terms(asked.naming(by), as_arrow, settings)
         return HEAVY, multi_hop.common_with_many, (terms, asked.node, asked.candidates)
     return None
 

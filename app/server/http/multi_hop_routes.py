@@ -34,7 +34,8 @@ GivenTerms = Annotated[Terms, Depends(_terms)]
 
 
 def _answer_post(asked: Asked, body: shapes.Traversal, query: Query, *arguments: Any) -> Response:
-    return asked.answer(HEAVY, query, body.terms(asked.by, asked.as_arrow, asked.settings), *arguments)
+    terms = body.terms(asked.by_of(body), asked.as_arrow, asked.settings)
+    return asked.answer(HEAVY, query, terms, *arguments)
 
 
 def _or_unlimited(max_hops: int | None) -> int:

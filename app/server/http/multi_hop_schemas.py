@@ -3,9 +3,9 @@
 from typing import Annotated, Any
 
 from fastapi import Query
-from pydantic import AliasChoices, BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat, StrictInt
+from pydantic import AliasChoices, BeforeValidator, ConfigDict, Field, StrictFloat, StrictInt
 
-from tightgraph.app.server.http.schemas import MOST, Batch, Body, Count, Node, example
+from tightgraph.app.server.http.schemas import MOST, Answered, Batch, Body, Count, Node, example
 from tightgraph.app.server.queries.ids import Direction
 from tightgraph.app.server.queries.multi_hop import Terms
 from tightgraph.app.server.settings import Settings
@@ -61,7 +61,7 @@ class Traversal(Body):
     budget: StrictInt | None = Field(None, **_BUDGET)
 
     def terms(self, by: str, as_arrow: bool, settings: Settings) -> Terms:
-        return Terms(self.direction, self.by or by, granted(self.budget, settings), as_arrow)
+        return Terms(self.direction, by, granted(self.budget, settings), as_arrow)
 
 
 class CommonBody(Traversal):
@@ -103,7 +103,7 @@ class SampleBody(Traversal):
     seed: StrictInt | None = Field(None, **_SEED)
 
 
-class _Traversed(BaseModel):
+class _Traversed(Answered):
     direction: Direction
     complete: bool = Field(description="False if the query stopped at its budget")
     arcs_visited: int

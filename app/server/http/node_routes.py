@@ -3,13 +3,14 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from tightgraph.app.server.http.context import Asked
 from tightgraph.app.server.http.responder import HEAVY
 from tightgraph.app.server.http.schemas import (
     MOST,
     OR_ARROW,
+    Answered,
     Batch,
     Body,
     Count,
@@ -33,7 +34,7 @@ class NodesBody(Body):
     budget: Count | None = Field(None, description="Taken as by multi-hop queries; a look-up spends none")
 
 
-class _LookedUp(BaseModel):
+class _LookedUp(Answered):
     complete: bool = Field(description="As in multi-hop queries; no budget cuts a look-up short")
     arcs_visited: int
 
@@ -67,10 +68,11 @@ async def nodes(
     if bool(prefix) + (node is not None) + (index is not None) > 1:
         raise Problem(422, "give only one of 'prefix', 'node' and 'index'")
     if node is not None:
-        return asked.answer(HEAVY, lookup.one, node, asked.by)
+        return asked.answer(HEAVY, lookup.one, node, asked.by, asked.ids)
     if index is not None:
-        return asked.answer(HEAVY, lookup.one, index, "index")
-    return asked.answer(HEAVY, lookup.with_prefix, prefix, offset, min(limit, asked.settings.max_batch))
+        return asked.answer(HEAVY, lookup.one, index, "index", asked.ids)
+    limit = min(limit, asked.settings.max_batch)
+    return asked.answer(HEAVY, lookup.with_prefix, prefix, offset, limit, asked.ids)
 
 
 @router.post("/nodes", response_model=Translations, responses=OR_ARROW)
@@ -80,4 +82,4 @@ async def translate(asked: Asked, body: NodesBody) -> Response:
         raise Problem(422, "give either 'nodes' or 'indexes'")
     given, by = (body.indexes or [], "index") if body.nodes is None else (body.nodes, asked.by_of(body))
     asked.size_of(given)
-    return asked.answer(HEAVY, lookup.many, given, by, asked.as_arrow)
+    return asked.answer(HEAVY, lookup.many, given, by, asked.as_arrow, body.ids or asked.ids)

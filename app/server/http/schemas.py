@@ -6,18 +6,24 @@ from fastapi import Path, Query
 from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr
 
 from tightgraph.app.server.problems import MEDIA_TYPE
+from tightgraph.app.server.queries import batch
 from tightgraph.app.server.queries.answer import ARROW
-from tightgraph.app.server.queries.ids import By, Direction
+from tightgraph.app.server.queries.answer import Query as QueryFunction
+from tightgraph.app.server.queries.ids import By, Direction, IdForm, naming
 
 MOST = 2**63 - 1
 
 Node = StrictInt | StrictStr
 Batch = Annotated[list[Node], Field(fail_fast=True)]
 Count = Annotated[StrictInt, Field(ge=0, le=MOST)]
+Call = tuple[QueryFunction, tuple[Any, ...]]  # with its arguments after the graph and the limits
 
 GraphName = Annotated[str, Path(description="The graph's file name, less its extension", examples=["demo"])]
 NodeParameter = Annotated[str, Query(description="A node's id, or its index with by=index", examples=["5"])]
 ByParameter = Annotated[By, Query(description="Whether nodes are ids or dense indexes, in the answer too")]
+IdsParameter = Annotated[
+    IdForm, Query(description="`string` puts the answer's integer ids in quotes, so that none is rounded")
+]
 DirectionParameter = Annotated[Direction, Query(description="Follow arcs out of a node, or into it")]
 OffsetParameter = Annotated[int, Query(ge=0, le=MOST, description="How many entries to skip")]
 LimitParameter = Annotated[int | None, Query(ge=0, le=MOST, description="Most entries to return")]
@@ -29,6 +35,15 @@ def example(**fields: Any) -> ConfigDict:
 
 class Body(BaseModel):
     by: By | None = Field(None, description="As the query parameter, which it overrides")
+    ids: IdForm | None = Field(None, description="As the query parameter, which it overrides")
+
+    def naming(self, by: str, ids: str = "native") -> str:
+        """Given the query string's choices."""
+        return naming(self.by or by, self.ids or ids)
+
+
+class Answered(BaseModel):
+    ignored: list[str] = Field([], description="The parameters that a GET does not take, if it had any")
 
 
 class ListsBody(Body):
@@ -36,11 +51,17 @@ class ListsBody(Body):
     nodes: Batch
     limit: Count | None = Field(None, description="Most entries of each list; `counts` shows what was cut")
 
+    def query(self, direction: str, by: str, as_arrow: bool) -> Call:
+        return batch.neighbours, (direction, self.nodes, by, self.limit, as_arrow)
+
 
 class DegreesBody(Body):
     model_config = example(nodes=[5], direction="out")
     nodes: Batch
     direction: Direction = "out"
+
+    def query(self, by: str, as_arrow: bool) -> Call:
+        return batch.degrees, (self.direction, self.nodes, by, as_arrow)
 
 
 class PairsBody(Body):
@@ -50,8 +71,11 @@ class PairsBody(Body):
     sources: Batch
     targets: Batch
 
+    def query(self, by: str, as_arrow: bool) -> Call:
+        return batch.adjacent, (self.sources, self.targets, by, as_arrow)
 
-class _Page(BaseModel):
+
+class _Page(Answered):
     node: Node
     count: int = Field(description="The whole degree")
     next_offset: int | None = Field(description="The offset of the next page; null after the last")
@@ -67,14 +91,14 @@ class Predecessors(_Page):
     predecessors: list[Node]
 
 
-class Degree(BaseModel):
+class Degree(Answered):
     model_config = example(node=5, direction="out", degree=5)
     node: Node
     direction: Direction
     degree: int
 
 
-class Adjacent(BaseModel):
+class Adjacent(Answered):
     model_config = example(source=5, target=8, adjacent=True)
     source: Node
     target: Node
@@ -121,6 +145,7 @@ class GraphInfo(BaseModel):
     parameters: dict[str, Any]
     order: str
     node_type: Literal["integer", "string"]
+    large_ids: bool = Field(description="Some ids are past ±(2⁵³ − 1): from JavaScript, send ids=string")
     predecessors: bool
     bytes: int
     bits_per_arc: BitsPerArc

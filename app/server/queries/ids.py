@@ -9,20 +9,48 @@ import orjson
 
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries.answer import Limits
+from tightgraph.codec.common.errors import TooManyBytes
 from tightgraph.loaders.dictionary import Contiguous, FrontCoded, Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.integers import fits_int64
+from tightgraph.loaders.dictionary.printing import as_names
 from tightgraph.loaders.stored.graph import Graph
 
 By = Literal["id", "index"]
+IdForm = Literal["native", "string"]
 Direction = Literal["out", "in"]
 Nodes = Sequence[int | str] | np.ndarray
 
 _INTEGER = re.compile(r"-?[0-9]{1,100}")
 
 
+class _Quoted(NodeDictionary):
+    """Integer ids that are written as strings, since JavaScript's numbers would round the large ones."""
+
+    def __init__(self, integers: NodeDictionary) -> None:
+        super().__init__(integers.nodes, integers.first_id, integers.arrays)
+        self._integers = integers
+
+    def index_of(self, node: int) -> int:
+        return self._integers.index_of(node)
+
+    def indexes_of(self, nodes: np.ndarray) -> np.ndarray:
+        return self._integers.indexes_of(nodes)
+
+    def ids_of(self, indexes: np.ndarray) -> Names:
+        return as_names(self._integers.ids_of(indexes))
+
+
+def naming(by: str, ids: str) -> str:
+    """The `by` that query functions take: "id", "index", or "quoted" for ids in quotes."""
+    return "quoted" if by == "id" and ids == "string" else by
+
+
 def dictionary_for(graph: Graph, by: str) -> NodeDictionary:
-    return graph.dictionary if by == "id" else Contiguous(graph.nodes)
+    if by == "index":
+        return Contiguous(graph.nodes)
+    is_quoted = by == "quoted" and graph.dictionary.node_type == "integer"
+    return _Quoted(graph.dictionary) if is_quoted else graph.dictionary
 
 
 def _integer(node: int | str) -> int:
@@ -39,7 +67,7 @@ def find_node(dictionary: NodeDictionary, text: int | str) -> tuple[int, bytes]:
     else:
         is_plain = type(text) is str and text.isascii() and text.isdigit() and len(text) < 20
         node = int(text) if is_plain else _integer(text)
-        index, as_json = dictionary.index_of(node), b"%d" % node
+        index, as_json = dictionary.index_of(node), (b'"%d"' if type(dictionary) is _Quoted else b"%d") % node
     if index == UNKNOWN:
         raise Problem(404, f"the graph has no node {as_json[:500].decode(errors='ignore')}")
     return index, as_json
@@ -67,4 +95,7 @@ def ids_of(dictionary: NodeDictionary, indexes: np.ndarray, limits: Limits) -> n
     if dictionary.node_type == "string":
         assert isinstance(dictionary, FrontCoded)
         return dictionary.ids_of(indexes, limits.name_bytes)
-    return dictionary.ids_of(indexes)
+    ids = dictionary.ids_of(indexes)
+    if type(ids) is Names and len(ids.data) > limits.name_bytes:
+        raise TooManyBytes(limits.name_bytes)
+    return ids

@@ -7,7 +7,7 @@ import numpy as np
 
 from tightgraph.app.server.queries.answer import Answer, Limits
 from tightgraph.app.server.queries.columns import Column, Counts, Ids, write
-from tightgraph.app.server.queries.ids import Nodes, dictionary_for, find_node, find_nodes, ids_of
+from tightgraph.app.server.queries.ids import Nodes, dictionary_for, find_node, find_nodes, ids_of, naming
 from tightgraph.codec.csr.lists import offsets_of
 from tightgraph.loaders.dictionary import FrontCoded, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
@@ -49,9 +49,14 @@ def _integers_with_prefix(
 
 
 def _answer(
-    graph: Graph, limits: Limits, fields: dict[str, Any], indexes: np.ndarray, as_arrow: bool = False
+    graph: Graph,
+    limits: Limits,
+    fields: dict[str, Any],
+    indexes: np.ndarray,
+    form: str,
+    as_arrow: bool = False,
 ) -> Answer:
-    ids = ids_of(graph.dictionary, indexes[indexes != UNKNOWN], limits)
+    ids = ids_of(dictionary_for(graph, naming("id", form)), indexes[indexes != UNKNOWN], limits)
     if isinstance(ids, np.ndarray):
         ids = ids.astype(np.int64, copy=False)
     columns: dict[str, Column] = {"nodes": Ids(ids, indexes), "indexes": Counts(indexes)}
@@ -59,19 +64,23 @@ def _answer(
     return Answer(parts, media_type=media_type)
 
 
-def with_prefix(graph: Graph, limits: Limits, prefix: str, offset: int, limit: int) -> Answer:
+def with_prefix(
+    graph: Graph, limits: Limits, prefix: str, offset: int, limit: int, form: str = "native"
+) -> Answer:
     if isinstance(graph.dictionary, FrontCoded):
         count, indexes = graph.dictionary.with_prefix(prefix, offset, limit)
     else:
         count, indexes = _integers_with_prefix(graph.dictionary, prefix, offset, limit)
     end = offset + len(indexes)
-    return _answer(graph, limits, {"count": count, "next_offset": end if end < count else None}, indexes)
+    return _answer(
+        graph, limits, {"count": count, "next_offset": end if end < count else None}, indexes, form
+    )
 
 
-def one(graph: Graph, limits: Limits, node: str, by: str) -> Answer:
+def one(graph: Graph, limits: Limits, node: str, by: str, form: str) -> Answer:
     index, _ = find_node(dictionary_for(graph, by), node)
-    return _answer(graph, limits, {"count": 1, "next_offset": None}, np.array([index], np.int64))
+    return _answer(graph, limits, {"count": 1, "next_offset": None}, np.array([index], np.int64), form)
 
 
-def many(graph: Graph, limits: Limits, nodes: Nodes, by: str, as_arrow: bool) -> Answer:
-    return _answer(graph, limits, {}, find_nodes(dictionary_for(graph, by), nodes), as_arrow)
+def many(graph: Graph, limits: Limits, nodes: Nodes, by: str, as_arrow: bool, form: str = "native") -> Answer:
+    return _answer(graph, limits, {}, find_nodes(dictionary_for(graph, by), nodes), form, as_arrow)
