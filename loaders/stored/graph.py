@@ -1,118 +1,107 @@
-"""`Graph` joins a graph's lists, its reverse lists and its node dictionary."""
+"""`Graph`, and its queries about single lists, batches and the whole."""
 
-import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from operator import index as as_integer
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
-from tightgraph.codec.common.errors import GraphError, UnknownNode
+from tightgraph.codec.common.errors import DamagedData, MissingExtra, UnknownNode
 from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
-from tightgraph.loaders.dictionary.base import UNKNOWN
-from tightgraph.loaders.disk.container import Container
-from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.stored.multi_hop import MultiHopQueries
+from tightgraph.loaders.stored.parts import Direction, Node, Storage, paired
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+__all__ = ["Graph", "Run", "Storage", "paired"]
 
 
-class NoPredecessors(GraphError):
-    def __init__(self, name: str) -> None:
-        super().__init__(
-            f"the graph {name} has no predecessors stored; build it with --predecessors, "
-            f"or put its transpose {name}-t beside a WebGraph graph"
-        )
+class Run(NamedTuple):
+    """CSR: the list of nodes[i] is targets[offsets[i]:offsets[i + 1]]."""
+
+    nodes: np.ndarray
+    offsets: np.ndarray
+    targets: np.ndarray
 
 
-@dataclass(frozen=True)
-class Storage:
-    """How a graph is stored, and where."""
-
-    codec: str
-    parameters: dict[str, Any]
-    order: str
-    bits: dict[str, int]  # by part: lists, index, reverse, permutation, names
-    files: Sequence[MappedFile]  # everything that queries read; the first is the graph's own
-    containers: Sequence[Container] = field(default=())  # those of the files that have checksums
-
-
-class Graph:
+class Graph(MultiHopQueries):
     """An open graph, safe to share between threads. Nodes are the ids that its input used.
 
     Public: `name`, `nodes`, `arcs`, `info` and the query methods. Integer ids come back as an integer
     array (uint32 where they are 0 to n − 1, else int64), and string ids as a StringDType array.
+    It is pickled as its path, so processes that are handed it share its pages.
     """
 
-    def __init__(
-        self,
-        name: str,
-        forward: Decoder,
-        backward: Decoder | None,
-        dictionary: NodeDictionary,
-        storage: Storage,
-    ) -> None:
-        self.name, self.nodes, self.arcs = name, forward.nodes, forward.arcs
-        self.forward, self.backward = forward, backward
-        self.dictionary, self.storage = dictionary, storage
-        self._ids_are_indexes = isinstance(dictionary, Contiguous) and dictionary.first_id == 0
-
-    def __repr__(self) -> str:
-        return f"<Graph {self.name}: {self.nodes:,} nodes, {self.arcs:,} arcs, {self.storage.codec}>"
-
-    def successors(self, node: int | str) -> np.ndarray:
+    def successors(self, node: Node) -> np.ndarray:
         """The nodes that `node` links to, in index order."""
         if self._ids_are_indexes and type(node) is int and 0 <= node < self.nodes:
             return self.forward.neighbours(node)
         return self._ids(self.forward.neighbours(self._index(node)))
 
-    def predecessors(self, node: int | str) -> np.ndarray:
+    def predecessors(self, node: Node) -> np.ndarray:
         return self._ids(self.decoder("in").neighbours(self._index(node)))
 
-    def successors_many(self, nodes: Any) -> tuple[np.ndarray, np.ndarray]:
+    def successors_many(self, nodes: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """CSR: the list of nodes[i] is targets[offsets[i]:offsets[i + 1]]."""
         return self._lists(self.forward, nodes)
 
-    def predecessors_many(self, nodes: Any) -> tuple[np.ndarray, np.ndarray]:
+    def predecessors_many(self, nodes: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         return self._lists(self.decoder("in"), nodes)
 
-    def adjacent_many(self, sources: Any, targets: Any) -> np.ndarray:
+    def degree(self, node: Node, direction: Direction = "out") -> int:
+        return int(self.decoder(direction).degree(self._index(node)))
+
+    def degrees(self, nodes: ArrayLike | None = None, direction: Direction = "out") -> np.ndarray:
+        """Of these nodes, or of all in index order."""
+        return self.decoder(direction).degrees(
+            np.arange(self.nodes) if nodes is None else self._indexes(nodes)
+        )
+
+    def adjacent(self, source: Node, target: Node) -> bool:
+        return bool(self.forward.has_arc(self._index(source), self._index(target)))
+
+    def adjacent_many(self, sources: ArrayLike, targets: ArrayLike) -> np.ndarray:
         """Whether each source links to its target. A lone source or target is paired with all."""
         return self.forward.has_arcs(*paired(self._indexes(sources), self._indexes(targets)))
 
-    def info(self) -> dict[str, Any]:
-        stored = self.storage
-        size = sum(len(file.data) for file in stored.files)
-        parts = dict.fromkeys(("lists", "index", "reverse", "permutation", "names"), 0) | stored.bits
-        bits = {"total": 8 * size, **parts, "header": 8 * size - sum(parts.values())}
-        return {
-            "name": self.name,
-            "nodes": self.nodes,
-            "arcs": self.arcs,
-            "codec": stored.codec,
-            "parameters": stored.parameters,
-            "order": stored.order,
-            "node_type": self.dictionary.node_type,
-            "large_ids": self.dictionary.has_large_ids,
-            "predecessors": self.backward is not None,
-            "bytes": size,
-            "bits_per_arc": {part: round(bits[part] / self.arcs, 4) if self.arcs else 0.0 for part in bits},
-        }
+    def ids_of(self, indexes: ArrayLike | None = None) -> np.ndarray:
+        """The ids of the nodes with these dense indexes, or of all."""
+        wanted = np.arange(self.nodes) if indexes is None else np.atleast_1d(indexes)
+        if wanted.ndim > 1 or (wanted.size and wanted.dtype.kind not in "iu"):
+            raise TypeError("indexes are given as a flat array of integers")
+        if len(wrong := wanted[(wanted < 0) | (wanted >= self.nodes)]):
+            raise UnknownNode(f"the graph {self.name} has no node with the index {wrong[0]}")
+        return self._ids(wanted.astype(np.uint32))
 
-    def decoder(self, direction: str) -> Decoder:
-        """The lists, by index, of the direction "out" or "in"."""
-        if direction == "out":
-            return self.forward
-        if self.backward is None:
-            raise NoPredecessors(self.name)
-        return self.backward
+    def indexes_of(self, nodes: ArrayLike) -> np.ndarray:
+        """The dense indexes of these nodes: their rows in `to_scipy`."""
+        return self._indexes(nodes)
 
-    @cached_property
-    def version(self) -> str:
-        """Changes when the content does. A `.tg` file has the same version on every machine."""
-        checksums = {id(container.file): container.fingerprint for container in self.storage.containers}
-        marks = [checksums.get(id(file), file.stamp[:2]) for file in self.storage.files]
-        return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
+    def scan(self, direction: Direction = "out", max_arcs: int = 1 << 22) -> Iterator[Run]:
+        """Every list in index order, in runs of at most `max_arcs` arcs or else of one list."""
+        first = 0
+        for run in self.decoder(direction).runs(max_arcs):
+            nodes = self._ids(np.arange(first, first + run.size, dtype=np.uint32))
+            yield Run(nodes, run.offsets, self._ids(run.targets))
+            first += run.size
+
+    def to_scipy(self, dtype: DTypeLike = np.float32) -> "csr_array":
+        """The adjacency matrix, uncompressed. Row and column i are the node `ids_of()[i]`."""
+        try:
+            from scipy.sparse import csr_array
+        except ImportError:
+            raise MissingExtra("to_scipy", "scipy") from None
+        index_type = np.int32 if max(self.nodes, self.arcs) < 2**31 else np.int64
+        starts, columns = np.zeros(self.nodes + 1, index_type), np.empty(self.arcs, index_type)
+        row = done = 0
+        for run in self.forward.runs():
+            if done + len(run.targets) > self.arcs or run.targets.max(initial=0) >= self.nodes:
+                raise DamagedData("the lists hold arcs that the graph does not declare")  # scipy would crash.
+            starts[row + 1 : row + 1 + run.size] = done + run.offsets[1:]
+            columns[done : done + len(run.targets)] = run.targets
+            row, done = row + run.size, done + len(run.targets)
+        return csr_array((np.ones(done, dtype), columns[:done], starts), shape=(self.nodes, self.nodes))
 
     def _lists(self, decoder: Decoder, nodes: Any) -> tuple[np.ndarray, np.ndarray]:
         is_batch = type(nodes) is np.ndarray and nodes.dtype == np.int64 and nodes.ndim == 1
@@ -123,42 +112,3 @@ class Graph:
                 pass  # The long way names the node.
         offsets, targets = decoder.lists(self._indexes(nodes))
         return offsets, self._ids(targets)
-
-    def _index(self, node: Any) -> int:
-        is_named = self.dictionary.node_type == "string"
-        index = self.dictionary.index_of(str(node) if is_named else as_integer(node))
-        if index == UNKNOWN:
-            raise UnknownNode(f"the graph {self.name} has no node {node!r}")
-        return index
-
-    def _indexes(self, nodes: Any) -> np.ndarray:
-        if self.dictionary.node_type == "string":
-            nodes = np.atleast_1d(np.asarray(nodes, np.dtypes.StringDType()))
-            indexes = self.dictionary.indexes_of(Names.of(nodes.tolist()))
-        else:
-            nodes = np.atleast_1d(nodes)
-            if nodes.ndim > 1 or (nodes.size and nodes.dtype.kind not in "iu"):
-                raise TypeError(f"the nodes of {self.name} are given as a flat array of 64-bit integers")
-            indexes = self.dictionary.indexes_of(nodes.astype(np.int64, copy=False))
-            if nodes.dtype == np.uint64:
-                indexes[nodes >= 2**63] = UNKNOWN
-        if len(indexes) and indexes[indexes.argmin()] == UNKNOWN:  # argmin is the quicker to call.
-            raise UnknownNode(f"the graph {self.name} has no node {nodes.item(indexes.argmin())!r}")
-        return indexes
-
-    def _ids(self, indexes: np.ndarray) -> np.ndarray:
-        ids = self.dictionary.ids_of(indexes)
-        return ids.to_numpy() if isinstance(ids, Names) else ids
-
-
-def paired(sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    if len(sources) == 1:
-        return sources.repeat(len(targets)), targets
-    if len(targets) == 1:
-        return sources, targets.repeat(len(sources))
-    if len(sources) != len(targets):
-        raise ValueError(
-            f"{len(sources)} sources cannot be paired with {len(targets)} targets; "
-            "give as many of each, or just one of either"
-        )
-    return sources, targets

@@ -3,13 +3,13 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from tightgraph.codec.common.errors import DamagedData, GraphError
-from tightgraph.loaders.disk.container import Container, is_container
-from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.disk.container import is_container
 from tightgraph.loaders.stored.graph import Graph
-from tightgraph.loaders.stored.tg import graph_in
+from tightgraph.loaders.stored.tg import open_tg
 from tightgraph.loaders.stored.webgraph.paths import basename_of
 
 
@@ -38,7 +38,9 @@ def open_stored(path: Path, names: Path | None = None, encoding: str | None = No
         if basename := basename_of(path):
             from tightgraph.loaders.stored.webgraph.reader import open_webgraph
 
-            return open_webgraph(basename, names, encoding)
+            graph = open_webgraph(basename, names, encoding)
+            graph.reopen = partial(open_stored, path.absolute(), names and names.absolute(), encoding)
+            return graph
         if not path.exists():
             raise GraphError(f"{path} does not exist, and neither does {path.name}.properties")
         if not is_stored_graph(path):
@@ -47,4 +49,4 @@ def open_stored(path: Path, names: Path | None = None, encoding: str | None = No
                 f"{path} cannot be opened as a .tg or WebGraph graph: {hint}. "
                 "If it lists edges, convert it with 'tightgraph build'"
             )
-        return graph_in(Container(MappedFile(path)), path.stem)
+        return open_tg(path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +19,7 @@ from tightgraph.codec.formats.registry import Codec, find_codec
 from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.loaders.dictionary import NodeDictionary, open_dictionary
 from tightgraph.loaders.disk.container import Container, write_container
+from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.stored.graph import Graph, Storage
 
 
@@ -103,4 +105,10 @@ def graph_in(container: Container, name: str) -> Graph:
         "names": ids.bits,
     }
     storage = Storage(codec.name, stored.parameters, stored.order, bits, [container.file], [container])
-    return Graph(name, forward, backward, open_dictionary(stored.nodes, stored.first_id, ids), storage)
+    graph = Graph(name, forward, backward, open_dictionary(stored.nodes, stored.first_id, ids), storage)
+    graph.reopen = partial(open_tg, container.file.path.absolute())
+    return graph
+
+
+def open_tg(path: Path) -> Graph:
+    return graph_in(Container(MappedFile(path)), path.stem)

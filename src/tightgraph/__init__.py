@@ -6,13 +6,18 @@ from typing import TYPE_CHECKING
 from tightgraph.codec.common.errors import DamagedData, GraphError, UnknownNode
 
 if TYPE_CHECKING:
+    from tightgraph.loaders.building.python import build
     from tightgraph.loaders.stored.graph import Graph
     from tightgraph.loaders.stored.opening import open_graph
 
-__all__ = ["DamagedData", "Graph", "GraphError", "UnknownNode", "open_graph"]
+__all__ = ["DamagedData", "Graph", "GraphError", "UnknownNode", "build", "open_graph"]
 
 # Imported on first use, so that `import tightgraph` does not load numba.
-_HOMES = {"Graph": "loaders.stored.graph", "open_graph": "loaders.stored.opening"}
+_HOMES = {
+    "Graph": "loaders.stored.graph",
+    "build": "loaders.building.python",
+    "open_graph": "loaders.stored.opening",
+}
 
 if not TYPE_CHECKING:  # Otherwise a type checker would accept any name.
 

@@ -21,4 +21,6 @@ def find_spec(finder: object, name: str, path: Sequence[str] | None) -> ModuleSp
             return spec
     # With nowhere to search, `app.cli` and the like are not found, rather than loaded a second time.
     search: list[str] | None = [] if name == "app" else None
-    return spec_from_file_location(name, Path(__file__).parent / _FILES[name], submodule_search_locations=search)
+    return spec_from_file_location(
+        name, Path(__file__).parent / _FILES[name], submodule_search_locations=search
+    )
