@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
+from tightgraph.codec.common.machine import default_memory
 from tightgraph.codec.formats.registry import CODECS
 from tightgraph.loaders.readers import READERS
 
@@ -61,10 +62,10 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
 
 memory_option = click.option(
     "--memory",
-    default="4G",
+    default=f"{default_memory() >> 20}M".replace("4096M", "4G"),
     metavar="SIZE",
     callback=_memory,
-    help="Work that needs more goes through the disk.",
+    help="Work that needs more goes through the disk. By default, half of the memory at most.",
 )
 
 codec_options = _together(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tightgraph.app.server.metrics.store import MetricsStore
 from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.served import Served
 from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.sources import Source, Sources
 from tightgraph.codec.common.errors import GraphError
@@ -15,31 +16,6 @@ from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.opening import blaming
 
 _log = logging.getLogger("tightgraph")
-
-
-class Served:
-    """One version of one graph. A request holds on to it, so it outlives a swap for as long as needed."""
-
-    def __init__(self, graph: Graph, metrics: MetricsStore) -> None:
-        self.graph = graph
-        self.etag = (b"etag", f'"{graph.version}"'.encode())
-        self.series = metrics.series_of(graph.name)
-        self.matrix_picture: bytes | None = None
-        # Files in the cache are only ever replaced by rename.
-        own, *others = graph.storage.files
-        in_cache = [container.file for container in graph.storage.containers]
-        self._users_files = [own, *(file for file in others if file not in in_cache)]
-
-    def require_intact(self) -> None:
-        for file in self._users_files:
-            if file.was_overwritten():
-                raise Problem(503, f"the file of {self.graph.name} was overwritten and is being opened again")
-
-    def require_whole(self) -> None:
-        """A cheaper check, for before a query: reading a map past the end of its file kills the process."""
-        for file in self._users_files:
-            if file.was_cut_short():
-                self.require_intact()
 
 
 @dataclass
@@ -54,6 +30,7 @@ class Catalog:
         self._sources = Sources(settings.paths, settings.demo)
         self._watches: dict[str, _Watch] = {}
         self.graphs: dict[str, Served] = {}  # replaced, never changed, so that readers need no lock
+        self.on_change: list[Callable[[], None]] = []  # called on the watcher's thread
         self.is_ready = False
 
     def find(self, name: str) -> Served:
@@ -96,7 +73,7 @@ class Catalog:
             signature = current[name].signature() if name in current else None
             is_settled, watch.seen = signature == watch.seen, signature
             if is_settled and name not in current:
-                self.graphs = {other: served for other, served in self.graphs.items() if other != name}
+                self._serve({other: served for other, served in self.graphs.items() if other != name})
                 del self._watches[name]
                 _log.info("stopped serving %s", name, extra={"graph": name})
             elif is_settled and signature not in (None, watch.tried):
@@ -129,4 +106,9 @@ class Catalog:
                     file.preload()
                 file.expect_random_reads()
             self._warm(graph)
-        self.graphs = self.graphs | {source.name: Served(graph, self._metrics)}
+        self._serve(self.graphs | {source.name: Served(graph, self._metrics)})
+
+    def _serve(self, graphs: dict[str, Served]) -> None:
+        self.graphs = graphs
+        for notify in self.on_change:
+            notify()

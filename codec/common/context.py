@@ -1,6 +1,5 @@
 """What a build lends to an encoder: cores, a memory budget and room for what exceeds it."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,11 +10,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.common.machine import default_memory, usable_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-DEFAULT_MEMORY = 4 << 30
+DEFAULT_MEMORY = default_memory()
 _BYTES_PER_THREAD = 128 << 20  # a chunk, its encoding and the working arrays between them
 
 
@@ -47,10 +47,6 @@ class MemorySpool:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return np.frombuffer(self._bytes, self._dtype)[start:stop].copy()
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import os
 import stat
 import tempfile
 import uuid
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.disk.mapping import Mapping
 
 
 class Stamp(NamedTuple):
@@ -31,40 +33,72 @@ class Stamp(NamedTuple):
 
 
 class MappedFile:
-    """A read-only memory map, released when the last array over it is."""
+    """A read-only memory map, released when the last array over it is. It holds no descriptor unless told."""
 
     def __init__(self, path: Path, descriptor: int | None = None) -> None:
-        self.path = path
+        self.path, self.descriptor = path, -1
+        self.location = os.fsencode(os.path.realpath(path))
         # Without O_NONBLOCK, opening a named pipe would wait for a writer.
         opened = os.open(path, os.O_RDONLY | os.O_NONBLOCK) if descriptor is None else os.dup(descriptor)
-        self._descriptor = opened
-        if not stat.S_ISREG(os.fstat(opened).st_mode):
-            raise GraphError(f"{path} is not a regular file, so it cannot be memory-mapped")
-        self.stamp = Stamp.of(opened)
-        self._map = mmap.mmap(opened, self.stamp.size, access=mmap.ACCESS_READ) if self.stamp.size else None
-        self.data: np.ndarray = np.frombuffer(self._map or b"", np.uint8)
+        try:
+            if not stat.S_ISREG(os.fstat(opened).st_mode):
+                raise GraphError(f"{path} is not a regular file, so it cannot be memory-mapped")
+            self.stamp = Stamp.of(opened)
+            self._map = Mapping(opened, self.stamp.size) if self.stamp.size else None
+        finally:
+            os.close(opened)
+        self.data: np.ndarray = np.asarray(self._map) if self._map else np.frombuffer(b"", np.uint8)
 
-    def __del__(self, close=os.close) -> None:  # type: ignore[no-untyped-def]
-        with suppress(AttributeError):
-            close(self._descriptor)
+    def open_again(self) -> int | None:
+        """A new descriptor of the mapped file, unless that no longer has a name."""
+        for location in self._locations():
+            with suppress(OSError):
+                descriptor = os.open(location, os.O_RDONLY | os.O_NONBLOCK)
+                if os.fstat(descriptor).st_ino == self.stamp.inode:
+                    return descriptor
+                os.close(descriptor)
+        return None
+
+    def keep_descriptor(self) -> None:
+        """Spend a descriptor on making `was_overwritten` quicker, and sure even of a file with two names."""
+        if self.descriptor < 0 and (descriptor := self.open_again()) is not None:
+            self.descriptor = descriptor
+            weakref.finalize(self, os.close, descriptor).atexit = False  # type: ignore[misc]
 
     def was_overwritten(self) -> bool:
         """Whether the mapped bytes may have changed. Renaming another file over the path leaves them be."""
-        status = os.fstat(self._descriptor)
-        return status.st_mtime_ns != self.stamp.modified or status.st_size != self.stamp.size
+        status = os.fstat(self.descriptor) if self.descriptor >= 0 else self._status_by_name()
+        return status is not None and (
+            status.st_mtime_ns != self.stamp.modified or status.st_size != self.stamp.size
+        )
 
     def was_cut_short(self) -> bool:
-        return os.lseek(self._descriptor, 0, os.SEEK_END) < self.stamp.size
+        if self.descriptor >= 0:
+            return os.lseek(self.descriptor, 0, os.SEEK_END) < self.stamp.size
+        status = self._status_by_name()
+        return status is not None and status.st_size < self.stamp.size
 
     def expect_random_reads(self) -> None:
         """Turn off read-ahead, which fills memory with pages that nobody asked for."""
         if self._map:
-            self._map.madvise(mmap.MADV_RANDOM)
+            self._map.advise(mmap.MADV_RANDOM)
 
     def preload(self) -> None:
         if self._map:
-            self._map.madvise(mmap.MADV_SEQUENTIAL)
+            self._map.advise(mmap.MADV_SEQUENTIAL)
             self.data[:: mmap.PAGESIZE].max()
+
+    def _locations(self) -> Iterator[bytes]:
+        yield self.location
+        if self._map and (moved_to := self._map.location()):
+            yield moved_to
+
+    def _status_by_name(self) -> os.stat_result | None:
+        for location in self._locations():
+            with suppress(OSError):
+                if (status := os.stat(location)).st_ino == self.stamp.inode:
+                    return status
+        return None
 
 
 def _open_beside(destination: Path, partial: Path) -> tuple[int, bool]:

@@ -95,8 +95,9 @@ def test_no_label_comes_from_a_request(shared_server):
 def test_percentiles_agree_with_numpy(tmp_path):
     metrics = store.MetricsStore(tmp_path)
     times = np.random.default_rng(0).lognormal(12, 1.5, 20_000).astype(int)
+    series = metrics.series_of("g")
     for ns in times.tolist():
-        store.record(metrics.series_of("g")["degree", "GET"], 200, ns, 0, 0)
+        store.record(series.row("degree", "GET"), 200, ns, 0, 0)
     (row,) = report.stats(metrics)["routes"]
     assert list(row["request_ms"].values()) == pytest.approx(
         np.percentile(times, [50, 90, 99, 99.9]) / 1e6, rel=0.06

@@ -12,7 +12,7 @@ from tightgraph.app.server.http.body import Disconnected, check_json_size, read_
 from tightgraph.app.server.http.context import Service, wants_arrow
 from tightgraph.app.server.http.fast_path import QUICK_ROUTES, plan_get, plan_post
 from tightgraph.app.server.http.responder import Exchange, Plan, Reply, problem_reply, send_reply
-from tightgraph.app.server.metrics.store import OTHER_ROUTE, record
+from tightgraph.app.server.metrics.store import record
 from tightgraph.app.server.problems import Problem
 
 _GRAPHS = "/v1/graphs/"
@@ -80,8 +80,7 @@ class Gateway:
         return self._catalog.graphs.get(name), route if slash else "info"
 
     def _account(self, exchange: Exchange, scope: Scope, served: Served | None, route: str) -> None:
-        series, method = served.series if served else self._server_series, scope["method"]
-        row = series.get((route, method)) or series[OTHER_ROUTE, "POST" if method == "POST" else "GET"]
+        row = (served.series if served else self._server_series).row(route, scope["method"])
         elapsed = perf_counter_ns() - exchange.started
         record(row, exchange.status, elapsed, exchange.decode_ns, exchange.arcs)
         if self._logs_access:

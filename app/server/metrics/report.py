@@ -11,8 +11,9 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from tightgraph.app.server.metrics import store
-from tightgraph.app.server.metrics.store import BOUNDS, BUCKETS, ERROR_STATUSES, MetricsStore
+from tightgraph.app.server.metrics.layout import ARCS, BOUNDS, DECODE_SUM, EXPRESS, REQUEST_SUM, REQUESTS
+from tightgraph.app.server.metrics.store import MetricsStore
+from tightgraph.app.server.metrics.totals import totals
 
 _LABELS = ["graph", "route", "method"]
 _PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
@@ -20,18 +21,6 @@ _PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
 _EXPORTED = [
     i for i, bound in enumerate(BOUNDS) if bound >= 1000 and str(bound).rstrip("0") in ("1", "25", "5")
 ]
-
-
-def _request_times(row: np.ndarray) -> np.ndarray:
-    return row[store.REQUEST_BUCKETS :][:BUCKETS]
-
-
-def _decode_times(row: np.ndarray) -> np.ndarray:
-    return row[store.DECODE_BUCKETS :][:BUCKETS]
-
-
-def _errors(row: np.ndarray) -> dict[int, int]:
-    return dict(zip(ERROR_STATUSES, row[store.ERRORS :].tolist(), strict=False))
 
 
 def _cumulative(counts: np.ndarray) -> list[tuple[str, float]]:
@@ -49,21 +38,28 @@ class _Families(Collector):
 
     def _traffic(self) -> list[Metric]:
         requests = CounterMetricFamily("tightgraph_requests", "Requests answered", labels=_LABELS)
+        express = CounterMetricFamily(
+            "tightgraph_express_requests", "Requests answered in the express lane", labels=_LABELS
+        )
         errors = CounterMetricFamily("tightgraph_errors", "Requests that failed", labels=[*_LABELS, "status"])
         arcs = CounterMetricFamily("tightgraph_arcs_served", "Arcs returned or visited", labels=_LABELS)
         request = HistogramMetricFamily("tightgraph_request_seconds", "Time to answer", labels=_LABELS)
         decode = HistogramMetricFamily("tightgraph_decode_seconds", "Time spent in the codec", labels=_LABELS)
-        for graph, route, method, row in self._metrics.totals():
-            labels = [graph, route, method]
-            requests.add_metric(labels, _request_times(row).sum())
-            request.add_metric(labels, _cumulative(_request_times(row)), row[store.REQUEST_SUM] / 1e9)
-            if row[store.DECODE_SUM]:
-                arcs.add_metric(labels, row[store.ARCS])
-                decode.add_metric(labels, _cumulative(_decode_times(row)), row[store.DECODE_SUM] / 1e9)
-            for status, count in _errors(row).items():
+        for total in totals(self._metrics.folder):
+            labels, counts, times = [total.graph, total.route, total.method], total.counts, total.times
+            requests.add_metric(labels, counts[REQUESTS])
+            if counts[EXPRESS]:
+                express.add_metric(labels, counts[EXPRESS])
+            if times[REQUEST_SUM]:
+                request.add_metric(labels, _cumulative(total.request_times), times[REQUEST_SUM] / 1e9)
+            if times[DECODE_SUM]:
+                decode.add_metric(labels, _cumulative(total.decode_times), times[DECODE_SUM] / 1e9)
+            if times[DECODE_SUM] or counts[ARCS]:
+                arcs.add_metric(labels, counts[ARCS])
+            for status, count in total.errors.items():
                 if count:
                     errors.add_metric([*labels, str(status)], count)
-        return [requests, errors, arcs, request, decode]
+        return [requests, express, errors, arcs, request, decode]
 
     def _workers(self) -> list[Metric]:
         labels = ["worker"]
@@ -100,16 +96,16 @@ def percentiles(counts: np.ndarray) -> dict[str, float] | None:
 def stats(metrics: MetricsStore) -> dict[str, Any]:
     routes = [
         {
-            "graph": graph or None,
-            "route": route,
-            "method": method,
-            "requests": int(_request_times(row).sum()),
-            "errors": sum(_errors(row).values()),
-            "arcs": int(row[store.ARCS]),
-            "request_ms": percentiles(_request_times(row)),
-            "decode_ms": percentiles(_decode_times(row)),
+            "graph": total.graph or None,
+            "route": total.route,
+            "method": total.method,
+            "requests": int(total.counts[REQUESTS]),
+            "errors": sum(total.errors.values()),
+            "arcs": int(total.counts[ARCS]),
+            "request_ms": percentiles(total.request_times),
+            "decode_ms": percentiles(total.decode_times),
         }
-        for graph, route, method, row in metrics.totals()
+        for total in totals(metrics.folder)
     ]
     return {
         "uptime_seconds": round(time.time() - metrics.started, 1),
