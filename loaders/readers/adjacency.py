@@ -7,15 +7,18 @@ import numpy as np
 
 from tightgraph.loaders.readers.base import Job, interleaved
 from tightgraph.loaders.readers.text_input import Text
-from tightgraph.loaders.readers.tokens import Dialect
+from tightgraph.loaders.readers.tokens import Dialect, Rows
 
 LISTS = Dialect(empty_rows=True)
 
 
 def arcs_in_lists(
     text: Text, job: Job, ids: range, leading: int = 0, stride: int = 1
-) -> Iterator[np.ndarray]:
-    """Interleaved ids. A line has `leading` fields to pass over, then `stride` fields for each neighbour."""
+) -> Iterator[tuple[np.ndarray, Rows, np.ndarray]]:
+    """Interleaved ids, and the rows with the field of each target.
+
+    A line has `leading` fields to pass over, then `stride` fields for each neighbour.
+    """
     done = 0
     for rows in job.workshop.context.map(partial(text.rows, dialect=LISTS), text.blocks(LISTS)):
         widths = rows.widths.astype(np.int64)
@@ -32,7 +35,7 @@ def arcs_in_lists(
         which = (rows.firsts[:-1] + leading - stride * before).repeat(degrees)
         which += stride * np.arange(len(which))
         sources = np.arange(ids.start + done, ids.start + done + rows.size).repeat(degrees)
-        yield interleaved(sources, text.integers(rows, which, ids.start, ids.stop - 1))
+        yield interleaved(sources, text.integers(rows, which, ids.start, ids.stop - 1)), rows, which
         done += rows.size
     # An empty last list may have lost its line end.
     if done < len(ids) - 1:

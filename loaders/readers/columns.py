@@ -57,24 +57,32 @@ def is_column_word(name: str) -> bool:
     return bool(_COLUMN_WORD.fullmatch(name))
 
 
+def find_column(wanted: str, names: Sequence[str]) -> int | None:
+    """By its number from 1, or by its name."""
+    if wanted.isascii() and wanted.isdigit() and 0 < int(wanted[:10]) < 1 << 29:
+        return int(wanted) - 1
+    for key in (str, str.casefold, lambda name: name.casefold().partition(":")[0]):  # Neo4j's "weight:int"
+        if (found := wanted if key is str else wanted.casefold()) in (keys := list(map(key, names))):
+            return keys.index(found)
+    return None
+
+
 def requested_pair(wanted: tuple[str, str], names: Sequence[str]) -> tuple[int, int] | None:
     """The columns that --columns asks for, if they are there."""
-    folded, found = [name.casefold() for name in names], []
-    for column in wanted:
-        if column.isascii() and column.isdigit() and 0 < int(column[:10]) < 1 << 29:
-            found.append(int(column) - 1)
-        elif column in names:
-            found.append(names.index(column))
-        elif column.casefold() in folded:
-            found.append(folded.index(column.casefold()))
-    return (found[0], found[1]) if len(found) == 2 else None
+    source, target = (find_column(column, names) for column in wanted)
+    return None if source is None or target is None else (source, target)
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names[:40]) + ", ..." * (len(names) > 40)
 
 
 def choose_columns(names: Sequence[str], wanted: tuple[str, str] | None, place: str) -> tuple[int, int]:
-    listed = ", ".join(repr(name[:40]) for name in names[:20])
     if wanted:
         if (pair := requested_pair(wanted, names)) is None:
-            raise GraphError(f"{place}: --columns {','.join(wanted)} does not match the columns {listed}")
+            raise GraphError(
+                f"{place}: --columns {','.join(wanted)} does not match the columns {listed(names)}"
+            )
         return pair
     if pair := named_pair(names):
         return pair
@@ -89,7 +97,7 @@ def choose_columns(names: Sequence[str], wanted: tuple[str, str] | None, place: 
     if len(kept) > 2 and not {*_SOURCES, *_TARGETS} & set(roles):
         return kept[0], kept[1]
     raise GraphError(
-        f"{place}: which of the columns {listed} are the source and the target? "
+        f"{place}: which of the columns {listed(names)} are the source and the target? "
         "Give --columns SOURCE,TARGET, as names or as numbers from 1"
     )
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -73,16 +74,25 @@ def _text_format(text: Text, is_table: bool) -> str:
     return "metis" if is_metis_header(header) and _is_metis(text, header, widths, suffix) else "edges"
 
 
+def binary_format(source: Input) -> str:
+    """The format, if its first bytes tell it and it is not read as text."""
+    return _BINARY.get(source.head[:4], "")
+
+
+def reader_of(name: str) -> ModuleType:
+    return import_module(f"tightgraph.loaders.readers.{READERS[name]}")
+
+
 def read_source(source: Input, job: Job) -> Reading:
     options = job.options
-    name = options.format or _BINARY.get(source.head[:4], "")
+    name = options.format or binary_format(source)
     subject: Input | Text = source
     if name not in _BINARY.values():
         subject = Text(source, options.encoding)
         subject.skip_to(options.skip_lines + 1)
         is_table = bool(options.columns or options.header is not None or job.first_part)
         name = name or _text_format(subject, is_table)
-    reading: Reading = import_module(f"tightgraph.loaders.readers.{READERS[name]}").read(subject, job)
+    reading: Reading = reader_of(name).read(subject, job)
     if isinstance(subject, Text) and subject.encoding != "utf-8":
         reading.details["encoding"] = subject.encoding
     if source.compression:

@@ -9,13 +9,15 @@ import numpy as np
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.readers.base import Job, Reading, first_outside, not_declared, store_batch
 from tightgraph.loaders.readers.columns import described
+from tightgraph.loaders.readers.keeping import Kept, kept_columns, parsed, stored
 from tightgraph.loaders.readers.layout import Layout
-from tightgraph.loaders.readers.sample import DELIMITERS, MOST_TITLE_ROWS
+from tightgraph.loaders.readers.sample import DELIMITERS, MOST_TITLE_ROWS, SEMICOLON
 from tightgraph.loaders.readers.sniffing import sniff
 from tightgraph.loaders.readers.text_input import Block, Text, first_unreadable, not_utf8, shown
 from tightgraph.loaders.readers.tokens import CR, HASH, LF, PERCENT, Comments, Fields, Rows, Spelling
 
 _KONECT = re.compile(rb"\s*%[ \t]*(sym|asym|bip)([ \t]+[a-z0-9]+)?[ \t]*(\r|\n|$)")
+_KONECT_COLUMNS = ("source", "target", "weight", "time")
 _SNAP = re.compile(rb"^# Nodes: *[0-9]+ +Edges: *[0-9]+", re.MULTILINE)
 
 
@@ -85,13 +87,19 @@ def _name_warnings(text: Text, rows: Rows, layout: Layout, names: Names, lines: 
     return warnings
 
 
-def _read_block(text: Text, layout: Layout, nodes: int | None, folder: Path, block: Block) -> Reading:
+def _read_block(
+    text: Text, layout: Layout, kept: tuple[Kept, ...], nodes: int | None, folder: Path, block: Block
+) -> Reading:
     rows = text.rows(block, layout.dialect)
     reading = Reading("", comments=rows.comments, warnings=_check_widths(text, rows, layout))
     ids, lines = rows.columns(*layout.columns), rows.lines
+    cells = [rows.column_or_empty(value.column) for value in kept]
 
     def line_of(i: int | np.integer) -> int:
         return rows.first_line + int(lines[i // 2])
+
+    def place(row: int) -> str:
+        return text.source.place(line_of(2 * row))
 
     integers, spelling = ids.integers()
     if spelling == Spelling.TEXT and (repeats := _repeats_header(ids, layout)).any():
@@ -102,6 +110,7 @@ def _read_block(text: Text, layout: Layout, nodes: int | None, folder: Path, blo
                 line_of(2 * repeats.argmax()),
             )
         ids, lines = ids.take(np.flatnonzero(~repeats.repeat(2))), lines[~repeats]
+        cells = [fields.take(np.flatnonzero(~repeats)) for fields in cells]
         integers, spelling = ids.integers()
     if spelling == Spelling.TEXT and len(empty := np.flatnonzero(ids.starts == ids.stops)):
         side = "target" if empty[0] % 2 else "source"
@@ -119,7 +128,12 @@ def _read_block(text: Text, layout: Layout, nodes: int | None, folder: Path, blo
             f"{text.source.place(line_of(len(integers)))}: {shown(ids.string(len(integers)))}"
         )
         reading.warnings += _name_warnings(text, rows, layout, names, lines)
-    reading.batches.append(store_batch(folder, None if spelling == Spelling.TEXT else integers, names))
+    values = tuple(
+        stored(folder, parsed(fields, value.name, place, layout.dialect.delimiter == SEMICOLON), place)
+        for value, fields in zip(kept, cells, strict=True)
+    )
+    batch = store_batch(folder, None if spelling == Spelling.TEXT else integers, names)
+    reading.batches.append(batch._replace(values=values))
     return reading
 
 
@@ -157,7 +171,9 @@ def read(text: Text, job: Job) -> Reading:
     elif title:
         reading.details["title"] = ", ".join(title)
     counts, line = text.counts() if not header and options.header is None else ([], 0)
-    step = partial(_read_block, text, layout, options.nodes, job.workshop.folder)
+    names = header or (_KONECT_COLUMNS[: layout.width] if reading.format.startswith("KONECT") else ())
+    kept = kept_columns(options, names, layout.width, text.source.name) if layout.width else ()
+    step = partial(_read_block, text, layout, kept, options.nodes, job.workshop.folder)
     warnings: list[str] = []
     for part in job.workshop.context.map(step, text.blocks(layout.dialect)):
         reading.batches += part.batches

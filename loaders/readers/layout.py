@@ -13,3 +13,4 @@ class Layout(NamedTuple):
     most: int
     is_strict: bool  # whether a row of more is an error, or only gets a warning
     is_numeric: bool
+    width: int  # of the header, or of the widest sampled row

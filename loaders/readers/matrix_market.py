@@ -6,17 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from tightgraph.loaders.readers.base import Batch, Job, Reading, interleaved, matrix_reading, store_batch
+from tightgraph.loaders.readers.keeping import parsed, stored, weight_names
 from tightgraph.loaders.readers.text_input import LINE_END, Block, Text, shown
 from tightgraph.loaders.readers.tokens import Dialect
 
 _SYMMETRIES = {"general": False, "symmetric": True, "skew-symmetric": True, "hermitian": True}
 
 
-def _is_symmetric(text: Text) -> bool:
+def _banner(text: Text) -> tuple[str, list[str]]:
+    """The symmetry, and all the words."""
     banner = LINE_END.split(text.sample[:1000].lstrip())[0].decode(errors="replace")
     words = banner.lower().split()
     if not banner.lower().lstrip("% ").startswith("matrixmarket"):
-        return False
+        return "general", []
     symmetry = next((word for word in words if word in _SYMMETRIES), None)
     if "coordinate" not in words or symmetry is None:
         raise text.error(
@@ -24,32 +26,49 @@ def _is_symmetric(text: Text) -> bool:
             "banner such as '%%MatrixMarket matrix coordinate pattern general'",
             text.line,
         )
-    return _SYMMETRIES[symmetry]
+    return symmetry, words
 
 
-def _read_block(text: Text, shape: tuple[int, int], folder: Path, block: Block) -> Batch:
+def _read_block(
+    text: Text, shape: tuple[int, int], names: list[str], is_skew: bool, folder: Path, block: Block
+) -> Batch:
+    """With `is_skew` it adds the mirror image, whose weights have the other sign."""
     rows = text.rows(block, Dialect())
     for row in np.flatnonzero((rows.widths < 2) | (rows.widths > 4))[:1]:
         raise text.error("an entry is a row, a column and perhaps a value; mend this one", rows.line_of(row))
-    sides = (text.integers(rows, rows.firsts[:-1] + side, 1, shape[side]) for side in (0, 1))
-    return store_batch(folder, interleaved(*sides))
+    sides = [text.integers(rows, rows.firsts[:-1] + side, 1, shape[side]) for side in (0, 1)]
+    if not names:
+        return store_batch(folder, interleaved(*sides))
+
+    def place(row: int) -> str:
+        return text.source.place(rows.line_of(row))
+
+    weights = parsed(rows.column_or_empty(2), names[0], place)
+    if is_skew:
+        sides = [np.append(*sides), np.append(*sides[::-1])]
+        weights = weights.take(np.tile(np.arange(rows.size), 2))
+        weights.numbers[rows.size :] *= -1
+    values = tuple(stored(folder, weights, place) for _ in names)
+    return store_batch(folder, interleaved(*sides))._replace(values=values)
 
 
 def read(text: Text, job: Job) -> Reading:
-    is_symmetric = _is_symmetric(text)
+    symmetry, words = _banner(text)
+    names = weight_names(job.options, not {"pattern", "complex"} & set(words), text.source.name)
+    is_symmetric, is_skew = _SYMMETRIES[symmetry], bool(names) and symmetry == "skew-symmetric"
     sizes, line = text.counts()
     if len(sizes) != 3:
         raise text.error("a Matrix Market file gives its rows, columns and entries here", line)
     height, width, entries = sizes
     kind = f"Matrix Market, {'symmetric' if is_symmetric else 'general'}"
     reading = matrix_reading(text.source, kind, 1, height, width, job)
-    reading.undirected = is_symmetric
+    reading.undirected = is_symmetric and not is_skew
     text.skip_to(line + 1)
-    step = partial(_read_block, text, (height, width), job.workshop.folder)
+    step = partial(_read_block, text, (height, width), names, is_skew, job.workshop.folder)
     reading.batches += job.workshop.context.map(step, text.blocks(Dialect()))
-    if reading.arcs != entries:
+    if (found := reading.arcs // (1 + is_skew)) != entries:
         raise text.error(
-            f"the header promises {entries:,} entries and the file has {reading.arcs:,}. "
+            f"the header promises {entries:,} entries and the file has {found:,}. "
             "Copy it again, or mend the header",
             line,
         )

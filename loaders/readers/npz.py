@@ -9,6 +9,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tightgraph.loaders.readers.base import Job, Reading, interleaved, matrix_reading, store_batch
+from tightgraph.loaders.readers.cells import typed_cells
+from tightgraph.loaders.readers.keeping import stored, weight_names
 from tightgraph.loaders.readers.streams import DAMAGE, Input
 
 _STEP = 1 << 20
@@ -31,9 +33,11 @@ class _Array:
         if self._dtype.kind not in kinds or not 0 < self._dtype.itemsize <= 32 or self.size < 0:
             raise ValueError(f"{name} is an array of the wrong kind")
 
+    def take_as_stored(self, count: int) -> np.ndarray:
+        return np.frombuffer(self._file.read(count * self._dtype.itemsize), self._dtype, count)
+
     def take(self, count: int) -> np.ndarray:
-        values = np.frombuffer(self._file.read(count * self._dtype.itemsize), self._dtype, count)
-        return values.astype(np.int64 if self._dtype.kind in "iu" else str)
+        return self.take_as_stored(count).astype(np.int64 if self._dtype.kind in "iu" else str)
 
     def pieces(self, count: int) -> Iterator[np.ndarray]:
         return (self.take(min(_STEP, count - done)) for done in range(0, count, _STEP))
@@ -76,10 +80,20 @@ def _read_matrix(source: Input, archive: zipfile.ZipFile, job: Job) -> Reading:
         entries: Entries = ((rows, columns) for columns, rows in _compressed(archive, width))
     else:
         entries = _compressed(archive, height) if kind == "csr" else _coordinates(archive)
+    names, folder = weight_names(job.options, True, source.name), job.workshop.folder
+    weights = _Array(archive, "data", "biuf") if names else None
+
+    def place(i: int) -> str:
+        return f"{source.name}: entry {reading.arcs + i + 1}"
+
     for rows, columns in entries:
         if rows.view(np.uint64).max() >= height or columns.view(np.uint64).max() >= width:
             raise ValueError("an entry lies outside the matrix")
-        reading.batches.append(store_batch(job.workshop.folder, interleaved(rows, columns)))
+        batch = store_batch(folder, interleaved(rows, columns))
+        if weights:
+            cells = typed_cells(weights.take_as_stored(len(rows)), None, names[0], place)
+            batch = batch._replace(values=tuple(stored(folder, cells, place) for _ in names))
+        reading.batches.append(batch)
     return reading
 
 

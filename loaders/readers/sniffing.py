@@ -112,5 +112,6 @@ def sniff(text: Text, options: ReadOptions, first_part: Layout | None) -> tuple[
     if is_strict and dialect.delimiter == SPACE and not is_numeric:
         fewest = most  # Otherwise a first row of "New York Boston" would pass.
     most = _ANY_WIDTH if options.columns else most
-    layout = Layout(dialect, columns, names, fewest, most, is_strict, is_numeric)
+    width = max([len(names or ()), *(row.width for row in body)])
+    layout = Layout(dialect, columns, names, fewest, most, is_strict, is_numeric, width)
     return layout, list(map(str, title)), head.warnings

@@ -282,6 +282,9 @@ class Fields(NamedTuple):
     def take(self, which: np.ndarray) -> "Fields":
         return Fields(self.text, self.starts.take(which), self.stops.take(which))
 
+    def emptied(self, where: np.ndarray) -> "Fields":
+        return self._replace(stops=np.where(where, self.starts, self.stops))
+
     def bytes_of(self, i: int) -> bytes:
         return self.text[self.starts[i] : self.stops[i]].tobytes()
 
@@ -337,6 +340,14 @@ class Rows(NamedTuple):
         for i, column in enumerate(columns):
             np.add(self.firsts[:-1], column, out=which[:, i])
         return self.fields.take(which.ravel())
+
+    def column_or_empty(self, column: int) -> Fields:
+        """That field of each row, and an empty one where the row is too short."""
+        which = self.firsts[:-1] + np.uint32(column)
+        is_short = which >= self.firsts[1:]
+        if not is_short.any():
+            return self.fields.take(which)
+        return self.fields.take(np.where(is_short, 0, which)).emptied(is_short)
 
 
 def _padded(text: bytes) -> np.ndarray:

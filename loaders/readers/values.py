@@ -12,6 +12,8 @@ from tightgraph.loaders.disk.workshop import Stored, store
 Kind = Literal["integer", "float", "date", "time", "label"]
 MOST_LABELS = 1 << 16
 MICROSECONDS_A_DAY = 86_400_000_000
+# What tools write for a missing number or time. Among labels only the last is a null.
+NULL_WORDS = frozenset({"na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"})
 FAMILIES: dict[Kind, str] = {
     "integer": "a number",
     "float": "a number",
@@ -59,7 +61,12 @@ class StoredCells(NamedTuple):
     codes: np.ndarray | None = None  # for each of `labels`, its place among all the column's labels
 
     def read(self) -> Cells:
-        numbers = self.numbers.read().astype(np.float64 if self.kind == "float" else np.int64, copy=False)
+        if self.place is None:
+            blank = np.zeros(self.numbers.size, np.float64 if self.kind == "float" else np.int64)
+            return Cells(self.kind, blank, np.ones(len(blank), bool))
+        numbers: np.ndarray = self.numbers.read().astype(
+            np.float64 if self.kind == "float" else np.int64, copy=False
+        )
         nulls = self.nulls.read() if self.nulls else None
         if (self.stored_kind, self.kind) == ("date", "time"):
             numbers *= MICROSECONDS_A_DAY
@@ -111,8 +118,14 @@ def _check_exact_as_floats(name: str, pieces: Sequence[StoredCells]) -> None:
                 )
 
 
+def _has_only_null_words(piece: StoredCells) -> bool:
+    return piece.kind == "label" and all(label.casefold() in NULL_WORDS for label in piece.labels)
+
+
 def in_line(name: str, pieces: Sequence[StoredCells]) -> tuple[ValueColumn, list[StoredCells]]:
     """One kind for all of a column: integers among floats are floats, and dates among times are times."""
+    if any(piece.place and piece.kind != "label" for piece in pieces):
+        pieces = [piece._replace(place=None) if _has_only_null_words(piece) else piece for piece in pieces]
     filled = [piece for piece in pieces if piece.place]
     for piece in filled[1:]:
         if FAMILIES[piece.kind] != FAMILIES[filled[0].kind]:
@@ -129,7 +142,7 @@ def in_line(name: str, pieces: Sequence[StoredCells]) -> tuple[ValueColumn, list
         if len(labels) > MOST_LABELS:
             raise GraphError(f"{piece.place}: {too_many_labels(name)}")
     codes = {label: code for code, label in enumerate(sorted(labels))}
-    column = ValueColumn(name, kind, tuple(codes), any(piece.nulls for piece in pieces))
+    column = ValueColumn(name, kind, tuple(codes), any(piece.nulls or not piece.place for piece in pieces))
     return column, [
         piece._replace(
             kind=kind,

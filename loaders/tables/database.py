@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import nanoarrow
@@ -34,17 +34,33 @@ def database(context: BuildContext, folder: Path) -> Iterator[duckdb.DuckDBPyCon
             yield connection
 
 
-def batches_of(relation: duckdb.DuckDBPyRelation) -> Iterator[list[tuple[np.ndarray | Names, int | None]]]:
-    """For each BIGINT, VARCHAR or BLOB column of each batch: a copy, and the row of its first null."""
+class Column(NamedTuple):
+    cells: np.ndarray | Names
+    nulls: np.ndarray | None  # bool, and None if there is none
+
+    @property
+    def size(self) -> int:
+        return self.cells.size
+
+    def part(self, start: int, stop: int) -> "Column":
+        cells = self.cells.part(start, stop) if isinstance(self.cells, Names) else self.cells[start:stop]
+        nulls = self.nulls[start:stop] if self.nulls is not None else None
+        return Column(cells, nulls if nulls is not None and nulls.any() else None)
+
+
+def batches_of(table: duckdb.DuckDBPyRelation, selected: list[str]) -> Iterator[list[Column]]:
+    """Copies of these expressions, each a BIGINT, DOUBLE, VARCHAR or BLOB, a batch of rows at a time."""
+    relation = table.project(", ".join(f"{sql} AS c{i}" for i, sql in enumerate(selected)))
+    dtypes = [np.float64 if kind.id == "double" else np.int64 for kind in relation.types]
     for batch in nanoarrow.c_array_stream(relation):
-        columns: list[tuple[np.ndarray | Names, int | None]] = []
-        for column in batch.view().children:
+        columns = []
+        for column, dtype in zip(batch.view().children, dtypes, strict=True):
             valid, numbers, *data = (np.frombuffer(buffer, np.uint8) for buffer in column.buffers)
             start, stop = column.offset, column.offset + len(column)
-            nulls = np.flatnonzero(np.unpackbits(valid, bitorder="little")[start:stop] == 0)
-            values: np.ndarray | Names = numbers.view(np.int64)[start:stop].copy()
+            nulls = np.unpackbits(valid, bitorder="little")[start:stop] == 0
+            cells: np.ndarray | Names = numbers.view(dtype)[start:stop].copy()
             if data:
                 offsets, text = Names(numbers.view(np.int64), data[0]).part(start, stop)
-                values = Names(offsets, text.copy())
-            columns.append((values, int(nulls[0]) if len(nulls) else None))
+                cells = Names(offsets, text.copy())
+            columns.append(Column(cells, nulls if nulls.any() else None))
         yield columns

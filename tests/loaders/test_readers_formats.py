@@ -20,7 +20,7 @@ import zstandard
 
 from tests.support.reading import arcs_of, built, ids_of, saved
 from tightgraph import GraphError
-from tightgraph.loaders.readers import npz, parquet
+from tightgraph.loaders.readers import npz, table
 
 CHAIN = {(1, 2), (2, 3)}
 STAR = {(1, 2), (2, 1), (1, 4), (4, 1)}
@@ -138,7 +138,7 @@ def test_other_zip_files_are_refused(tmp_path):
     ],
 )
 def test_parquet(tmp_path, monkeypatch, columns, arcs):
-    monkeypatch.setattr(parquet, "_STEP", 2)
+    monkeypatch.setattr(table, "_STEP", 2)
     saved_table(tmp_path / "a1.parquet", source=[8], target=[9])  # which the name below matches as a pattern
     assert arcs_of(built(saved_table(tmp_path / "a[1]*.parquet", **columns))) == arcs
 
@@ -165,8 +165,8 @@ def test_compression_is_told_by_content(tmp_path, name):
     compress = COMPRESSORS[name]
     joined = compress(b"from,to\n1,") + compress(b"2\n2,3\n")
     assert arcs_of(built(saved(tmp_path / "links", joined))) == CHAIN
-    table = saved_table(tmp_path / "g.parquet", source=[1, 2], target=[2, 3])
-    assert arcs_of(built(saved(table, compress(table.read_bytes())))) == CHAIN
+    path = saved_table(tmp_path / "g.parquet", source=[1, 2], target=[2, 3])
+    assert arcs_of(built(saved(path, compress(path.read_bytes())))) == CHAIN
     with pytest.raises(GraphError, match=f"links: the {name} data is damaged or cut short"):
         built(saved(tmp_path / "links", joined[:-3]))
 

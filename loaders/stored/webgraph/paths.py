@@ -24,12 +24,22 @@ def transpose_of(basename: Path) -> Path | None:
     return next((base for base in candidates if base != basename and _is_whole(base)), None)
 
 
-def names_of(basename: Path) -> Path | None:
-    """The file, or folder of parts, that names the nodes. A transpose shares its graph's."""
+def _beside(basename: Path, *endings: str) -> Path | None:
+    """A transpose shares its graph's files."""
     bases = dict.fromkeys([basename.name, *(basename.name.removesuffix(mark) for mark in _TRANSPOSE_MARKS)])
-    endings = (".urls.gz", ".ids.gz", "-vertices.txt.gz", ".urls", ".ids", "-vertices.txt", "-vertices")
     candidates = (basename.parent / (base + ending) for base in bases for ending in endings)
     return next((path for path in candidates if path.exists()), None)
+
+
+def names_of(basename: Path) -> Path | None:
+    """The file, or folder of parts, that names the nodes."""
+    endings = (".urls.gz", ".ids.gz", "-vertices.txt.gz", ".urls", ".ids", "-vertices.txt", "-vertices")
+    return _beside(basename, *endings)
+
+
+def ranks_of(basename: Path) -> Path | None:
+    """Common Crawl's table of ranks."""
+    return _beside(basename, "-ranks.txt.gz", "-ranks.txt")
 
 
 def files_of(basename: Path) -> list[Path]:

@@ -1,0 +1,58 @@
+"""What --value asks for: which columns, and their cells from a block of rows."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.readers import ReadOptions
+from tightgraph.loaders.readers.columns import find_column, listed
+from tightgraph.loaders.readers.tokens import Fields
+from tightgraph.loaders.readers.values import Cells, StoredCells, store_cells
+
+
+class Kept(NamedTuple):
+    name: str
+    column: int
+
+
+def kept_columns(options: ReadOptions, names: Sequence[str], width: int, place: str) -> tuple[Kept, ...]:
+    """`width` counts the columns without a name too."""
+    kept = []
+    for name, wanted in options.values:
+        column = find_column(wanted, names)
+        if column is None or column >= width:
+            choices = f"the columns are {listed(names)}" if names else "no header names the columns"
+            raise GraphError(
+                f"{place}: there is no column {wanted!r} for --value {name}; {choices}. "
+                f"Give --value {name}=COLUMN, with {'a name or ' * bool(names)}a number from 1 to {width}"
+            )
+        kept.append(Kept(name, column))
+    return tuple(kept)
+
+
+def weight_names(options: ReadOptions, has_weights: bool, place: str) -> list[str]:
+    """The values of a format whose one column is `weight`, the third after the two ends."""
+    for name, wanted in options.values:
+        if not has_weights:
+            raise GraphError(f"{place}: it holds no plain weights, so there is no column for --value {name}")
+        if wanted.casefold() not in ("weight", "3"):
+            raise GraphError(
+                f"{place}: there is no column {wanted!r} for --value {name}; the only one is 'weight'. "
+                f"Give --value {name}=weight"
+            )
+    return [name for name, _ in options.values]
+
+
+def parsed(fields: Fields, name: str, place: Callable[[int], str], decimal_commas: bool = False) -> Cells:
+    from tightgraph.loaders.readers.cells import parse_cells  # Most builds keep no value.
+
+    return parse_cells(fields, name, place, decimal_commas)
+
+
+def stored(folder: Path, cells: Cells, place: Callable[[int], str]) -> StoredCells:
+    if not len(cells.numbers):
+        return store_cells(folder, cells, "")
+    return store_cells(folder, cells, place(0 if cells.nulls is None else int(np.argmin(cells.nulls))))
