@@ -25,7 +25,7 @@ from tightgraph.app.server.logs import configure_logs
 from tightgraph.app.server.metrics.store import MetricsStore, new_metrics_folder
 from tightgraph.app.server.queries.warm import warm
 from tightgraph.app.server.settings import Settings, load_settings
-from tightgraph.codec.querying.kernel_decoder import refuse_hubs_on_this_thread
+from tightgraph.codec.querying.kept import set_kept_bytes
 
 _log = logging.getLogger("tightgraph")
 
@@ -43,6 +43,7 @@ class _CompileNotice(event.Listener):
 
 
 def create_service(settings: Settings, metrics_folder: Path) -> Service:
+    set_kept_bytes(settings.hub_memory)
     metrics = MetricsStore(metrics_folder)
     return Service(settings, Catalog(settings, metrics, warm), metrics, Responder(settings))
 
@@ -66,7 +67,6 @@ def create_gateway(service: Service, start: Callable[[], Any], fast_path: bool =
     @asynccontextmanager
     async def lifespan(_: object) -> AsyncIterator[None]:
         sys.setswitchinterval(0.001)  # How long a heavy query's thread may keep the event loop waiting.
-        refuse_hubs_on_this_thread()
         await asyncio.to_thread(start)
         yield
 

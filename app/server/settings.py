@@ -35,6 +35,9 @@ class Settings(BaseSettings):
     )
     max_budget: int = Field(10_000_000, ge=1, description="Most arcs that a multi-hop query may visit")
     max_heavy: int = Field(64, ge=1, description="Most heavy queries in flight in a worker")
+    hub_memory: ByteSize = Field(
+        ByteSize(128 << 20), ge=0, description="Memory in each worker for long lists that it has decoded"
+    )
     stall_timeout: float = Field(30, gt=0, le=86400, description="Seconds that a client may stall")
     drain_timeout: int = Field(25, ge=0, description="Seconds that requests get to finish on SIGTERM")
     access_log: bool = Field(False, description="Log every request")

@@ -13,40 +13,38 @@ from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.arrays import SLACK
 from tightgraph.codec.jit.intrinsics import outside
 from tightgraph.codec.jit.packing import I64, Packed
-from tightgraph.codec.querying.decoder import NO_LIMIT, Decoder
+from tightgraph.codec.querying.decoder import NO_LIMIT, Decoder, holds, search
+from tightgraph.codec.querying.effort import OutOfWork, charge, is_hurried, thread_meter, work_done
+from tightgraph.codec.querying.kept import CostlyList, KeptLists
 from tightgraph.codec.querying.query_kernels import QueryKernels, Workspace
 
 USUAL_CAPACITY = 1 << 15  # entries in each scratch array that a thread keeps between queries
 _GROWTH = 4
 _SHORT = 64
-
-_this_thread = threading.local()
-
-
-def refuse_hubs_on_this_thread() -> None:
-    """From now on, a query here that outgrows the usual scratch raises TooManyArcs and takes no time.
-
-    An event loop calls this, and gives such queries to other threads.
-    """
-    _this_thread.refuses_hubs = True
+_DETOUR_WORK = 10_000  # of leaving a batch kernel for one list
+_OUTSIDE = "a stored position points outside its array"
 
 
-def _check_hubs_are_welcome() -> None:
-    if getattr(_this_thread, "refuses_hubs", False):
-        raise TooManyArcs(USUAL_CAPACITY)
-
-
-class _Room:
+class Room:
     """One thread's working arrays for one decoder."""
 
     __slots__ = ("_packed", "capacity", "done", "prefixes", "scratch_at", "single", "work_at")
 
-    def __init__(self, scratch: Any, capacity: int) -> None:
+    def __init__(self, decoder: Decoder, scratch: Any, capacity: int) -> None:
         self.capacity = capacity
         self.single, self.done = np.empty(capacity, np.uint32), np.zeros(1, np.int64)
         self.prefixes = [self.single[:length] for length in range(_SHORT)]  # Slicing takes a tenth of a call.
-        self._packed = Packed(scratch), Packed(Workspace(self.single, self.done))
+        work = Workspace(self.single, self.done, thread_meter(), decoder.kept.marks, decoder.costly_work)
+        self._packed = Packed(scratch), Packed(work)
         self.scratch_at, self.work_at = (packed.address for packed in self._packed)
+
+
+def _degree_of(entries: np.ndarray, nodes: np.ndarray) -> int:
+    return len(entries)
+
+
+def _are_among(entries: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    return search(entries, targets) >= 0
 
 
 @kernel
@@ -76,7 +74,7 @@ class KernelDecoder(Decoder):
         max_capacity: int | None = None,
     ) -> None:
         self.nodes, self.arcs = nodes, arcs
-        self.graph = graph
+        self.graph, self.kept = graph, KeptLists()
         self._packed = Packed(graph)
         self._graph_at = self._packed.address
         self._kernels = kernels
@@ -93,8 +91,9 @@ class KernelDecoder(Decoder):
             room = self._thread.room
             degree = self._neighbours(self._graph_at, room.scratch_at, room.work_at, node)
         except (AttributeError, OutputFull, ScratchFull, IndexError):
-            # Past the dispatcher, which would work out the same argument types at every call.
-            self._neighbours = self._kernels.neighbours.compile((int64,) * 4)  # type: ignore[attr-defined]
+            if self._neighbours is self._kernels.neighbours:  # Only once: this waits for any compilation.
+                # Past the dispatcher, which would work out the same argument types at every call.
+                self._neighbours = self._neighbours.compile((int64,) * 4)  # type: ignore[attr-defined]
             return self.lists(np.array([node], np.int64), max_arcs).targets
         if degree > max_arcs:
             raise TooManyArcs(max_arcs)
@@ -103,22 +102,24 @@ class KernelDecoder(Decoder):
     def degree(self, node: int) -> int:
         if not 0 <= node < self.nodes:
             raise IndexError(f"node index {node} is out of range")
-        return self._run(self._kernels.degree, node)
+        entries = self.kept.find(node)
+        return self._one(self._kernels.degree, node) if entries is None else len(entries)
 
     def has_arc(self, source: int, target: int) -> bool:
         if not (0 <= source < self.nodes and 0 <= target < self.nodes):
             raise IndexError(f"node index {source} or {target} is out of range")
-        return self._run(self._kernels.has_arc, source, target)
+        entries = self.kept.find(source)
+        return self._one(self._kernels.has_arc, source, target) if entries is None else holds(entries, target)
 
     def lists(self, nodes: np.ndarray, max_arcs: int = NO_LIMIT) -> Lists:
         self._check(nodes)
         return self._fill(self._kernels.lists, nodes, len(nodes), nodes.__getitem__, max_arcs)
 
     def degrees(self, nodes: np.ndarray) -> np.ndarray:
-        return self._each(self._kernels.degrees, np.int64, nodes)
+        return self._each(self._kernels.degrees, _degree_of, np.int64, nodes)
 
     def has_arcs(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        return self._each(self._kernels.has_arcs, np.bool_, sources, targets)
+        return self._each(self._kernels.has_arcs, _are_among, np.bool_, sources, targets)
 
     def scan(self, start: int, stop: int, max_arcs: int = NO_LIMIT) -> Lists:
         if not 0 <= start <= stop <= self.nodes:
@@ -131,46 +132,80 @@ class KernelDecoder(Decoder):
         if not _all_below(nodes, self.nodes):
             raise IndexError("a node index is out of range")
 
-    def _room(self) -> _Room:
+    def _room(self) -> Room:
         try:
             room = self._thread.room
         except AttributeError:
-            room = self._thread.room = _Room(self._make_scratch(USUAL_CAPACITY), USUAL_CAPACITY)
+            room = self._thread.room = Room(self, self._make_scratch(USUAL_CAPACITY), USUAL_CAPACITY)
         room.done[0] = 0
         return room
 
-    def _larger(self, room: _Room) -> _Room:
+    def _larger(self, room: Room) -> Room:
         """More room, for this query only: a thread does not keep what a hub needed."""
-        _check_hubs_are_welcome()
+        if is_hurried():
+            raise OutOfWork from None
         if room.capacity >= self._max_capacity:
             raise DamagedData("a list needs more room than any list of this graph can")
         capacity = room.capacity * _GROWTH
-        larger = _Room(self._make_scratch(capacity), capacity)
+        larger = Room(self, self._make_scratch(capacity), capacity)
         larger.done[0] = room.done[0]
         return larger
 
-    def _run(self, query: Callable[..., Any], *args: Any) -> Any:
-        room = self._room()
+    def _run(self, room: Room, query: Callable[..., Any], *args: Any) -> tuple[Room, Any]:
+        """The room that proved enough, and the kernel's result or the CostlyList class."""
         while True:
             try:
-                return query(self._graph_at, room.scratch_at, room.work_at, *args)
+                return room, query(self._graph_at, room.scratch_at, room.work_at, *args)
+            except CostlyList:
+                return room, CostlyList
             except (OutputFull, ScratchFull):
                 room = self._larger(room)
             except IndexError:
-                raise DamagedData("a stored position points outside its array") from None
+                raise DamagedData(_OUTSIDE) from None
 
-    def _each(self, query: Callable[..., None], dtype: type, *columns: np.ndarray) -> np.ndarray:
-        for column in columns:
+    def _costly_list(self, room: Room, node: int) -> tuple[Room, np.ndarray]:
+        """Keep a list. The room that has just been through it may still hold most of the work."""
+        charge(_DETOUR_WORK)
+        entries = self.kept.find(node)
+        if entries is None:
+            room, degree = self._run(room, self._kernels.neighbours, node)
+            self.kept.keep(node, entries := room.single[:degree].copy())
+        return room, entries
+
+    def _one(self, query: Callable[..., Any], node: int, *args: int, room: Room | None = None) -> Any:
+        before = work_done()
+        room, answer = self._run(room or self._room(), query, node, *args)
+        if work_done() - before > self.costly_work:
+            self._costly_list(room, node)
+        return answer
+
+    def _each(
+        self, query: Callable[..., None], from_list: Callable[..., Any], dtype: type, *given: np.ndarray
+    ) -> np.ndarray:
+        for column in given:
             self._check(column)
-        if len(columns[0]) != len(columns[-1]):
+        if len(given[0]) != len(given[-1]):
             raise ValueError("sources and targets differ in length")
-        out: np.ndarray = np.empty(len(columns[0]), dtype)
-        if len(out) <= self.sort_above:
-            self._run(query, *columns, out)
-            return out
-        order = np.argsort(columns[0])
-        self._run(query, *(column[order] for column in columns), out)
-        out[order] = out.copy()
+        out: np.ndarray = np.empty(len(given[0]), dtype)
+        room, columns, order = self._room(), given, None
+        if len(out) > self.sort_above:
+            order = np.argsort(given[0])
+            columns = tuple(column[order] for column in given)
+        nodes = columns[0]
+        while True:
+            room, signal = self._run(room, query, *columns, out)
+            if signal is not CostlyList:
+                break
+            node = int(nodes[first := int(room.done[0])])
+            if order is None:
+                stop = first + int(np.append(nodes[first:] != node, True).argmax())
+            else:
+                stop = int(nodes.searchsorted(node, "right"))
+            room, entries = self._costly_list(room, node)
+            out[first:stop] = from_list(entries, *(column[first:stop] for column in columns))
+            room.done[0] = stop
+        if order is not None:
+            out[order] = out.copy()
         return out
 
     def _fill(
@@ -184,27 +219,35 @@ class KernelDecoder(Decoder):
         while True:
             try:
                 query(self._graph_at, room.scratch_at, room.work_at, which, offsets, targets)
+            except CostlyList:
+                done = int(room.done[0])
+                room, entries = self._costly_list(room, int(node_at(done)))
+                used, end = int(offsets[done]), int(offsets[done]) + len(entries)
+                if end + SLACK > len(targets):
+                    targets = self._longer(targets, used, len(entries), max_arcs)
+                charge(len(entries))
+                targets[used:end], offsets[done + 1], room.done[0] = entries, end, done + 1
             except ScratchFull:
                 room = self._larger(room)
             except OutputFull:
                 done = int(room.done[0])
-                targets = self._longer(targets, int(offsets[done]), int(node_at(done)), max_arcs)
-                room.done[0] = done
+                if len(targets) - offsets[done] > self._max_capacity:
+                    raise DamagedData("a list is longer than any list of this graph can be") from None
+                degree = self._one(self._kernels.degree, int(node_at(done)), room=room)
+                targets = self._longer(targets, int(offsets[done]), degree, max_arcs)
             except IndexError:
-                raise DamagedData("a stored position points outside its array") from None
+                raise DamagedData(_OUTSIDE) from None
             else:
                 if offsets[count] > max_arcs:
                     raise TooManyArcs(max_arcs)
                 return Lists(offsets, targets[: offsets[count]])
 
-    def _longer(self, targets: np.ndarray, used: int, next_node: int, max_arcs: int) -> np.ndarray:
-        needed = used + self.degree(next_node)
-        if needed > max_arcs:
-            raise TooManyArcs(max_arcs)
-        if needed - used > USUAL_CAPACITY:
-            _check_hubs_are_welcome()
-        if len(targets) - used > self._max_capacity:
-            raise DamagedData("a list is longer than any list of this graph can be")
-        longer = np.empty(max(needed + 4 * SLACK, 2 * len(targets)), np.uint32)
+    @staticmethod
+    def _longer(targets: np.ndarray, used: int, degree: int, max_arcs: int) -> np.ndarray:
+        if used + degree > max_arcs:
+            raise TooManyArcs(max_arcs) from None
+        if degree > USUAL_CAPACITY and is_hurried():
+            raise OutOfWork from None
+        longer = np.empty(max(used + degree + 4 * SLACK, 2 * len(targets)), np.uint32)
         longer[:used] = targets[:used]
         return longer

@@ -8,7 +8,8 @@ A codec describes its arrays as a NamedTuple `graph` and its per-thread working 
     has_arc(graph, scratch, source, target) -> bool          optional
     look_ahead(graph, nodes, i)                              optional: prefetch for nodes after nodes[i]
 
-A step raises OutputFull or ScratchFull to be run again with more room.
+A step raises OutputFull or ScratchFull to be run again with more room. It counts its work with
+`effort.spend`, on the `effort.thread_meter()` that its scratch holds.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,10 @@ from typing import Any, NamedTuple
 
 from tightgraph.codec.jit import inline, specialised
 from tightgraph.codec.jit.arrays import contains
+from tightgraph.codec.jit.intrinsics import unlikely
 from tightgraph.codec.jit.packing import I64, U32, unpacker
+from tightgraph.codec.querying.effort import spent
+from tightgraph.codec.querying.kept import CostlyList, is_marked
 
 
 class Workspace(NamedTuple):
@@ -24,13 +28,19 @@ class Workspace(NamedTuple):
 
     single: U32  # one decoded list
     done: I64  # done[0] is how many nodes of a batch are finished, so that a retry resumes there
+    meter: I64
+    marks: U32  # of the decoder's kept lists
+    costly_work: int
 
 
 unpack_workspace = unpacker(Workspace)
 
 
 class QueryKernels(NamedTuple):
-    """Each takes the addresses of the packed graph, scratch and workspace first."""
+    """Each takes the addresses of the packed graph, scratch and workspace first.
+
+    Those for batches raise CostlyList at a node that Python had better answer from its kept list.
+    """
 
     neighbours: Callable[..., int]  # (node) -> degree, with the list in workspace.single
     degree: Callable[..., int]  # (node)
@@ -44,6 +54,21 @@ class QueryKernels(NamedTuple):
 @inline
 def _nothing(graph: Any, nodes: I64, i: int) -> None:
     pass
+
+
+@inline
+def _begin(work: Workspace, i: int, node: int) -> int:
+    """Start on a batch's i-th node; returns the work done before it."""
+    work.done[0] = i
+    if unlikely(is_marked(work.marks, node)):
+        raise CostlyList
+    return spent(work.meter)
+
+
+@inline
+def _finish(work: Workspace, before: int) -> None:
+    if unlikely(spent(work.meter) - before > work.costly_work):
+        raise CostlyList
 
 
 def query_kernels(
@@ -69,7 +94,7 @@ def query_kernels(
         graph, scratch, work = unpack_graph(graph_at), unpack_scratch(scratch_at), unpack_workspace(work_at)
         end = offsets[work.done[0]]
         for i in range(work.done[0], len(nodes)):
-            work.done[0] = i
+            _begin(work, i, nodes[i])
             look_ahead(graph, nodes, i)
             end += decode_list(graph, scratch, nodes[i], targets, end)
             offsets[i + 1] = end
@@ -84,11 +109,12 @@ def query_kernels(
 
     @kernel
     def degrees(graph_at: int, scratch_at: int, work_at: int, nodes: I64, out: I64) -> None:
-        done = unpack_workspace(work_at).done
-        for i in range(done[0], len(nodes)):
-            done[0] = i
+        work = unpack_workspace(work_at)
+        for i in range(work.done[0], len(nodes)):
+            before = _begin(work, i, nodes[i])
             repeated = i > 0 and nodes[i] == nodes[i - 1]
             out[i] = out[i - 1] if repeated else one_degree(graph_at, scratch_at, work_at, nodes[i])
+            _finish(work, before)
 
     if has_arc is None:
 
@@ -102,10 +128,11 @@ def query_kernels(
             work = unpack_workspace(work_at)
             decoded, count = -1, 0
             for i in range(work.done[0], len(sources)):
-                work.done[0] = i
+                before = _begin(work, i, sources[i])
                 if sources[i] != decoded:
                     decoded, count = sources[i], one_list(graph_at, scratch_at, work_at, sources[i])
                 out[i] = contains(work.single, 0, count, targets[i])
+                _finish(work, before)
     else:
 
         @kernel
@@ -114,9 +141,10 @@ def query_kernels(
 
         @kernel
         def arcs(graph_at: int, scratch_at: int, work_at: int, sources: I64, targets: I64, out: Any) -> None:
-            done = unpack_workspace(work_at).done
-            for i in range(done[0], len(sources)):
-                done[0] = i
+            work = unpack_workspace(work_at)
+            for i in range(work.done[0], len(sources)):
+                before = _begin(work, i, sources[i])
                 out[i] = one_arc(graph_at, scratch_at, work_at, sources[i], targets[i])
+                _finish(work, before)
 
     return QueryKernels(one_list, one_degree, one_arc, lists, degrees, arcs)

@@ -1,16 +1,14 @@
 """What lm and ssl share: hubs apart from their blocks, and batches in block order."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pytest
 
 from tests.support.graphs import decoder_for, encode, to_rows, web_like
-from tightgraph.codec.common.errors import DamagedData, TooManyArcs
+from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.csr import chunks
 from tightgraph.codec.formats.deflated import HUB_DEGREE
 from tightgraph.codec.formats.registry import find_codec
-from tightgraph.codec.querying.kernel_decoder import refuse_hubs_on_this_thread
+from tightgraph.codec.querying.effort import OutOfWork, hurried
 
 pytestmark = pytest.mark.parametrize("codec", ["lm", "ssl"])
 
@@ -24,11 +22,10 @@ def test_a_hubs_neighbours_and_its_degree_need_only_the_usual_scratch(codec):
     rows = [[1, 2]] * 200_000
     rows[5] = list(range(200_000))
     decoder = decoder_for(rows, codec)
-    with ThreadPoolExecutor(1, initializer=refuse_hubs_on_this_thread) as thread:
-        assert to_rows(thread.submit(decoder.lists, np.array([6, 4, 15])).result()) == [[1, 2]] * 3
-        assert thread.submit(decoder.degree, 5).result() == 200_000
-        with pytest.raises(TooManyArcs):
-            thread.submit(decoder.neighbours, 5).result()
+    assert to_rows(hurried(decoder.lists, np.array([6, 4, 15]))) == [[1, 2]] * 3
+    assert hurried(decoder.degree, 5) == 200_000
+    with pytest.raises(OutOfWork):
+        hurried(decoder.neighbours, 5)
 
 
 def test_hubs_in_several_chunks(codec, monkeypatch):

@@ -16,6 +16,7 @@ from tightgraph.app.server.queries.answer import Answer, Limits, Query, Text
 from tightgraph.app.server.settings import Settings
 from tightgraph.codec.common.context import usable_cores
 from tightgraph.codec.common.errors import TooLarge
+from tightgraph.codec.querying.effort import hurried
 
 HEAVY = 1 << 40  # the weight of a query that must never run on the event loop
 
@@ -125,7 +126,7 @@ class Responder:
         if weight * served.graph.forward.list_cost > _LOOP_NS:
             return None
         try:
-            answer = _run(served, self._loop_limits, query, arguments)
+            answer = hurried(_run, served, self._loop_limits, query, arguments)
         except TooLarge:
             return None
         except Exception as error:

@@ -1,7 +1,6 @@
 """Queries about many nodes. An unknown node has the count −1 here, and null in the answer."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from time import perf_counter_ns
 
 import numpy as np
@@ -12,14 +11,12 @@ from tightgraph.app.server.queries.answer import ARROW, Answer, Limits
 from tightgraph.app.server.queries.ids import Nodes, dictionary_for, find_nodes, ids_of
 from tightgraph.app.server.queries.json_text import json_counts, json_flags, json_lists
 from tightgraph.app.server.queries.single import LIST_KEYS
-from tightgraph.codec.common.errors import TooManyArcs
-from tightgraph.codec.csr.lists import Lists, join, offsets_of
+from tightgraph.codec.csr.lists import Lists, offsets_of
 from tightgraph.codec.querying.decoder import Decoder
+from tightgraph.codec.querying.pages import first_pages
 from tightgraph.codec.querying.repeats import lists_decoded_once
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.stored.graph import Graph, paired
-
-_PIECE_ARCS = 1 << 20
 
 
 def _for_known(ask: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
@@ -29,44 +26,23 @@ def _for_known(ask: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarr
     return answers
 
 
-def _whole_lists(decoder: Decoder, indexes: np.ndarray, limits: Limits) -> tuple[np.ndarray, Lists]:
-    is_all_known = len(indexes) and indexes[indexes.argmin()] != UNKNOWN
-    known = indexes if is_all_known else indexes[indexes != UNKNOWN]
-    if limits.is_hurried:
-        lists = decoder.lists(known, limits.arcs)
-    else:
-        lists = lists_decoded_once(decoder, known, limits.arcs)
-    if is_all_known:
-        return lists.offsets[1:] - lists.offsets[:-1], lists
-    counts = _for_known(lambda _: lists.degrees, indexes)
-    return counts, Lists(offsets_of(np.maximum(counts, 0)), lists.targets)
-
-
-def _cut_lists(decoder: Decoder, indexes: np.ndarray, limit: int, max_arcs: int) -> tuple[np.ndarray, Lists]:
-    """For hubs: decode each once, a few at a time, and keep only its first entries."""
-    distinct, rows = np.unique(indexes, return_inverse=True)
-    counts = _for_known(decoder.degrees, distinct)
-    if np.clip(counts[rows], 0, limit).sum() > max_arcs:
-        raise TooManyArcs(max_arcs)
-    cuts = np.flatnonzero(np.diff(counts.cumsum() // _PIECE_ARCS)) + 1
-    unlimited = Limits(decoder.arcs, 0)
-    pieces = [
-        _whole_lists(decoder, distinct[start:stop], unlimited)[1].take(np.arange(stop - start), limit)
-        for start, stop in pairwise([0, *cuts, len(distinct)])
-    ]
-    return counts[rows], join(pieces).take(rows)
-
-
 def _lists(
     decoder: Decoder, indexes: np.ndarray, limit: int | None, limits: Limits
 ) -> tuple[np.ndarray, Lists]:
-    try:
-        counts, lists = _whole_lists(decoder, indexes, limits)
-    except TooManyArcs:
-        if limit is None or limits.is_hurried:
-            raise
-        return _cut_lists(decoder, indexes, limit, limits.arcs)
-    return counts, lists if limit is None else lists.take(np.arange(lists.size), limit)
+    is_all_known = len(indexes) and indexes[indexes.argmin()] != UNKNOWN
+    known = indexes if is_all_known else indexes[indexes != UNKNOWN]
+    if limit is not None:
+        degrees, lists = first_pages(decoder, known, limit, limits.arcs)
+    else:
+        if limits.is_hurried:
+            lists = decoder.lists(known, limits.arcs)
+        else:
+            lists = lists_decoded_once(decoder, known, limits.arcs)
+        degrees = lists.offsets[1:] - lists.offsets[:-1]
+    if is_all_known:
+        return degrees, lists
+    lengths = np.maximum(_for_known(lambda _: lists.degrees, indexes), 0)
+    return _for_known(lambda _: degrees, indexes), Lists(offsets_of(lengths), lists.targets)
 
 
 def neighbours(

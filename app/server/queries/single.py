@@ -5,8 +5,6 @@ from time import perf_counter_ns
 from tightgraph.app.server.queries.answer import Answer, Limits
 from tightgraph.app.server.queries.ids import dictionary_for, find_node, ids_of
 from tightgraph.app.server.queries.json_text import json_few_names, json_list
-from tightgraph.codec.common.errors import TooManyArcs
-from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.loaders.dictionary import FrontCoded
 from tightgraph.loaders.stored.graph import Graph
 
@@ -18,17 +16,11 @@ def neighbours(
 ) -> Answer:
     decoder, dictionary = graph.decoder(direction), dictionary_for(graph, by)
     index, node_json = find_node(dictionary, node)
-    is_paged = offset or limit is not None
     started = perf_counter_ns()
-    page = decoder.neighbours(index, NO_LIMIT if is_paged else limits.arcs)
+    count, page = decoder.page(index, offset, limit, limits.arcs)
     decode_ns = perf_counter_ns() - started
-    count, end = len(page), b',"next_offset":null}'
-    if is_paged:
-        page = page[offset:][:limit]
-        if len(page) > limits.arcs:
-            raise TooManyArcs(limits.arcs)
-        if offset + len(page) < count:
-            end = b',"next_offset":%d}' % (offset + len(page))
+    is_last = offset + len(page) >= count
+    end = b',"next_offset":null}' if is_last else b',"next_offset":%d}' % (offset + len(page))
     start = b'{"node":%b,"count":%d,"%b":' % (node_json, count, LIST_KEYS[direction])
     listed = type(dictionary) is FrontCoded and json_few_names(dictionary, page, limits.name_bytes)
     return Answer((start, listed or json_list(ids_of(dictionary, page, limits)), end), len(page), decode_ns)

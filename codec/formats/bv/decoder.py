@@ -17,8 +17,11 @@ from tightgraph.codec.jit import inline, specialised
 from tightgraph.codec.jit.arrays import SLACK
 from tightgraph.codec.jit.intrinsics import get, put, unlikely
 from tightgraph.codec.jit.packing import I64, U32, unpacker
+from tightgraph.codec.querying.effort import spend, thread_meter
 from tightgraph.codec.querying.kernel_decoder import KernelDecoder
 from tightgraph.codec.querying.query_kernels import QueryKernels, query_kernels, unpack_workspace
+
+_RECORD_WORK, _ENTRY_WORK = 30, 4
 
 
 class BVGraph(NamedTuple):
@@ -34,11 +37,12 @@ class Scratch(NamedTuple):
     chain_nodes: U32
     chain_degrees: U32
     chain_bodies: I64
+    meter: I64
 
 
 def make_scratch(capacity: int) -> Scratch:
     copied, merged, nodes, degrees = np.empty((4, capacity), np.uint32)
-    return Scratch(copied, merged, nodes, degrees, np.empty(capacity, np.int64))
+    return Scratch(copied, merged, nodes, degrees, np.empty(capacity, np.int64), thread_meter())
 
 
 unpack_scratch = unpacker(Scratch)
@@ -54,6 +58,7 @@ def _require_room(scratch: Scratch, out: U32, at: int, degree: int) -> None:
 
 @inline
 def outdegree(graph: BVGraph, scratch: Scratch, node: int) -> int:
+    spend(scratch.meter, _RECORD_WORK)
     return read_outdegree(graph.format, value_at(graph.offsets, node))[0]
 
 
@@ -83,6 +88,7 @@ def decode_list(graph: BVGraph, scratch: Scratch, node: int, out: U32, at: int) 
         depth -= 1
         node, degree = get(scratch.chain_nodes, depth), get(scratch.chain_degrees, depth)
         body = get(scratch.chain_bodies, depth)
+        spend(scratch.meter, _RECORD_WORK + _ENTRY_WORK * degree)
         decode_body(bv, node, degree, body, at, decoded, scratch.copied, scratch.merged, out, at)
         decoded = degree
     return decoded
@@ -120,6 +126,7 @@ def _kernels(default_codes: bool) -> QueryKernels:
                     _require_room(scratch, out, at, degree)
                     if unlikely(size + SLACK > len(scratch.copied)):
                         raise ScratchFull
+                    spend(scratch.meter, _ENTRY_WORK * degree)
                     position = decode_body(
                         bv, node, degree, position, source, size, scratch.copied, scratch.merged, out, at
                     )

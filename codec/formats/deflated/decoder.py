@@ -16,10 +16,13 @@ from tightgraph.codec.jit.arrays import SLACK, at, copy_run, lower_bound
 from tightgraph.codec.jit.intrinsics import get, unlikely
 from tightgraph.codec.jit.packing import I64, U8, U16, U32
 from tightgraph.codec.querying.decoder import NO_LIMIT
+from tightgraph.codec.querying.effort import spend, thread_meter
 from tightgraph.codec.querying.kernel_decoder import KernelDecoder
 from tightgraph.codec.querying.query_kernels import QueryKernels, query_kernels
 
 BYTES_PER_ENTRY = 4  # of room for inflated bytes, for each entry of a scratch's capacity
+BYTE_WORK = 5  # of inflating a byte and reading it
+_LIST_WORK, _HUB_ENTRY_WORK = 30, 10
 
 
 class Hubs(NamedTuple):
@@ -42,6 +45,7 @@ class Buffers(NamedTuple):
     plain: U8  # the last block, inflated
     hub_plain: U8  # apart from it, so that a hub does not cost its neighbours their block
     targets: U32  # where a codec puts the list that it was asked for
+    meter: I64
 
 
 def open_blocks(arrays: Arrays, nodes: int, code: ByteCode, count: int) -> Blocks:
@@ -53,7 +57,7 @@ def open_blocks(arrays: Arrays, nodes: int, code: ByteCode, count: int) -> Block
 
 def make_buffers(capacity: int) -> Buffers:
     plain, hub_plain = np.empty((2, BYTES_PER_ENTRY * capacity), np.uint8)
-    return Buffers(make_codes(), plain, hub_plain, np.empty(capacity, np.uint32))
+    return Buffers(make_codes(), plain, hub_plain, np.empty(capacity, np.uint32), thread_meter())
 
 
 @inline
@@ -89,6 +93,7 @@ def block_kernels(unpack_graph: Any, unpack_scratch: Any, find_list: Any) -> Que
         place, hub_degree = _find_hub(blocks, node) if count == 0 else (0, 0)
         if unlikely(to + count + hub_degree + SLACK > len(out)):
             raise OutputFull
+        spend(buffers.meter, _LIST_WORK + (count >> 2) + _HUB_ENTRY_WORK * hub_degree)
         copy_run(buffers.targets, start, out, to, count)
         if unlikely(hub_degree > 0):
             line = out[to : to + hub_degree]

@@ -32,6 +32,7 @@ from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.arrays import SLACK, copy_run, lower_bound
 from tightgraph.codec.jit.intrinsics import get, put, trailing_zeros, unlikely
 from tightgraph.codec.jit.packing import I64, U32, unpacker
+from tightgraph.codec.querying.effort import spend, thread_meter
 from tightgraph.codec.querying.kernel_decoder import KernelDecoder
 from tightgraph.codec.querying.query_kernels import query_kernels
 
@@ -39,6 +40,7 @@ _SLOTS = GROUP_GRAPH.window + 1  # a list's slot is its node modulo this, so nev
 _SLOT_MASK = _SLOTS - 1
 _LONGEST_CHAIN = GROUP_GRAPH.max_ref + 1
 _CAPACITY_PER_GROUP = 4
+_RECORD_WORK, _GROUP_WORK = 40, 20
 
 
 class GroupedGraph(NamedTuple):
@@ -58,6 +60,7 @@ class Scratch(NamedTuple):
     chain_degrees: I64  # a record each, from a node down its references
     chain_references: I64
     chain_bodies: I64
+    meter: I64
 
 
 def make_scratch(capacity: int) -> Scratch:
@@ -66,7 +69,9 @@ def make_scratch(capacity: int) -> Scratch:
     groups, masks = np.empty(_SLOTS * room, np.uint32), np.empty(2 * _SLOTS * room, np.int64)
     copied, merged = np.empty((2, room), np.uint32)
     degrees, references, bodies = np.empty((3, _LONGEST_CHAIN), np.int64)
-    return Scratch(slot_nodes, slot_degrees, groups, masks, copied, merged, degrees, references, bodies)
+    return Scratch(
+        slot_nodes, slot_degrees, groups, masks, copied, merged, degrees, references, bodies, thread_meter()
+    )
 
 
 @inline
@@ -109,6 +114,7 @@ def _read_body(
     start = _slot(scratch, node)[0]
     if unlikely(degree + SLACK > len(scratch.copied)):
         raise ScratchFull
+    spend(scratch.meter, _RECORD_WORK + _GROUP_WORK * degree)
     put(scratch.slot_nodes, node & _SLOT_MASK, -1)
     other, other_degree = _slot(scratch, node - reference) if reference else (start + degree, -1)
     own_group, own_member = divmod(node, graph.size)
@@ -172,12 +178,14 @@ def decode_list(graph: GroupedGraph, scratch: Scratch, node: int, out: U32, at: 
         if unlikely(base + graph.size > graph.nodes) and base + ends_of(mask)[1] >= graph.nodes:
             raise DamagedData("a list holds a node that the graph does not have")
         end = _expand(mask[1], base + 64, out, _expand(mask[0], base, out, end))
+    spend(scratch.meter, 2 * (stop - start) + end - at)
     return end - at
 
 
 @inline
 def degree(graph: GroupedGraph, scratch: Scratch, node: int) -> int:
     start, stop = _groups_of(graph, scratch, node)
+    spend(scratch.meter, stop - start)
     count = 0
     for i in range(start, stop):
         count += members_in(mask_at(scratch.masks, i))
@@ -197,6 +205,7 @@ def decode_groups(graph: GroupedGraph, scratch: Scratch, node: int, out: U32, at
     start, stop = _groups_of(graph, scratch, node)
     if at + stop - start + SLACK > len(out):
         raise OutputFull
+    spend(scratch.meter, stop - start)
     copy_run(scratch.groups, start, out, at, stop - start)
     return stop - start
 

@@ -19,12 +19,16 @@ from tightgraph.codec.formats.k2.tree import (
 )
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.packing import unpacker
+from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.querying.kernel_decoder import KernelDecoder
 from tightgraph.codec.querying.query_kernels import QueryKernels, query_kernels
+
+_LEVEL_WORK = 15
 
 
 @inline
 def has_arc(tree: Tree, cursor: Cursor, source: int, target: int) -> bool:
+    spend(cursor.meter, _LEVEL_WORK * (tree.levels.wide + tree.levels.narrow))
     return has_cell(tree, source, target)
 
 

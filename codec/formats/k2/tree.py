@@ -12,6 +12,7 @@ from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.arrays import SLACK, at
 from tightgraph.codec.jit.intrinsics import get, outside, popcount, put, unlikely
 from tightgraph.codec.jit.packing import I64, U16
+from tightgraph.codec.querying.effort import spend, thread_meter
 
 WIDE, NARROW = 2, 1  # log₂ k: the bits of a row or a column that a level consumes. Leaves are wide.
 PATTERN_BITS = 16  # of a wide node or a leaf
@@ -121,11 +122,13 @@ class Cursor(NamedTuple):
     places: I64  # how far along the line it is, in nodes of its level
     bounds: I64  # level l is nodes[bounds[l]:bounds[l + 1]]
     lines: I64  # the line, less its lower bits, for which level l was expanded
+    meter: I64
 
 
 def make_cursor(capacity: int) -> Cursor:
     nodes, places = np.empty((2, capacity), np.int64)
-    return Cursor(nodes, places, np.zeros(_MAX_LEVELS + 2, np.int64), np.full(_MAX_LEVELS, -1))
+    bounds, lines = np.zeros(_MAX_LEVELS + 2, np.int64), np.full(_MAX_LEVELS, -1)
+    return Cursor(nodes, places, bounds, lines, thread_meter())
 
 
 @inline
@@ -170,6 +173,7 @@ def _seek(tree: Tree, cursor: Cursor, line: int) -> tuple[int, int]:
             end = _expand(tree, cursor, start, stop, line >> below, NARROW)
         if unlikely(end > 64 * len(tree.bits.words)):
             raise DamagedData("a line crosses more nodes than the k²-tree has")
+        spend(cursor.meter, _NS_A_CROSSING * (end - stop + 1))
         if level + 1 < height:
             for i in range(stop, end):
                 position = _child_at(tree, get(cursor.nodes, i))
@@ -185,6 +189,7 @@ def _seek(tree: Tree, cursor: Cursor, line: int) -> tuple[int, int]:
 
 @inline
 def _count_cells(tree: Tree, cursor: Cursor, start: int, stop: int, line: int) -> int:
+    spend(cursor.meter, stop - start)
     mask, count = (0x1111 if tree.reverse else 0xF) << _crossing(tree, line, WIDE)[0], 0
     for i in range(start, stop):
         count += popcount(get(cursor.nodes, i) & mask)
@@ -207,6 +212,7 @@ def read_line(tree: Tree, cursor: Cursor, line: int, out: np.ndarray, at: int) -
     room = len(out) - at - SLACK
     if unlikely(4 * (stop - start) > room) and _count_cells(tree, cursor, start, stop, line) > room:
         raise OutputFull
+    spend(cursor.meter, (stop - start) << WIDE)
     first, stride = _crossing(tree, line, WIDE)
     end, highest = at, 0
     for i in range(start, stop):

@@ -12,13 +12,15 @@ from tightgraph.codec.formats.k2_repair import Settings
 from tightgraph.codec.formats.k2_repair.lines import LineCache, find_line, make_line_cache
 from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.arrays import contains
-from tightgraph.codec.jit.intrinsics import get, put, unlikely
+from tightgraph.codec.jit.intrinsics import get, leading_zeros, put, unlikely
 from tightgraph.codec.jit.packing import I64, U32, unpacker
+from tightgraph.codec.querying.effort import spend, thread_meter
 from tightgraph.codec.querying.kernel_decoder import KernelDecoder
 from tightgraph.codec.querying.query_kernels import QueryKernels, query_kernels
 
 _ARCS_PER_LINE = 32  # A line takes far longer than an arc, so a list of many lines is a hub too.
 _LINES_A_LIST = 2  # roughly
+_VISIT_WORK, _MERGE_WORK = 20, 3
 
 
 class ReducedGraph(NamedTuple):
@@ -32,11 +34,12 @@ class Scratch(NamedTuple):
     queue: I64  # a node, then the virtual nodes that it reaches
     run_ends: I64  # each of those adds an ascending run to the list
     merged: U32
+    meter: I64
 
 
 def _make_scratch(capacity: int) -> Scratch:
     queue, run_ends = np.empty((2, capacity // _ARCS_PER_LINE), np.int64)
-    return Scratch(make_line_cache(capacity), queue, run_ends, np.empty(capacity, np.uint32))
+    return Scratch(make_line_cache(capacity), queue, run_ends, np.empty(capacity, np.uint32), thread_meter())
 
 
 @inline
@@ -47,6 +50,7 @@ def _visit(graph: ReducedGraph, scratch: Scratch, head: int, tail: int) -> tuple
         raise DamagedData("a list reaches a virtual node twice")
     if unlikely(tail + stop - split > len(scratch.queue)):
         raise ScratchFull
+    spend(scratch.meter, _VISIT_WORK + stop - split)
     for i in range(split, stop):
         put(scratch.queue, tail + i - split, get(scratch.cache.places, i))
     return start, split, tail + stop - split
@@ -96,6 +100,7 @@ def decode_list(graph: ReducedGraph, scratch: Scratch, node: int, out: U32, at: 
         _check_degree(graph, degree + stop - start)
         if unlikely(at + degree + stop - start > len(out)):
             raise OutputFull
+        spend(scratch.meter, stop - start)
         for i in range(stop - start):
             put(out, at + degree + i, get(scratch.cache.places, start + i))
         degree += stop - start
@@ -104,6 +109,7 @@ def decode_list(graph: ReducedGraph, scratch: Scratch, node: int, out: U32, at: 
     if runs > 1:
         if unlikely(degree > len(scratch.merged)):
             raise ScratchFull
+        spend(scratch.meter, _MERGE_WORK * degree * (64 - leading_zeros(runs - 1)))
         _merge_runs(out[at : at + degree], scratch.run_ends, runs, scratch.merged)
     return degree
 

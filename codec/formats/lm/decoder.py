@@ -14,6 +14,7 @@ from tightgraph.codec.common.errors import DamagedData, ScratchFull
 from tightgraph.codec.formats.deflated import HUB_DEGREE
 from tightgraph.codec.formats.deflated.byte_code import byte_code, read_line
 from tightgraph.codec.formats.deflated.decoder import (
+    BYTE_WORK,
     BYTES_PER_ENTRY,
     BlockDecoder,
     Blocks,
@@ -28,8 +29,10 @@ from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.arrays import SLACK
 from tightgraph.codec.jit.intrinsics import get, put, trailing_zeros, unlikely
 from tightgraph.codec.jit.packing import I64, U8, U32, unpacker
+from tightgraph.codec.querying.effort import spend
 
 _ROWS = 256  # as many as a byte can name
+_SPLIT_WORK = 6  # for an arc
 
 
 class LMGraph(NamedTuple):
@@ -73,6 +76,7 @@ def _load(graph: LMGraph, scratch: Scratch, block: int) -> None:
     entries = flags = end = 0
     if start != stop:
         end = inflate(blocks.stream, start, stop, buffers.codes, buffers.plain, 0)[1]
+        spend(buffers.meter, BYTE_WORK * end)
         origin = block * graph.height
         entries, flags = read_line(buffers.plain, end, blocks.code, origin, blocks.nodes, scratch.line)
     if entries + SLACK >= len(buffers.targets):
@@ -170,6 +174,7 @@ def find_list(graph: LMGraph, scratch: Scratch, node: int) -> tuple[int, int]:
         if is_new:
             return 0, _pick(flags, line, height, graph.diff, row, out)
         arcs = _list_arcs(flags, line, height, graph.diff, scratch.arc_rows, scratch.arc_targets)
+        spend(scratch.buffers.meter, _SPLIT_WORK * arcs)
         _sort_by_row(scratch.arc_rows[:arcs], scratch.arc_targets, height, scratch.offsets, out)
         put(held.is_split, 0, 1)
     start = get(scratch.offsets, row)

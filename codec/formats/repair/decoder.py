@@ -18,8 +18,11 @@ from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.arrays import SLACK
 from tightgraph.codec.jit.intrinsics import LANES, fill_lanes, get, outside, put, unlikely
 from tightgraph.codec.jit.packing import I64, U8, U32, unpacker
+from tightgraph.codec.querying.effort import spend, thread_meter
 from tightgraph.codec.querying.kernel_decoder import KernelDecoder
 from tightgraph.codec.querying.query_kernels import QueryKernels, query_kernels
+
+_LIST_WORK, _ENTRY_WORK, _TOKEN_WORK = 40, 5, 7
 
 
 class RePairGraph(NamedTuple):
@@ -37,10 +40,12 @@ class Stack(NamedTuple):
 
     positions: I64
     arcs_left: I64
+    meter: I64
 
 
 def _make_stack(capacity: int) -> Stack:
-    return Stack(*np.zeros((2, MAX_ROUNDS + 1), np.int64))
+    positions, arcs_left = np.zeros((2, MAX_ROUNDS + 1), np.int64)
+    return Stack(positions, arcs_left, thread_meter())
 
 
 @inline
@@ -81,6 +86,7 @@ def _targets_of(graph: RePairGraph, kind: int, value: int, previous: int, left: 
 
 @inline
 def outdegree(graph: RePairGraph, stack: Stack, node: int) -> int:
+    spend(stack.meter, _LIST_WORK)
     return _open_list(graph, node)[0]
 
 
@@ -89,6 +95,7 @@ def decode_list(graph: RePairGraph, stack: Stack, node: int, out: U32, at: int) 
     degree, position = _open_list(graph, node)
     if unlikely(at + degree + SLACK > len(out)):
         raise OutputFull
+    spend(stack.meter, _LIST_WORK + _ENTRY_WORK * degree)
     previous, base, left, allowance, depth = node, 0, degree, degree, 0
     while left:
         kind, value, after = read_token(graph.stream, position, graph.table)
@@ -116,6 +123,7 @@ def has_arc(graph: RePairGraph, stack: Stack, source: int, target: int) -> bool:
     left, position = _open_list(graph, source)
     previous, base, allowance, depth = source, 0, left, 0
     while left:
+        spend(stack.meter, _TOKEN_WORK)
         kind, value, after = read_token(graph.stream, position, graph.table)
         if kind == PHRASE:
             start, previous = position - value, base

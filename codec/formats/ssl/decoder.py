@@ -12,6 +12,7 @@ from tightgraph.codec.csr.lists import SENTINEL
 from tightgraph.codec.formats.deflated import HUB_DEGREE
 from tightgraph.codec.formats.deflated.byte_code import byte_code, read_number
 from tightgraph.codec.formats.deflated.decoder import (
+    BYTE_WORK,
     BYTES_PER_ENTRY,
     BlockDecoder,
     Blocks,
@@ -26,8 +27,10 @@ from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.arrays import SLACK, at, copy_run, lower_bound
 from tightgraph.codec.jit.intrinsics import get, put, unlikely
 from tightgraph.codec.jit.packing import I64, U8, U32, unpacker
+from tightgraph.codec.querying.effort import spend
 
 _LIST_ROOM = HUB_DEGREE + 1 + SLACK
+_STEP_WORK = 10  # of walking past a list, besides its entries
 
 
 class SSLGraph(NamedTuple):
@@ -75,6 +78,7 @@ def _load(graph: SSLGraph, scratch: Scratch, node: int) -> None:
     flags_end = residuals_end
     if start < end:
         flags_end = inflate(blocks.stream, start, end, buffers.codes, buffers.plain, residuals_end)[1]
+    spend(buffers.meter, BYTE_WORK * flags_end)
     put(held.residuals_end, 0, residuals_end)
     put(held.flags_end, 0, flags_end)
     put(held.node, 0, stop)
@@ -157,6 +161,7 @@ def find_list(graph: SSLGraph, scratch: Scratch, node: int) -> tuple[int, int]:
         degree, residuals_at = _merge_residuals(
             graph.blocks, plain, residuals_at, residuals_end, current, line, count, scratch.copied
         )
+        spend(scratch.buffers.meter, _STEP_WORK + degree)
     put(held.node, 0, node)
     put(held.degree, 0, degree)
     put(held.residuals_at, 0, residuals_at)
