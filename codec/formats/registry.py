@@ -27,6 +27,7 @@ class Codec:
     package: str
     bidirectional: bool = False  # its decoder's `transposed` gives the reverse lists
     stores_degrees: bool = False  # a hub's degree costs no more than a short list does
+    format_version: int = 1  # of the first release that could read it
 
     @property
     def model(self) -> type[Parameters]:

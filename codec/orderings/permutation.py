@@ -21,7 +21,7 @@ from tightgraph.codec.common.arrays import Arrays, Pieces, collect, prefixed
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.intrinsics import outside, prefetch
-from tightgraph.codec.jit.packing import I64, U8, U32, unpacker
+from tightgraph.codec.jit.packing import I64, U8, U32, Packed, unpacker
 
 STRIDE = 8  # part of the file format
 _TOOK_SHORTCUT = 1 << 32
@@ -123,6 +123,20 @@ def positions_of(permutation_at: int, nodes: I64, walks: I64) -> None:
                 prefetch(values.bits, ((walks[i] & (_TOOK_SHORTCUT - 1)) * values.width) >> 3)
         for i in range(start, stop):
             walks[i] = _arrive(permutation, nodes[i], walks[i])
+
+
+@kernel
+def _scatter(permutation_at: int, by_position: I64, by_index: I64) -> None:
+    originals = unpack_permutation(permutation_at).originals
+    for position in range(len(by_position)):
+        by_index[mapped(originals, position)] = by_position[position]
+
+
+def in_index_order(arrays: Arrays, by_position: np.ndarray) -> np.ndarray:
+    """From a 64-bit entry for each stored position."""
+    permutation, by_index = Packed(open_permutation(arrays, len(by_position))), np.empty_like(by_position)
+    _scatter(permutation.address, by_position.view(np.int64), by_index.view(np.int64))
+    return by_index
 
 
 def inverse(order: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from tightgraph.codec.common.errors import DamagedData, GraphError
 from tightgraph.loaders.disk.files import FileSpool, MappedFile, replacing
 
 MAGIC = b"\x89TGRAPH\n"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest. A file has the oldest version that can hold it.
 ALIGNMENT = 64
 PREAMBLE = struct.Struct("<8sIII")  # magic, version, then the length and the CRC-32 of the header
 _MAX_HEADER = 1 << 20
@@ -31,6 +31,7 @@ _Type = Literal["u1", "u2", "u4", "i8"]
 
 
 class _Header(BaseModel):
+    version: int = 1  # repeated here, from version 2 on, where a checksum covers it
     metadata: dict[str, Any]
     sections: dict[str, tuple[_Type, NonNegativeInt, NonNegativeInt]]  # type, entries, CRC-32
 
@@ -44,6 +45,7 @@ def _write(
     pieces: Iterable[tuple[str, np.ndarray]],
     metadata: Callable[[], dict[str, Any]],
     folder: Path,
+    version: int = 1,
 ) -> None:
     spools: dict[str, FileSpool] = {}
     checksums: dict[str, int] = {}
@@ -57,8 +59,10 @@ def _write(
     sections = {
         name: (spools[name].dtype.str[1:], len(spools[name]), checksums[name]) for name in sorted(spools)
     }
-    checked = _Header.model_validate({"metadata": metadata(), "sections": sections})
-    header = json.dumps(checked.model_dump(), separators=(",", ":"), sort_keys=True).encode()
+    checked = _Header.model_validate({"version": version, "metadata": metadata(), "sections": sections})
+    header = json.dumps(
+        checked.model_dump(exclude_defaults=True), separators=(",", ":"), sort_keys=True
+    ).encode()
     file.write(bytes(PREAMBLE.size) + header)
     for name in sections:
         file.write(bytes(_aligned(file.tell()) - file.tell()))
@@ -66,16 +70,19 @@ def _write(
             file.write(piece.data)
     # The magic goes last, so that a file cut short can never pass for a graph.
     file.seek(0)
-    file.write(PREAMBLE.pack(MAGIC, FORMAT_VERSION, len(header), zlib.crc32(header)))
+    file.write(PREAMBLE.pack(MAGIC, version, len(header), zlib.crc32(header)))
     file.flush()
 
 
 def write_container(
-    path: Path, pieces: Iterable[tuple[str, np.ndarray]], metadata: Callable[[], dict[str, Any]] = dict
+    path: Path,
+    pieces: Iterable[tuple[str, np.ndarray]],
+    metadata: Callable[[], dict[str, Any]] = dict,
+    version: int = 1,
 ) -> None:
     """`metadata` is called after the last piece, so it can hold what was learnt while encoding."""
     with replacing(path) as file:
-        _write(file, pieces, metadata, path.parent)
+        _write(file, pieces, metadata, path.parent, version)
 
 
 def temporary_container(pieces: Iterable[tuple[str, np.ndarray]], folder: Path | None = None) -> "Container":
@@ -99,7 +106,7 @@ class Container:
     def __init__(self, file: MappedFile) -> None:
         self.file = file
         header, position = self._read_header()
-        self.metadata = header.metadata
+        self.version, self.metadata = header.version, header.metadata
         self.fingerprint = file.data[:position].tobytes()  # the header, which holds every checksum
         self.arrays = Arrays()
         self._checksums: dict[str, int] = {}
@@ -119,18 +126,21 @@ class Container:
         if len(data) < PREAMBLE.size or data[: len(MAGIC)].tobytes() != MAGIC:
             raise DamagedData("the file does not start as a .tg file does")
         _, version, length, checksum = PREAMBLE.unpack(data[: PREAMBLE.size].tobytes())
-        if version != FORMAT_VERSION:
+        if not 1 <= version <= FORMAT_VERSION:
             raise GraphError(
-                f"{self.file.path} has format version {version} and this release reads version "
+                f"{self.file.path} has format version {version} and this release reads up to version "
                 f"{FORMAT_VERSION}; upgrade tightgraph, or copy the file again if it is damaged"
             )
         header = data[PREAMBLE.size : PREAMBLE.size + min(length, _MAX_HEADER)].tobytes()
         if len(header) != length or zlib.crc32(header) != checksum:
             raise DamagedData("the header fails its checksum")
         try:
-            return _Header.model_validate_json(header), PREAMBLE.size + length
+            parsed = _Header.model_validate_json(header)
         except ValidationError:
             raise DamagedData("the header is malformed") from None
+        if parsed.version != version:
+            raise DamagedData("the file gives two different format versions")
+        return parsed, PREAMBLE.size + length
 
     def verify(self) -> None:
         """Check every byte that opening did not."""

@@ -13,8 +13,10 @@ from tightgraph.codec.common.errors import GraphError, UnknownNode
 from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
+from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.container import Container
 from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.stored.attached import ArcValue, NodeScore, describe_score, describe_value
 
 Direction = Literal["out", "in"]
 Node = int | str | np.integer
@@ -35,7 +37,7 @@ class Storage:
     codec: str
     parameters: dict[str, Any]
     order: str
-    bits: dict[str, int]  # by part: lists, index, reverse, permutation, names
+    bits: dict[str, int]  # by part: lists, index, reverse, permutation, names, and any values and scores
     files: Sequence[MappedFile]  # everything that queries read; the first is the graph's own
     containers: Sequence[Container] = field(default=())  # those of the files that have checksums
 
@@ -56,6 +58,9 @@ class GraphParts:
         self.name, self.nodes, self.arcs = name, forward.nodes, forward.arcs
         self.forward, self.backward = forward, backward
         self.dictionary, self.storage = dictionary, storage
+        self.sides = dictionary if isinstance(dictionary, Sides) else None
+        self.arc_values: dict[str, ArcValue] = {}
+        self.node_scores: dict[str, NodeScore] = {}
         self._ids_are_indexes = isinstance(dictionary, Contiguous) and dictionary.first_id == 0
 
     def __repr__(self) -> str:
@@ -83,6 +88,15 @@ class GraphParts:
             "predecessors": self.backward is not None,
             "bytes": size,
             "bits_per_arc": {part: round(bits[part] / self.arcs, 4) if self.arcs else 0.0 for part in bits},
+            **{key: described for key, described in self._attached().items() if described},
+        }
+
+    def _attached(self) -> dict[str, dict[str, Any]]:
+        sides = self.sides.ends("out") if self.sides else ()
+        return {
+            "sides": {side.name: {"nodes": side.nodes, "node_type": side.node_type} for side in sides},
+            "values": {name: describe_value(value) for name, value in self.arc_values.items()},
+            "scores": {name: describe_score(score) for name, score in self.node_scores.items()},
         }
 
     def decoder(self, direction: str) -> Decoder:

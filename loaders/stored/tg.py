@@ -1,6 +1,6 @@
 """A graph in a `.tg` container: which arrays it holds under which names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -18,12 +18,28 @@ from tightgraph.codec.formats.parameters import Parameters
 from tightgraph.codec.formats.registry import Codec, find_codec
 from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.loaders.dictionary import NodeDictionary, open_dictionary
-from tightgraph.loaders.disk.container import Container, write_container
+from tightgraph.loaders.dictionary.sides import Sides
+from tightgraph.loaders.disk.container import Container, temporary_container, write_container
 from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.stored.attached import ScoreRecord, ValueRecord, open_scores, open_values
+from tightgraph.loaders.stored.attaching import (
+    ScoreContents,
+    ValueContents,
+    computed_score,
+    score_pieces,
+    value_pieces,
+)
 from tightgraph.loaders.stored.graph import Graph, Storage
 
 
+class _Targets(BaseModel):
+    nodes: int = Field(ge=0, le=MAX_NODES)
+    first_id: int = Field(ge=-(2**63), lt=2**63)
+
+
 class _Metadata(BaseModel):
+    """The keys that have defaults came with version 2, and are left out where they are not used."""
+
     nodes: int = Field(ge=0, le=MAX_NODES)
     arcs: int = Field(ge=0, lt=2**62)
     codec: str
@@ -31,6 +47,9 @@ class _Metadata(BaseModel):
     order: str
     first_id: int = Field(ge=-(2**63), lt=2**63)
     symmetric: bool
+    targets: _Targets | None = None
+    values: list[ValueRecord] = []
+    scores: list[ScoreRecord] = []
 
 
 @dataclass(frozen=True)
@@ -42,6 +61,8 @@ class Contents:
     reverse: ListSource | Literal["symmetric"] | None = None
     order: str = "natural"
     permutation: Arrays = field(default_factory=Arrays)
+    values: ValueContents | None = None
+    scores: Sequence[ScoreContents] = ()
 
 
 def write_tg(
@@ -52,30 +73,81 @@ def write_tg(
     context: BuildContext,
     encoding: Callable[[ListSource, str], Encoding] = Encoding,
 ) -> None:
-    nodes = contents.lists.nodes
+    nodes, ids = contents.lists.nodes, contents.dictionary
+    targets = ids.target if isinstance(ids, Sides) else None
     encoder = codec.encoder(nodes, parameters)
     forward = encoding(contents.lists, "Encoding")
+    stored = _Metadata(
+        nodes=nodes,
+        arcs=0,
+        codec=codec.name,
+        parameters=parameters.model_dump(mode="json"),
+        order=contents.order,
+        first_id=ids.first_id,
+        symmetric=contents.reverse == "symmetric",
+        targets=_Targets(nodes=targets.nodes, first_id=targets.first_id) if targets else None,
+    )
 
-    def pieces() -> Pieces:
+    def lists() -> Pieces:
         yield from prefixed("forward", forward.pieces(encoder, context))
+        stored.arcs = forward.arcs
         if isinstance(contents.reverse, ListSource) and not codec.bidirectional:
             reverse = encoding(contents.reverse, "Encoding predecessors")
             yield from prefixed("reverse", reverse.pieces(encoder, context))
+
+    def pieces() -> Pieces:
+        is_scanned = any(score.values is None for score in contents.scores)
+        encoded = temporary_container(lists(), path.parent).arrays if is_scanned else Arrays()
+        yield from encoded.items() if is_scanned else lists()
         yield from prefixed("permutation", contents.permutation.items())
-        yield from prefixed("ids", contents.dictionary.arrays.items())
+        yield from prefixed("ids", ids.arrays.items())
+        yield from prefixed("target_ids", targets.arrays.items() if targets else ())
+        if contents.values:
+            yield from value_pieces(contents.values, stored.values, context)
+        for record, values in contents.scores:
+            values = values or computed_score(
+                record.name, *_decoders(encoded, stored), bool(targets), contents.permutation, context
+            )
+            yield from score_pieces(record, values, stored.scores)
 
-    def metadata() -> dict[str, Any]:
-        return _Metadata(
-            nodes=nodes,
-            arcs=forward.arcs,
-            codec=codec.name,
-            parameters=parameters.model_dump(mode="json"),
-            order=contents.order,
-            first_id=contents.dictionary.first_id,
-            symmetric=contents.reverse == "symmetric",
-        ).model_dump()
+    version = 2 if targets or contents.values or contents.scores else codec.format_version
+    write_container(path, pieces(), partial(stored.model_dump, exclude_defaults=True), version)
 
-    write_container(path, pieces(), metadata)
+
+def _decoders(arrays: Arrays, stored: _Metadata) -> tuple[Decoder, Decoder | None]:
+    """Of the lists in their stored order."""
+    codec = find_codec(stored.codec)
+    parameters = codec.parameters(stored.parameters)
+    forward = codec.decoder(arrays.under("forward"), stored.nodes, stored.arcs, parameters)
+    if reverse := arrays.under("reverse"):
+        return forward, codec.decoder(reverse, stored.nodes, stored.arcs, parameters)
+    return forward, forward if stored.symmetric else forward.transposed()
+
+
+def _dictionary(arrays: Arrays, stored: _Metadata) -> NodeDictionary:
+    if stored.targets is None:
+        return open_dictionary(stored.nodes, stored.first_id, arrays.under("ids"))
+    if stored.targets.nodes > stored.nodes:
+        raise DamagedData("one side has more nodes than the graph")
+    return Sides(
+        open_dictionary(stored.nodes - stored.targets.nodes, stored.first_id, arrays.under("ids")),
+        open_dictionary(stored.targets.nodes, stored.targets.first_id, arrays.under("target_ids")),
+    )
+
+
+def _bits(arrays: Arrays) -> dict[str, int]:
+    def under(*prefixes: str) -> int:
+        return sum(arrays.under(prefix).bits for prefix in prefixes)
+
+    attached = {"values": under("values", "starts"), "scores": under("scores")}
+    return {
+        "lists": under("forward") - under("forward/index"),
+        "index": under("forward/index"),
+        "reverse": under("reverse"),
+        "permutation": under("permutation"),
+        "names": under("ids", "target_ids"),
+        **{part: bits for part, bits in attached.items() if bits},
+    }
 
 
 def graph_in(container: Container, name: str) -> Graph:
@@ -83,29 +155,19 @@ def graph_in(container: Container, name: str) -> Graph:
         stored = _Metadata.model_validate(container.metadata)
     except ValidationError:
         raise DamagedData("the header does not describe a graph") from None
-    codec = find_codec(stored.codec)
-    parameters = codec.parameters(stored.parameters)
-    lists, reverse, permutation, ids = map(
-        container.arrays.under, ("forward", "reverse", "permutation", "ids")
-    )
-    forward = codec.decoder(lists, stored.nodes, stored.arcs, parameters)
-    backward: Decoder | None = forward if stored.symmetric else forward.transposed()
-    if reverse:
-        backward = codec.decoder(reverse, stored.nodes, stored.arcs, parameters)
-    if permutation:
+    arrays = container.arrays
+    forward, backward = _decoders(arrays, stored)
+    if permutation := arrays.under("permutation"):
         from tightgraph.codec.orderings.permuted import in_original_order
 
         forward, backward = in_original_order(permutation, forward, backward)
-    index = lists.under("index").bits
-    bits = {
-        "lists": lists.bits - index,
-        "index": index,
-        "reverse": reverse.bits,
-        "permutation": permutation.bits,
-        "names": ids.bits,
-    }
-    storage = Storage(codec.name, stored.parameters, stored.order, bits, [container.file], [container])
-    graph = Graph(name, forward, backward, open_dictionary(stored.nodes, stored.first_id, ids), storage)
+    storage = Storage(
+        stored.codec, stored.parameters, stored.order, _bits(arrays), [container.file], [container]
+    )
+    graph = Graph(name, forward, backward, _dictionary(arrays, stored), storage)
+    reverse: Literal["own", "same"] | None = "same" if stored.symmetric else "own" if backward else None
+    graph.arc_values = open_values(stored.values, arrays, stored.nodes, stored.arcs, reverse)
+    graph.node_scores = open_scores(stored.scores, arrays, stored.nodes)
     graph.reopen = partial(open_tg, container.file.path.absolute())
     return graph
 

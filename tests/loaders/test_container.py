@@ -62,7 +62,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
 
 def test_what_is_not_a_graph_is_named_as_such(tmp_path):
     newer = bytearray(store(tmp_path / "g.tg", [[0]]).read_bytes())
-    newer[8] = 2
+    newer[8] = 3
     (tmp_path / "newer.tg").write_bytes(newer)
     (tmp_path / "links.csv").write_text("1,2\n")
     os.mkfifo(tmp_path / "pipe.tg")

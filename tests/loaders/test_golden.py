@@ -5,12 +5,12 @@ import pytest
 from tests.golden import FOLDER, GOLDEN
 from tightgraph import open_graph
 from tightgraph.codec.formats.registry import CODECS
-from tightgraph.loaders.disk.container import FORMAT_VERSION
 from tightgraph.loaders.stored.verify import verify
 
 
-def test_the_current_format_has_a_file_for_everything():
-    assert {path.stem for path in (FOLDER / f"v{FORMAT_VERSION}").glob("*.tg")} == {*GOLDEN, *CODECS}
+def test_version_1_has_a_file_for_everything():
+    codecs = {name for name, codec in CODECS.items() if codec.format_version == 1}
+    assert {path.stem for path in (FOLDER / "v1").glob("*.tg")} == {*GOLDEN, *codecs}
 
 
 @pytest.mark.parametrize("file", sorted(str(path.relative_to(FOLDER)) for path in FOLDER.glob("v*/*.tg")))

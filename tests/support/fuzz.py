@@ -23,7 +23,7 @@ from benchmarks.processes import peak_memory
 from tests.support.graphs import store, web_like
 from tests.support.variants import VARIANTS
 from tightgraph import GraphError, open_graph
-from tightgraph.loaders.disk.container import ALIGNMENT, FORMAT_VERSION, MAGIC, PREAMBLE, Container
+from tightgraph.loaders.disk.container import ALIGNMENT, MAGIC, PREAMBLE, Container
 from tightgraph.loaders.disk.files import MappedFile
 
 NODES = 300
@@ -74,8 +74,8 @@ def damage_container(path, rng):
     else:
         change_bytes(content, rng, 0, len(content))
     listed = {name: (kind.str[1:], len(data) // kind.itemsize, 0) for name, (kind, data) in sections.items()}
-    header = json.dumps({"metadata": metadata, "sections": listed}).encode()
-    damaged = PREAMBLE.pack(MAGIC, FORMAT_VERSION, len(header), zlib.crc32(header)) + header
+    header = json.dumps({"version": container.version, "metadata": metadata, "sections": listed}).encode()
+    damaged = PREAMBLE.pack(MAGIC, container.version, len(header), zlib.crc32(header)) + header
     for _, data in sections.values():
         damaged += bytes(-len(damaged) % ALIGNMENT) + data
     return damaged

@@ -1,0 +1,113 @@
+"""The values and scores of an open graph, and what its header records of them."""
+
+import json
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from tightgraph.codec.common.arrays import Arrays
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.values.arcs import Column, Starts
+from tightgraph.codec.values.coding import open_coding
+from tightgraph.codec.values.kinds import Kind, ValueType
+from tightgraph.codec.values.scores import Score
+
+# "latest" picks the row that a repeated arc keeps, and "row" is a value that goes with it.
+Merge = Literal["max", "min", "sum", "latest", "row"]
+
+
+class Record(BaseModel):
+    """`low` and `high` are the least and the greatest value, as arrays hold them."""
+
+    model_config = ConfigDict(allow_inf_nan=False, frozen=True)
+
+    name: str = Field(min_length=1)
+    kind: Kind = "integer"
+    precision: Literal[8, 16] | None = None
+    error: float = 0.0  # the most by which `precision` has changed a value
+    low: int | float | None = None
+    high: int | float | None = None
+    has_nulls: bool = False
+
+
+class ValueRecord(Record):
+    column: str | None = None  # of the input, by name or number. None counts how often an arc is listed.
+    merge: Merge = "max"
+
+
+class ScoreRecord(Record):
+    is_computed: bool = False
+
+
+def _described(record: Record, bits: int, count: int) -> dict[str, Any]:
+    return {
+        "type": record.kind,
+        "bits": round(bits / count, 4) if count else 0.0,
+        "nulls": record.has_nulls,
+        "precision": record.precision,
+        "error": record.error,
+    }
+
+
+def _labels_in(arrays: Arrays) -> tuple[str, ...]:
+    try:
+        labels = json.loads(arrays["labels"].tobytes())
+    except (ValueError, RecursionError):
+        labels = None
+    if not isinstance(labels, list) or not all(isinstance(label, str) for label in labels):
+        raise DamagedData("a value's labels are malformed")
+    return tuple(labels)
+
+
+class ArcValue:
+    """`value["out"]` and `value["in"]` are its columns, for each direction that the graph has."""
+
+    def __init__(self, record: ValueRecord, arrays: Arrays, starts: dict[str, Starts], arcs: int) -> None:
+        self.name, self.record, self.arrays = record.name, record, arrays
+        self.type = ValueType(record.kind, _labels_in(arrays) if record.kind == "label" else ())
+        self.columns = {
+            direction: Column(self.type, index, open_coding(arrays), arrays.under(direction), arcs)
+            for direction, index in starts.items()
+        }
+
+    def __getitem__(self, direction: str) -> Column:
+        return self.columns[direction]
+
+
+class NodeScore(Score):
+    def __init__(self, record: ScoreRecord, arrays: Arrays, nodes: int) -> None:
+        if record.kind == "label":
+            raise DamagedData("a score is not a number")
+        super().__init__(ValueType(record.kind), arrays, nodes)
+        self.name, self.record, self.arrays = record.name, record, arrays
+
+
+def open_scores(records: list[ScoreRecord], arrays: Arrays, nodes: int) -> dict[str, NodeScore]:
+    return {one.name: NodeScore(one, arrays.under(f"scores/{i}"), nodes) for i, one in enumerate(records)}
+
+
+def open_values(
+    records: list[ValueRecord], arrays: Arrays, nodes: int, arcs: int, reverse: Literal["own", "same"] | None
+) -> dict[str, ArcValue]:
+    """`reverse` is whether the direction "in" has columns of its own, those of "out", or none."""
+    directions = (["out", "in"] if reverse == "own" else ["out"]) if records else []
+    starts = {direction: Starts(arrays.under(f"starts/{direction}"), nodes) for direction in directions}
+    values = [ArcValue(record, arrays.under(f"values/{i}"), starts, arcs) for i, record in enumerate(records)]
+    for value in values if reverse == "same" else ():
+        value.columns["in"] = value["out"]
+    return {value.name: value for value in values}
+
+
+def describe_value(value: ArcValue) -> dict[str, Any]:
+    """`bits` is for an arc in one direction, with the index that all values share."""
+    columns = set(value.columns.values())
+    bits = value.arrays.bits + sum(column.starts.bits for column in columns)
+    described = _described(value.record, bits, len(columns) * value["out"].arcs) | {
+        "merge": value.record.merge
+    }
+    return described | {"labels": list(value.type.labels)} if value.type.labels else described
+
+
+def describe_score(score: NodeScore) -> dict[str, Any]:
+    """`bits` is for a node."""
+    return _described(score.record, score.arrays.bits, score.nodes) | {"computed": score.record.is_computed}

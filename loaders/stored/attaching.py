@@ -1,0 +1,107 @@
+"""Values and scores on their way into a container."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tightgraph.codec.building.start_index import StartIndex
+from tightgraph.codec.common import progress
+from tightgraph.codec.common.arrays import Arrays, Pieces, prefixed
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.querying.decoder import Decoder
+from tightgraph.codec.values.encoder import ColumnEncoder, Stream
+from tightgraph.codec.values.kinds import ValueType
+from tightgraph.loaders.stored.attached import Record, ScoreRecord, ValueRecord
+
+R = TypeVar("R", bound=Record)
+
+_PIECE = 1 << 20
+
+
+class Kept(NamedTuple):
+    """A value that a graph keeps. Writing it fills in the record's range, nulls and error."""
+
+    record: ValueRecord
+    labels: tuple[str, ...] = ()
+
+    @property
+    def type(self) -> ValueType:
+        return ValueType(self.record.kind, self.labels)
+
+
+class ArcColumns(NamedTuple):
+    """The values of one direction, list after list in index order, and the length of every list."""
+
+    degrees: Stream
+    columns: Sequence[Stream]
+
+
+class ValueContents(NamedTuple):
+    kept: Sequence[Kept]
+    out: ArcColumns
+    back: ArcColumns | None = None  # needed where there are predecessors, unless the graph is symmetric
+
+
+class ScoreContents(NamedTuple):
+    record: ScoreRecord
+    values: Stream | None = None  # in index order. None is to be computed once the lists are encoded.
+
+
+def _completed(record: R, encoder: ColumnEncoder) -> R:
+    low, high = encoder.ends.tolist() or (None, None)
+    error = max(record.error, encoder.error)
+    return record.model_copy(
+        update={"low": low, "high": high, "has_nulls": encoder.has_nulls, "error": error}
+    )
+
+
+def value_pieces(values: ValueContents, records: list[ValueRecord], context: BuildContext) -> Pieces:
+    """Appends to `records`."""
+    directions = {"out": values.out} | ({"in": values.back} if values.back else {})
+    with progress.task("Encoding values", len(directions) * (1 + len(values.kept)), "columns") as advance:
+        for direction, lists in directions.items():
+            starts = StartIndex(context)
+            for degrees in lists.degrees():
+                starts.extend(degrees)
+            yield from starts.encode(f"starts/{direction}")
+            advance(1)
+        for i, kept in enumerate(values.kept):
+            encoder = ColumnEncoder(kept.type, values.out.columns[i], kept.record.precision)
+            encoder.prefer_table()
+            records.append(_completed(kept.record, encoder))
+            yield from prefixed(f"values/{i}", encoder.coding.pieces())
+            if kept.record.kind == "label":
+                text = json.dumps(kept.labels, separators=(",", ":")).encode()
+                yield f"values/{i}/labels", np.frombuffer(text, np.uint8)
+            for direction, lists in directions.items():
+                yield from prefixed(f"values/{i}/{direction}", encoder.on_arcs(lists.columns[i], context))
+                advance(1)
+
+
+def in_pieces(values: np.ndarray) -> Stream:
+    return lambda: (values[start : start + _PIECE] for start in range(0, len(values), _PIECE))
+
+
+def computed_score(
+    name: str,
+    forward: Decoder,
+    backward: Decoder | None,
+    two_sided: bool,
+    permutation: Arrays,
+    context: BuildContext,
+) -> Stream:
+    """The lists are scanned in their stored order, from which `permutation` leads back."""
+    from tightgraph.codec.orderings.permutation import in_index_order
+    from tightgraph.codec.values.computed import COMPUTED
+
+    scores = COMPUTED[name](forward, backward, two_sided, context)
+    return in_pieces(in_index_order(permutation, scores) if permutation else scores)
+
+
+def score_pieces(record: ScoreRecord, values: Stream, records: list[ScoreRecord]) -> Pieces:
+    """Appends to `records`."""
+    encoder = ColumnEncoder(ValueType(record.kind), values, record.precision)
+    records.append(_completed(record, encoder))
+    return prefixed(f"scores/{len(records) - 1}", encoder.on_nodes())
