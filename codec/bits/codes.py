@@ -2,6 +2,9 @@
 
 Readers return the value and the position after it. No value reaches 2**MAX_BITS, so sums of a few
 of them cannot overflow.
+
+The Rust tools add two codes, and little-endian streams. Those fill each byte from its least significant bit,
+and so hold each fixed-width field of a code lowest bit first.
 """
 
 from enum import IntEnum
@@ -12,7 +15,7 @@ import numpy as np
 from tightgraph.codec.bits.stream import WINDOW, peek, read_bits, top_bits, write_bits
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import inline, subroutine
-from tightgraph.codec.jit.intrinsics import leading_zeros, logical_shift, unlikely
+from tightgraph.codec.jit.intrinsics import byte_swap, leading_zeros, load_word, logical_shift, unlikely
 
 MAX_BITS = 48
 
@@ -24,11 +27,16 @@ class Kind(IntEnum):
     ZETA = 3
     NIBBLE = 4
     GOLOMB = 5
+    PI = 6
+    OMEGA = 7
+
+
+LITTLE_ENDIAN = 8  # added to a kind; there is no such nibble or Golomb code
 
 
 class Code(NamedTuple):
     kind: int
-    k: int = 0  # of ζ, or Golomb's modulus
+    k: int = 0  # of ζ or π, or Golomb's modulus
 
 
 @inline
@@ -133,6 +141,55 @@ def read_golomb(stream: np.ndarray, position: int, modulus: int) -> tuple[int, i
     return quotient * modulus + remainder, position
 
 
+@inline
+def _next_bits(stream: np.ndarray, position: int, is_little: bool) -> int:
+    """`peek` for a stream of either kind. The next bit of a little-endian one is the word's lowest."""
+    byte = min(logical_shift(position, 3), len(stream) - 8)
+    if unlikely((byte < 0) | (position - 8 * byte >= 64)):
+        raise DamagedData("a code lies past the end of the bit stream")
+    word, used = load_word(stream, byte), position - 8 * byte
+    return logical_shift(word, used) if is_little else byte_swap(word) << used
+
+
+@inline
+def _read_field(stream: np.ndarray, position: int, width: int, is_little: bool) -> tuple[int, int]:
+    if unlikely(width >= MAX_BITS):
+        raise DamagedData("a code is too long")
+    word = _next_bits(stream, position, is_little) if width else 0
+    return word & ((1 << width) - 1) if is_little else top_bits(word, width), position + width
+
+
+@subroutine
+def _read_rust_code(stream: np.ndarray, position: int, code: Code) -> tuple[int, int]:
+    """π, ω, or any little-endian code. All but unary end in the bits of value + 1 below its highest."""
+    kind, is_little = code.kind % LITTLE_ENDIAN, code.kind >= LITTLE_ENDIAN
+    if kind == Kind.OMEGA:  # Each field is the width of the next, and follows a one.
+        value = 1
+        while True:
+            goes_on, position = _read_field(stream, position, 1, is_little)
+            if not goes_on:
+                return value - 1, position
+            low, position = _read_field(stream, position, value, is_little)
+            value = (1 << value) + low
+    start, word = position, 0
+    while word == 0:
+        word = _next_bits(stream, position, is_little)
+        position += WINDOW if word == 0 else floor_log2(word & -word) if is_little else leading_zeros(word)
+    width, position = position - start, position + 1
+    if kind == Kind.UNARY:
+        return width, position
+    if kind == Kind.ZETA:
+        floor = 1 << ((width * code.k) & 63)
+        value, position = _read_field(stream, position, width * code.k + code.k - 1, is_little)
+        last, position = _read_field(stream, position, int(value >= floor), is_little)
+        return (2 * value + last if value >= floor else value + floor) - 1, position
+    if kind != Kind.GAMMA:  # δ has the width in γ, and π in a Rice code.
+        low, position = _read_field(stream, position, code.k if kind == Kind.PI else width, is_little)
+        width = (width << code.k) + low if kind == Kind.PI else (1 << width) + low - 1
+    low, position = _read_field(stream, position, width, is_little)
+    return (1 << width) + low - 1, position
+
+
 @subroutine
 def read_code(stream: np.ndarray, position: int, code: Code) -> tuple[int, int]:
     if code.kind == Kind.GAMMA:
@@ -145,7 +202,9 @@ def read_code(stream: np.ndarray, position: int, code: Code) -> tuple[int, int]:
         return read_delta(stream, position)
     if code.kind == Kind.NIBBLE:
         return read_nibble(stream, position)
-    return read_golomb(stream, position, code.k)
+    if code.kind == Kind.GOLOMB:
+        return read_golomb(stream, position, code.k)
+    return _read_rust_code(stream, position, code)
 
 
 @inline

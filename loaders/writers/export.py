@@ -15,6 +15,8 @@ from tightgraph.loaders.stored.webgraph.writer import write_webgraph
 from tightgraph.loaders.writers.edge_list import text_output, write_arcs, write_ids
 from tightgraph.loaders.writers.npz import write_npz
 
+_OTHERS_INDEXES = (".ef", ".obl", ".dcf")
+
 _log = logging.getLogger("tightgraph")
 
 
@@ -74,6 +76,9 @@ def _webgraph(graph: Graph, output: Path, written: ExitStack) -> None:
     if graph.backward:
         write_webgraph(graph.backward, transpose, settings, written)
     ids = _keep_ids(graph, basename, 0, written)
+    for index in (sibling(base, ending) for base in (basename, transpose) for ending in _OTHERS_INDEXES):
+        if index.exists():
+            _log.warning("%s was there before, and gives other tools wrong lists if it is stale", index)
     for found, ours in ((names_of(basename), ids), (transpose_of(basename), graph.backward and transpose)):
         if found and found != ours:
             _log.warning(

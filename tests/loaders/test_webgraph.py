@@ -102,8 +102,10 @@ def test_a_transpose_beside_it_gives_predecessors_and_a_false_one_does_not(tmp_p
     ("line", "words"),
     [
         ("graphclass=it.unimi.dsi.webgraph.EFGraph", "EFGraph"),
-        ("endianness=little\nversion=1", "little-endian"),
-        ("compressionflags=RESIDUALS_PI2", "RESIDUALS_PI2"),
+        ("endianness=little\nversion=1", "is damaged"),
+        ("endianness=middle", "neither big nor little"),
+        ("endianness=little\ncompressionflags=RESIDUALS_NIBBLE", "no little-endian nibble"),
+        ("compressionflags=RESIDUALS_PI", "RESIDUALS_PI"),
         ("compressionflags=COLOURS_GAMMA", "COLOURS_GAMMA"),
         ("nodes=4294967295", "too many"),
         ("nodes=4000000000", "too short"),

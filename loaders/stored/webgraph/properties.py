@@ -6,7 +6,7 @@ from pathlib import Path
 
 import javaproperties
 
-from tightgraph.codec.bits.codes import Code, Kind
+from tightgraph.codec.bits.codes import LITTLE_ENDIAN, Code, Kind
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.lists import MAX_NODES
 from tightgraph.codec.formats.bv.record import FieldCodes
@@ -28,6 +28,12 @@ class Properties:
     zeta_k: int
     codes: FieldCodes
     offsets_code: Code
+
+    @property
+    def offsets_codes(self) -> list[Code]:
+        """Those to try, since the offsets beside a little-endian graph can be of either endianness."""
+        is_little = self.codes.outdegrees.kind >= LITTLE_ENDIAN
+        return [self.offsets_code, _little_endian(self.offsets_code)] if is_little else [self.offsets_code]
 
 
 def _load(path: Path) -> dict[str, str]:
@@ -57,9 +63,9 @@ def _number(path: Path, values: dict[str, str], key: str, most: int, default: in
 
 
 def _code(path: Path, flag: str, name: str, zeta_k: int) -> Code:
-    if re.fullmatch("ZETA[1-7]", name):
-        return Code(Kind.ZETA.value, int(name[-1]))
-    if name not in Kind.__members__:
+    if re.fullmatch("ZETA[1-7]|PI[1-4]", name):
+        return Code(Kind[name[:-1]].value, int(name[-1]))
+    if name == "PI" or name not in Kind.__members__:
         raise GraphError(f"{path}: the code in {flag} is not supported; recompress with the default codes")
     return Code(Kind[name].value, zeta_k if name in ("ZETA", "GOLOMB") else 0)
 
@@ -69,13 +75,22 @@ def _codes(path: Path, values: dict[str, str], zeta_k: int) -> tuple[FieldCodes,
     for flag in filter(None, map(str.strip, values.get("compressionflags", "").split("|"))):
         if not (match := _FLAG.fullmatch(flag)):
             raise GraphError(f"{path}: the compression flag {flag[:40]!r} is unknown")
-        chosen[match[1].lower()] = _code(path, flag, match[2], zeta_k)
+        chosen[match[1].lower()] = _code(path, flag, match[2].upper(), zeta_k)
     if "endianness" in values and "blocks" in chosen:  # The Rust tools code the count as the blocks.
         chosen.setdefault("block_count", chosen["blocks"])
     if any(code.kind == Kind.ZETA and code.k > 16 for code in chosen.values()):
         raise GraphError(f"{path}: zetak={zeta_k} is too large for a ζ code")
     offsets = chosen.pop("offsets")
-    return FieldCodes(**chosen), offsets
+    codes = FieldCodes(**chosen)
+    if values.get("endianness") == "little":
+        if any(code.kind in (Kind.NIBBLE, Kind.GOLOMB) for code in codes):
+            raise GraphError(f"{path}: there are no little-endian nibble or Golomb codes")
+        codes = FieldCodes(*map(_little_endian, codes))
+    return codes, offsets
+
+
+def _little_endian(code: Code) -> Code:
+    return code._replace(kind=code.kind + LITTLE_ENDIAN)
 
 
 def read_properties(path: Path) -> Properties:
@@ -88,11 +103,8 @@ def read_properties(path: Path) -> Properties:
             f"{path}: the graph class is {graph_class[:100]!r}, and only BVGraph can be read; "
             "convert it with WebGraph's BVGraph tool"
         )
-    if values.get("endianness", "big") != "big":
-        raise GraphError(
-            f"{path}: endianness={values['endianness'][:20]}, and little-endian graphs cannot be read; "
-            "convert it to big-endian with the WebGraph tools"
-        )
+    if values.get("endianness", "big") not in ("big", "little"):
+        raise GraphError(f"{path}: endianness={values['endianness'][:20]!r} is neither big nor little")
     if _number(path, values, "version", 2**31, 0) > 1:
         raise GraphError(f"{path}: format version {values['version']} is unknown; 0 and 1 can be read")
     zeta_k = _number(path, values, "zetak", 2**31, 3)

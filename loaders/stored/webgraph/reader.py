@@ -53,10 +53,13 @@ def _collect(
 def _write_index(basename: Path, properties: Properties, bv: Format, size: int, destination: Path) -> None:
     collect = partial(_collect, bv=bv, size=size, folder=destination.parent)
     index = misfit = None
-    if (offsets := sibling(basename, ".offsets")).is_file():
+    offsets = sibling(basename, ".offsets")
+    for code in properties.offsets_codes if offsets.is_file() else ():
         try:
-            lengths = read_lengths(MappedFile(offsets).data, bv.nodes, properties.offsets_code)
+            lengths = read_lengths(MappedFile(offsets).data, bv.nodes, code)
             index = collect(checked_lengths(bv, properties.arcs, lengths), f"Indexing {basename.name}")
+            misfit = None
+            break
         except DamagedData as error:
             misfit = error
     if index is None:

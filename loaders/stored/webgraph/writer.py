@@ -47,7 +47,8 @@ def write_webgraph(decoder: Decoder, basename: Path, settings: Settings, written
         "maxrefcount": settings.max_ref,
         "minintervallength": settings.min_interval,
         "zetak": settings.zeta_k,
-        "compressionflags": "",
+        # The Rust tools apply zetak only to the codes that are named here.
+        "compressionflags": "" if settings.zeta_k == Settings().zeta_k else "RESIDUALS_ZETA",
         "bitsperlink": f"{records.bits / max(decoder.arcs, 1):.3f}",
     }
     text = javaproperties.dumps({key: str(value) for key, value in values.items()}, timestamp=False)
