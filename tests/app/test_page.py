@@ -306,3 +306,19 @@ def test_the_token_is_asked_for_and_kept_for_the_tab_only(tabs, locked_server):
     enter(page, "Bearer token", TOKEN)
     shows(page, "<script>")
     expect(tabs.open(locked_server).get_by_label("Bearer token")).to_be_visible()
+
+
+@pytest.mark.parametrize("is_locked", [False, True], ids=["open", "with a token"])
+def test_the_api_reference_needs_no_other_host_and_can_ask_a_question(tabs, server, locked_server, is_locked):
+    tabs.refusals = (401,) if is_locked else ()
+    page = tabs.open(chosen := locked_server if is_locked else server)
+    page.goto(f"{chosen.url}/docs")
+    if is_locked:
+        enter(page, "Bearer token", "wrong")
+        expect(page.get_by_role("alert")).to_contain_text("did not accept")
+        enter(page, "Bearer token", TOKEN)
+    route = page.locator(".opblock", has=page.locator('[data-path="/v1/graphs"]'))
+    route.locator(".opblock-summary-control").click()
+    route.get_by_role("button", name="Try it out").click()
+    route.get_by_role("button", name="Execute").click()
+    expect(route.locator(".live-responses-table")).to_contain_text('"name": "named"')

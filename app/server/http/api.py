@@ -69,6 +69,7 @@ def create_api(service: Service | None, lifespan: Any = None) -> FastAPI:
         version=version("tightgraph"),
         summary="Successor, adjacency and neighbour-count queries over compressed graphs",
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
     )

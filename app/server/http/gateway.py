@@ -18,6 +18,7 @@ from tightgraph.app.server.problems import Problem
 _GRAPHS = "/v1/graphs/"
 _QUICK_BODY_BYTES = 1 << 15
 _OPEN_PATHS = ("/healthz", "/readyz")
+_PAGES = ("/", "/docs")
 
 _access_log = logging.getLogger("tightgraph.access")
 
@@ -95,7 +96,7 @@ class Gateway:
         return scope["path"] in _OPEN_PATHS
 
     async def _turn_away(self, exchange: Exchange, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["path"] == "/" and b"text/html" in dict(scope["headers"]).get(b"accept", b""):
+        if scope["path"] in _PAGES and b"text/html" in dict(scope["headers"]).get(b"accept", b""):
             # A browser cannot send the token until the page, which holds no data, has asked for it.
             return await self._pass_on(exchange, {**scope, "needs_token": True}, receive, send)
         problem = Problem(401, "send the header 'Authorization: Bearer TOKEN'")

@@ -1,13 +1,12 @@
-"""The page at `/`. It holds no data: its script asks the API, as any client would."""
+"""The pages at `/` and `/docs`. They hold no data: their scripts ask the API, as any client would."""
 
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
-from tightgraph.app.server.page import assemble
+from tightgraph.app.server.page import Page, assemble, assemble_reference
 
 _PAGE = assemble()
 _HEADERS = {
-    "content-security-policy": _PAGE.policy,
     "x-content-type-options": "nosniff",
     "referrer-policy": "no-referrer",
     "cache-control": "no-cache",
@@ -16,8 +15,18 @@ _HEADERS = {
 router = APIRouter(include_in_schema=False)
 
 
+def _response(request: Request, page: Page) -> HTMLResponse:
+    headers = _HEADERS | {"content-security-policy": page.policy}
+    if request.scope.get("needs_token"):
+        return HTMLResponse(page.html, 401, headers | {"www-authenticate": "Bearer"})
+    return HTMLResponse(page.html, headers=headers)
+
+
 @router.get("/")
 async def page(request: Request) -> HTMLResponse:
-    if request.scope.get("needs_token"):
-        return HTMLResponse(_PAGE.html, 401, _HEADERS | {"www-authenticate": "Bearer"})
-    return HTMLResponse(_PAGE.html, headers=_HEADERS)
+    return _response(request, _PAGE)
+
+
+@router.get("/docs")
+def reference(request: Request) -> HTMLResponse:
+    return _response(request, assemble_reference())

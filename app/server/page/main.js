@@ -42,7 +42,7 @@ function showExplorer(isLetIn) {
   byId("explorer").hidden = !isLetIn;
   byId("token-form").hidden = isLetIn;
   byId("forget-token").hidden = !isLetIn || !token.value;
-  byId("docs").hidden = !isLetIn || Boolean(token.value); // A link cannot send the token.
+  byId("docs").hidden = !isLetIn;
 }
 
 function askForToken() {
