@@ -4,15 +4,14 @@ import asyncio
 import atexit
 import fcntl
 import gc
-import logging
 import sys
 import threading
 from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
-from numba.core import event
 from starlette.types import ASGIApp
 
 from tightgraph.app.server.catalog import Catalog
@@ -23,39 +22,30 @@ from tightgraph.app.server.http.gateway import Gateway
 from tightgraph.app.server.http.responder import Responder
 from tightgraph.app.server.logs import configure_logs
 from tightgraph.app.server.metrics.store import MetricsStore, new_metrics_folder
-from tightgraph.app.server.queries.warm import warm
 from tightgraph.app.server.settings import Settings, load_settings
+from tightgraph.app.server.warming import Warmer
 from tightgraph.codec.querying.kept import set_kept_bytes
-
-_log = logging.getLogger("tightgraph")
-
-
-class _CompileNotice(event.Listener):
-    is_given = False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self.is_given:
-            self.is_given = True
-            _log.info("compiling kernels; this takes up to a minute, and only the first time")
-
-    def on_end(self, _: event.Event) -> None:
-        pass
 
 
 def create_service(settings: Settings, metrics_folder: Path) -> Service:
     set_kept_bytes(settings.hub_memory)
-    metrics = MetricsStore(metrics_folder)
-    return Service(settings, Catalog(settings, metrics, warm), metrics, Responder(settings))
+    metrics, warmer = MetricsStore(metrics_folder), Warmer(metrics_folder)
+    return Service(settings, Catalog(settings, metrics, warmer), metrics, Responder(settings), warmer)
+
+
+def _read_a_body(settings: Settings) -> None:
+    """These kernels run on the event loop whatever the query."""
+    check_json_size(b"{}", settings)
+    plain_nodes(b'{"nodes":[1]}', settings)
 
 
 def load(service: Service, strict: bool) -> None:
-    """Open the graphs and compile the kernels, then keep watching the files."""
-    notice = event.install_listener("numba:compile", _CompileNotice())
-    with notice, (service.metrics.folder / "loading").open("w") as lock:
+    """Open the graphs and compile what the first answer needs, then keep watching the files."""
+    with service.warmer.starting(), (service.metrics.folder / "loading").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # One worker compiles, and the others find the kernels cached.
-        check_json_size(b"{}", service.settings)
-        plain_nodes(b'{"nodes":[1]}', service.settings)
-        service.catalog.load(strict)
+        with ThreadPoolExecutor(1) as beside:  # The catalog may spend its time waiting for a build.
+            beside.submit(_read_a_body, service.settings)
+            service.catalog.load(strict)
     # Otherwise a full collection walks all that was imported, and holds up requests meanwhile.
     gc.freeze()
     threading.Thread(target=service.catalog.watch, name="watcher", daemon=True).start()

@@ -1,5 +1,6 @@
 """From the paths that an operator gives to the graphs that they stand for."""
 
+import logging
 import os
 import re
 import subprocess
@@ -9,6 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from tightgraph.app.server.compilers import python_running
+from tightgraph.app.server.warming import rehearse_beside_a_build
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.disk.cache import cached
 from tightgraph.loaders.disk.files import Stamp
@@ -27,11 +30,11 @@ def _visible(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "_")))
 
 
-def _run_command(*arguments: str | Path) -> None:
+def _run_command(doing: str, *arguments: str | Path) -> None:
     """In a process of its own, so that a worker never holds a build's memory or threads."""
-    package_root = str(Path(__file__).parents[3])
-    start = f"import sys; sys.path.insert(0, {package_root!r}); from tightgraph.app.cli import main; main()"
-    command = [sys.executable, "-P", "-c", start, *arguments]
+    logging.getLogger("tightgraph").info("%s, which is kept for the next start", doing)
+    rehearse_beside_a_build()
+    command = [*python_running("tightgraph.app.cli", "main"), *arguments]
     on_terminal = sys.stderr.isatty()
     done = subprocess.run(
         command,
@@ -66,14 +69,18 @@ class Source(NamedTuple):
     def open(self) -> Graph:
         path = self.path
         if path is None:
-            container = cached("demo", [], lambda out: _run_command("generate", "-o", out, *_DEMO), _DEMO)
+            doing = "generating the demo graph"
+            container = cached(
+                "demo", [], lambda out: _run_command(doing, "generate", "-o", out, *_DEMO), _DEMO
+            )
         elif is_stored_graph(path) or not path.exists():
             graph = open_stored(path)
             graph.name = self.name
             return graph
         else:
+            doing = f"building the graph {self.name}"
             container = cached(
-                "built", self.files(), lambda out: _run_command("build", "-o", out, "--", path)
+                "built", self.files(), lambda out: _run_command(doing, "build", "-o", out, "--", path)
             )
         return graph_in(container, self.name)
 

@@ -4,14 +4,16 @@ numba's own overlooks changes to helpers in other files, fails where no folder i
 an index that two processes can corrupt. This one names each file after everything the code depends on.
 """
 
+import fcntl
 import hashlib
 import os
 import pickle
 import re
 import sys
+import time
 import uuid
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,7 @@ from numba.core.serialize import dumps
 
 from tightgraph.codec.common.cache_folder import cache_folder
 
+_PATIENCE = 120  # seconds to wait for another process, which may have been suspended
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(rb"^from tightgraph\.([\w.]+) import (\w+)?", re.MULTILINE)
 
@@ -50,6 +53,15 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()[:12]
 
 
+def _wait_for(lock: int) -> None:
+    deadline = time.monotonic() + _PATIENCE
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.02)
+    return None
+
+
 class KernelCache(NullCache):
     """Reads from any of its folders, and writes to the first that lets it."""
 
@@ -62,6 +74,22 @@ class KernelCache(NullCache):
         target = (str(signature), codegen.magic_tuple(), numba.__version__, sys.implementation.cache_tag)
         name = f"{self._name}-{self._version}-{hashlib.sha256(repr(target).encode()).hexdigest()[:12]}.kernel"
         return [self._source.parent / "__pycache__" / name, cache_folder() / "kernels" / name]
+
+    def holds(self, signature: Any, codegen: Any) -> bool:
+        return any(map(os.path.isfile, self._paths(signature, codegen)))
+
+    @contextmanager
+    def sole_compiler(self, signature: Any, codegen: Any) -> Iterator[None]:
+        """Wait for any process that is compiling this very kernel, and make others wait in turn."""
+        with ExitStack() as stack:
+            for path in self._paths(signature, codegen):
+                with suppress(OSError):
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    lock = stack.enter_context(path.with_suffix(".lock").open("w"))
+                    stack.callback(Path(lock.name).unlink, missing_ok=True)
+                    _wait_for(lock.fileno())
+                    break
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)  # Not `refresh`, which takes half a second to import the whole compiler.

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from tightgraph.codec.jit.cache import KernelCache
+from tightgraph.codec.jit.readiness import check_may_compile, check_may_load
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,6 +26,19 @@ class _Dispatcher(CPUDispatcher):
     def get_call_template(self, args: Any, kws: Any) -> Any:
         # Otherwise numba compiles a helper afresh for every constant that it is called with.
         return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)
+
+    def compile(self, signature: tuple[Any, ...]) -> Any:
+        if not isinstance(self._cache, KernelCache):
+            return super().compile(signature)
+        if signature in self.overloads:  # Without numba's lock, which another thread may hold for seconds.
+            return self.overloads[signature].entry_point
+        check_may_load()
+        codegen = self.targetctx.codegen()
+        if self._cache.holds(signature, codegen):
+            return super().compile(signature)
+        check_may_compile()
+        with global_compiler_lock, self._cache.sole_compiler(signature, codegen):
+            return super().compile(signature)
 
 
 def _compile(function: F, **options: bool) -> F:

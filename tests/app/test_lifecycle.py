@@ -175,5 +175,6 @@ def test_mistakes_at_the_start_get_one_message(graph_folder, tmp_path):
             (["--workers", 0], "--workers=0"),
             (["--port", taken.getsockname()[1]], "choose another --port"),
         ):
-            (line,) = refusal("serve", "--port", 0, *arguments).splitlines()
+            said = refusal("serve", "--port", 0, *arguments).splitlines()
+            (line,) = [line for line in said if '"level": "info"' not in line]  # those say what is awaited
             assert words in line

@@ -15,6 +15,7 @@ from tightgraph.app.server.metrics.store import MetricsStore
 from tightgraph.app.server.queries.answer import ARROW, Query
 from tightgraph.app.server.queries.ids import Nodes, naming
 from tightgraph.app.server.settings import Settings
+from tightgraph.app.server.warming import Warmer
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Service:
     catalog: Catalog
     metrics: MetricsStore
     responder: Responder
+    warmer: Warmer
 
 
 def service_of(request: Request) -> Service:

@@ -1,0 +1,89 @@
+"""When kernels are compiled: those of the first answer before the server is ready, and the rest after."""
+
+import fcntl
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from numba.core import event
+
+from tightgraph.app.server.compilers import Work, compile_elsewhere
+from tightgraph.app.server.queries import warm
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.jit.readiness import runs_from_cache, signs_of_hurry
+from tightgraph.codec.querying.effort import is_hurried
+from tightgraph.loaders.stored.graph import Graph
+
+_log = logging.getLogger("tightgraph")
+
+signs_of_hurry.append(is_hurried)
+
+
+class _CompileNotice(event.Listener):
+    is_given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.is_given:
+            self.is_given = True
+            _log.info("compiling the kernels for the first answer, which takes some seconds the first time")
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+def _uncached(work: list[Work]) -> list[Work]:
+    return [step for step in work if not runs_from_cache(step)]
+
+
+def rehearse_beside_a_build() -> None:
+    """The build has one core, and the others compile what its graph is likely to need."""
+    if steps := _uncached([warm.rehearse_lists, warm.rehearse_names]):
+        compile_elsewhere(steps, BuildContext().busy_threads - 1)
+
+
+class Warmer:
+    """Called with each graph before it is served. One that comes later waits for all its kernels."""
+
+    def __init__(self, folder: Path) -> None:
+        self._lock_file = folder / "compiling"
+        self._is_starting = False
+        self._put_off: list[list[Work]] = []
+
+    def __call__(self, graph: Graph) -> None:
+        warm.first_answer(graph)
+        if steps := _uncached([partial(step, graph) for step in warm.LATER_STEPS]):
+            if self._is_starting:
+                self._put_off.append(steps)
+            else:
+                self._compile(steps)
+
+    @contextmanager
+    def starting(self) -> Iterator[None]:
+        """Within this, what is not cached is put off. A query compiles what it needs, off the event loop."""
+        self._is_starting = True
+        with event.install_listener("numba:compile", _CompileNotice()):
+            yield
+        self._is_starting = False
+        if self._put_off:
+            threading.Thread(target=self._catch_up, name="warming", daemon=True).start()
+
+    def _catch_up(self) -> None:
+        _log.info("compiling the other kernels in the background; a query that needs one will wait for it")
+        while self._put_off:
+            try:
+                self._compile(self._put_off.pop(0))
+            except Exception as error:  # A query that meets the same will report it.
+                _log.warning("a trial query failed: %s", error)
+        _log.info("all kernels are compiled")
+
+    def _compile(self, steps: list[Work]) -> None:
+        with self._lock_file.open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # One worker compiles, and the others find the kernels cached.
+            steps = _uncached(steps)
+            for feeder in compile_elsewhere(steps, BuildContext().busy_threads):
+                feeder.join()
+        for step in steps:
+            step()
