@@ -48,6 +48,7 @@ def _copy_context(checkout, destination):
         ignore=lambda folder, names: [
             n for n in names if folder == str(checkout) and f"!{n}" not in patterns
         ],
+        symlinks=True,
         dirs_exist_ok=True,
     )
 

@@ -5,8 +5,6 @@ The dependencies are installed once, by the image's steps, and the kernels are c
 
 import os
 import shutil
-import subprocess
-import sys
 import tempfile
 from itertools import chain
 from pathlib import Path
@@ -14,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.deploy.checkout import needs_git, snapshot, succeeds, wheel_of
 from tests.deploy.dockerfile import build_image, run
 from tests.support.graphs import store, to_lists, web_like
 from tests.support.processes import eventually, free_port, serving, started
@@ -22,31 +21,18 @@ from tests.support.shared import DATA, EXPECTED, ROOT, digest_of_lists
 SYSTEM_PYTHON = "/usr/bin/python3"  # The tests' own may lie where another user cannot read it.
 
 
-def _succeeds(*command):
-    return shutil.which(command[0]) and subprocess.run(command, capture_output=True).returncode == 0
-
-
-HAS_PYTHON = _succeeds(SYSTEM_PYTHON, "-c", "import ensurepip, tomllib")
+HAS_PYTHON = succeeds(SYSTEM_PYTHON, "-c", "import ensurepip, tomllib")
 
 pytestmark = [
     pytest.mark.skipif(os.geteuid() != 0, reason="the image's steps need root"),
     pytest.mark.skipif(not HAS_PYTHON, reason="the system has no python3-venv of 3.11 or later"),
-    pytest.mark.skipif(not _succeeds("git", "-C", ROOT, "rev-parse"), reason="this is not a git checkout"),
+    needs_git,
 ]
 
 
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
-    """A repository of what would be committed now."""
-    folder = tmp_path_factory.mktemp("checkout")
-    names = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT).split("\0")
-    for name in filter(lambda name: (ROOT / name).is_file(), names):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(ROOT / name, folder / name)
-    git = ("git", "-C", folder, "-c", "user.name=test", "-c", "user.email=test@example.org")
-    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "--message", "Snapshot"]):
-        run(*git, *step)
-    return folder
+    return snapshot(tmp_path_factory.mktemp("checkout"))
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +65,7 @@ def check_serves(server, graph):
     assert "<script" in page.text
 
 
-@pytest.mark.skipif(not _succeeds("unshare", "--mount", "setpriv", "--version"), reason="no mount namespaces")
+@pytest.mark.skipif(not succeeds("unshare", "--mount", "setpriv", "--version"), reason="no mount namespaces")
 def test_the_image_serves_as_a_plain_user_who_can_write_to_the_cache_alone(image, graph):
     cache, graphs, port = Path(image.settings["VOLUME"]), image.root / "graphs", str(free_port())
     assert run(*image.confined("id", "-u")).strip() != "0"
@@ -91,7 +77,7 @@ def test_the_image_serves_as_a_plain_user_who_can_write_to_the_cache_alone(image
     assert image.environment["TIGHTGRAPH_PORT"] == image.settings["EXPOSE"]
     here = {"TIGHTGRAPH_HOST": "127.0.0.1", "TIGHTGRAPH_PORT": port, "TIGHTGRAPH_TOKEN": "s3cret"}
     health_check = image.confined(*image.command("HEALTHCHECK"), **here)
-    assert not _succeeds(*health_check)
+    assert not succeeds(*health_check)
 
     shutil.copy(ROOT / "graphs/.gitkeep", graphs)
     with started(image.confined(*image.command("ENTRYPOINT"), *image.command("CMD"), **here)) as server:
@@ -113,15 +99,12 @@ def test_the_image_serves_as_a_plain_user_who_can_write_to_the_cache_alone(image
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_install_serves_from_outside_the_checkout(way, checkout, image, graph, tmp_path):
-    source = f"git+{checkout.as_uri()}"
-    if way == "wheel":
-        run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, checkout)
-        (source,) = tmp_path.glob("*.whl")
+    source = wheel_of(checkout, tmp_path) if way == "wheel" else f"git+{checkout.as_uri()}"
     venv, (dependencies,) = tmp_path / "venv", image.root.glob("opt/*/lib/*/site-packages")
     run(SYSTEM_PYTHON, "-m", "venv", "--without-pip", venv)
     (packages,) = venv.glob("lib/*/site-packages")
     for entry in dependencies.iterdir():
-        if not entry.name.startswith("tightgraph") and not (checkout / entry.name).exists():
+        if not entry.name.startswith("tightgraph"):
             (packages / entry.name).symlink_to(entry)
     run(venv / "bin/python", "-m", "pip", "install", source, cwd=tmp_path)
 
