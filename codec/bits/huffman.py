@@ -33,6 +33,26 @@ def limited_lengths(weights: np.ndarray, longest: int, leaves_first: bool = True
     return lengths
 
 
+def shortest_limited_lengths(weights: np.ndarray, longest: int) -> np.ndarray:
+    """The best lengths of at most `longest`, by Larmore and Hirschberg's package-merge.
+
+    Where the limit is tight this beats `limited_lengths`, on whose choices some formats' bytes depend.
+    """
+    used = np.argsort(weights, kind="stable")[np.count_nonzero(weights == 0) :]
+    leaves, merged, leaves_among = weights[used], weights[:0], []
+    for _ in range(longest):
+        items = np.concatenate((leaves, merged[:-1:2] + merged[1::2]))
+        order = np.argsort(items, kind="stable")
+        merged = items[order]
+        leaves_among.append(order < len(leaves))
+    lengths, taken = np.zeros(len(weights), np.int64), max(2 * len(used) - 2, 1)
+    for is_leaf in reversed(leaves_among):
+        chosen = np.count_nonzero(is_leaf[:taken])
+        lengths[used[:chosen]] += 1
+        taken = 2 * (taken - chosen)
+    return lengths
+
+
 def canonical_codewords(lengths: np.ndarray) -> np.ndarray:
     """Consecutive codewords, in order of length and then of symbol."""
     order, longest = np.argsort(lengths, kind="stable"), int(lengths.max(initial=0))

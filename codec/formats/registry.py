@@ -61,6 +61,7 @@ CODECS = {
         Codec("k2", "tightgraph.codec.formats.k2", bidirectional=True),
         Codec("k2-repair", "tightgraph.codec.formats.k2_repair", bidirectional=True),
         Codec("grouped", "tightgraph.codec.formats.grouped"),
+        Codec("tight", "tightgraph.codec.formats.tight", stores_degrees=True, format_version=2),
     )
 }
 

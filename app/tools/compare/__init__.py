@@ -6,7 +6,11 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.formats.registry import CODECS, find_codec
 
 # Beside every codec with its defaults, the settings that trade size for time the most.
-_ALSO = {"lm": ("lm:flags=diff:lists=32", "lm:flags=diff:lists=128"), "repair": ("repair:gaps=false",)}
+_ALSO = {
+    "lm": ("lm:flags=diff:lists=32", "lm:flags=diff:lists=128"),
+    "repair": ("repair:gaps=false",),
+    "tight": ("tight:favour=speed", "tight:favour=size"),
+}
 USUAL_CANDIDATES = tuple(label for name in CODECS for label in (name, *_ALSO.get(name, ())))
 
 
