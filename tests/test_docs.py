@@ -138,7 +138,7 @@ def test_every_codec_parameter_and_its_default(codec):
 
 def test_every_ordering_and_public_name():
     assert [name for name in ORDERINGS if f"`{name}`" not in TEXT["orderings.md"]] == []
-    assert [name for name in tightgraph.__all__ if f"`{name}" not in TEXT["api.md"]] == []
+    assert [name for name in tightgraph.__all__ if f"`{name}" not in TEXT["python.md"]] == []
 
 
 def test_every_metric(tmp_path):
