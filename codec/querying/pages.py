@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from tightgraph.codec.common.errors import TooManyArcs
-from tightgraph.codec.csr.lists import Lists, join, offsets_of
+from tightgraph.codec.csr.lists import Lists, join
 from tightgraph.codec.querying.decoder import LONG_LIST, Decoder
 from tightgraph.codec.querying.repeats import lists_decoded_once
 
@@ -32,9 +32,22 @@ def first_pages(decoder: Decoder, nodes: np.ndarray, limit: int, max_arcs: int) 
     if np.minimum(degrees[rows], limit).sum() > max_arcs:
         raise TooManyArcs(max_arcs)
     is_long = degrees >= LONG_LIST
-    pieces = list(_heads_in_pieces(decoder, distinct[~is_long], degrees[~is_long], limit))
-    for node in distinct[is_long].tolist():
-        page = decoder.page(node, 0, limit)[1]
-        pieces.append(Lists(offsets_of(np.array([len(page)])), page))
+    parts = list(_heads_in_pieces(decoder, distinct[~is_long], degrees[~is_long], limit))
+    parts += [equal_rows(decoder.page(node, 0, limit)[1], 1) for node in distinct[is_long].tolist()]
     places = np.argsort(np.argsort(is_long, kind="stable"))
-    return degrees[rows], join(pieces).take(places[rows])
+    return degrees[rows], join(parts).take(places[rows])
+
+
+def equal_rows(entries: np.ndarray, count: int) -> Lists:
+    """So many lists of one length, from their entries end to end."""
+    return Lists(np.arange(count + 1) * (len(entries) // count), entries)
+
+
+def with_rows(lists: Lists, replacements: list[tuple[np.ndarray, Lists]]) -> Lists:
+    """Some rows of `lists` exchanged for others: each replacement has its rows, and a list for each."""
+    if not replacements:
+        return lists
+    rows, parts = zip(*replacements, strict=True)
+    places, replaced = np.arange(lists.size), np.concatenate(rows)
+    places[replaced] = lists.size + np.arange(len(replaced))
+    return join([lists, *parts]).take(places)

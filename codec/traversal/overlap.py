@@ -10,12 +10,14 @@ from tightgraph.codec.jit.arrays import lower_bound
 from tightgraph.codec.jit.intrinsics import get
 from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.codec.traversal.budget import Budget
+from tightgraph.codec.querying.pages import equal_rows, with_rows
+from tightgraph.codec.traversal.budget import Budget, Piece
 
 
 class Overlaps(NamedTuple):
-    """For the candidates that the budget reached, which are the first ones."""
+    """For the candidates that the budget reached."""
 
+    reached: np.ndarray  # their places among all, ascending
     own: np.ndarray  # the node's list
     shared: Lists  # positions in it
     jaccard: np.ndarray
@@ -52,19 +54,46 @@ def _adamic_adar(offsets: I64, positions: U32, weights: np.ndarray, sums: np.nda
             sums[i] += weights[positions[position]]
 
 
+def _own_list(decoder: Decoder, budget: Budget, node: int) -> np.ndarray | None:
+    """A long one is only searched, which the candidates' lists pay for."""
+    for piece in budget.pieces(decoder, np.array([node], np.int64), 0):
+        return decoder.whole(node) if len(piece.in_part) else piece.lists.targets
+    return None
+
+
+def _shared_with(
+    decoder: Decoder,
+    own: np.ndarray,
+    piece: Piece,
+    nodes: np.ndarray,
+    is_shared: np.ndarray,
+    jaccard: np.ndarray,
+) -> Lists:
+    offsets, targets = piece.lists
+    shared, searched = Lists(offsets, targets[: _intersect(own, offsets, targets, is_shared, jaccard)]), []
+    for node, rows in piece.long_lists(nodes):
+        positions = np.flatnonzero(decoder.positions_of(node, own.astype(np.int64)) >= 0).astype(np.uint32)
+        is_shared[positions] = True
+        jaccard[rows] = len(positions) / (len(own) + piece.degrees[rows] - len(positions))
+        searched.append((rows, equal_rows(np.tile(positions, len(rows)), len(rows))))
+    return with_rows(shared, searched)
+
+
 def overlaps(
     decoder: Decoder, weighing: Decoder, budget: Budget, node: int, candidates: np.ndarray
 ) -> Overlaps:
     """Adamic-Adar takes the shared neighbours' degrees from `weighing`."""
-    own = np.empty(0, np.uint32)
-    for _, lists in budget.lists(decoder, np.array([node] if len(candidates) else [], np.int64)):
-        own = lists.targets
-    is_shared, jaccard, pieces = np.zeros(len(own), np.bool_), np.empty(len(candidates)), []
-    for part, (offsets, targets) in budget.lists(decoder, candidates):
-        pieces.append(Lists(offsets, targets[: _intersect(own, offsets, targets, is_shared, jaccard[part])]))
-    shared = join(pieces)
-    sums, weights = np.zeros(shared.size), np.empty(len(own))
-    degrees = budget.degrees(weighing, own[is_shared].astype(np.int64))
-    weights[is_shared] = np.where(degrees < 0, np.nan, 1 / np.log(np.maximum(degrees, 2)))
+    own = _own_list(decoder, budget, int(node)) if len(candidates) else None
+    if own is None:
+        own, candidates = np.empty(0, np.uint32), candidates[:0]
+    is_shared, jaccard, parts = np.zeros(len(own), np.bool_), np.full(len(candidates), -1.0), []
+    for piece in budget.pieces(decoder, candidates, len(own)):
+        parts.append(
+            _shared_with(decoder, own, piece, candidates[piece.part], is_shared, jaccard[piece.part])
+        )
+    shared, reached = join(parts), np.flatnonzero(jaccard >= 0)
+    sums, weights, positions = np.zeros(shared.size), np.empty(len(own)), np.flatnonzero(is_shared)
+    degrees = budget.degrees(weighing, own[positions].astype(np.int64))
+    weights[positions] = np.where(degrees < 0, np.nan, 1 / np.log(np.maximum(degrees, 2)))
     _adamic_adar(*shared, weights, sums)
-    return Overlaps(own, shared, jaccard[: shared.size], sums)
+    return Overlaps(reached, own, shared, jaccard[reached], sums)

@@ -103,7 +103,7 @@ def top_ranked(
         is_queued=np.ones(queued, np.bool_),
         queue=np.arange(queued, dtype=np.uint32),
     )
-    while queued and budget.is_complete:
+    while queued and not budget.is_spent:
         due, queued = _due(decoder, budget, table, masses, queued, epsilon), 0
         for part, lists in budget.lists(decoder, table.keys[due]):
             if (capacity := table.reserve(len(lists.targets))) > len(masses.queue):

@@ -12,8 +12,8 @@ import numpy as np
 from tightgraph.codec.csr.lists import Lists, offsets_of
 from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.packing import I64, U32
-from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.codec.traversal.budget import Budget
+from tightgraph.codec.querying.decoder import NO_LIMIT, Decoder
+from tightgraph.codec.traversal.budget import Budget, Piece
 from tightgraph.codec.traversal.table import Table, extended, find_or_add
 
 ROW_SHIFT = 32
@@ -41,6 +41,8 @@ class Search:
         self.table = Table(rows << ROW_SHIFT | roots[rows], len(rows) * nodes)
         self.parents = np.arange(len(rows), dtype=np.uint32)  # by slot; a root is its own
         self.level_starts = [0]
+        self.is_cut = np.zeros(len(roots), np.bool_)  # by row: one of its lists was left unread
+        self.unread = rows[:0]  # the slots of those lists, in the last level that was read
 
     @property
     def depth(self) -> int:
@@ -55,9 +57,22 @@ class Search:
         self.level_starts.append(self.table.size)
         return np.arange(*self.level_starts[-2:])
 
-    def read(self, decoder: Decoder, budget: Budget, slots: np.ndarray) -> Iterator[tuple[np.ndarray, Lists]]:
-        for part, lists in budget.lists(decoder, self.table.keys[slots] & NODE_MASK):
-            yield slots[part], lists
+    def rows_of(self, slots: np.ndarray) -> np.ndarray:
+        return self.table.keys[slots] >> ROW_SHIFT
+
+    def read(
+        self, decoder: Decoder, budget: Budget, slots: np.ndarray, reach: int = NO_LIMIT
+    ) -> Iterator[tuple[np.ndarray, Piece]]:
+        """A level's lists. A row that misses one ends here, since its later distances would be wrong."""
+        if not budget.is_complete:
+            slots = slots[~self.is_cut[self.rows_of(slots)]]
+        is_unread = np.ones(len(slots), np.bool_)
+        for piece in budget.pieces(decoder, self.table.keys[slots] & NODE_MASK, reach):
+            is_unread[piece.part] = False
+            yield slots[piece.part], piece
+        if not budget.is_complete:
+            self.unread = slots[is_unread]
+            self.is_cut[self.rows_of(self.unread)] = True
 
     def follow(self, slots: np.ndarray, lists: Lists) -> None:
         """Add to the current level whatever is new in the lists of these slots."""
@@ -85,9 +100,10 @@ class Neighborhoods(NamedTuple):
 
 def neighborhoods(decoder: Decoder, budget: Budget, roots: np.ndarray, hops: int) -> Neighborhoods:
     search = Search(roots, decoder.nodes)
-    while search.depth < hops and search.frontier_size and budget.is_complete:
-        for slots, lists in search.read(decoder, budget, search.next_level()):
-            search.follow(slots, lists)
+    while search.depth < hops and search.frontier_size:
+        for slots, piece in search.read(decoder, budget, search.next_level()):
+            search.follow(slots, piece.lists)
+    budget.unfinished_rows = np.flatnonzero(search.is_cut)
     bounds = [*search.level_starts, search.table.size]
     keys = search.table.keys[: bounds[-1]]
     del search  # Its cells and parents are the larger part.

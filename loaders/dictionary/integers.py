@@ -9,9 +9,11 @@ from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, Packed, unpacker
+from tightgraph.codec.querying.effort import charge
 from tightgraph.loaders.dictionary.base import UNKNOWN, NodeDictionary
 
 _NODES_PER_RUN = 48  # a run takes 128 bits, and Elias-Fano about 3 a node
+_PROBE_WORK, _SELECT_WORK = 5, 25  # for a step of a search among runs, and an Elias-Fano value
 
 
 def fits_int64(value: int) -> bool:
@@ -62,6 +64,7 @@ class Runs(_Searched):
             raise DamagedData("the runs of node ids are malformed")
 
     def indexes_of(self, nodes: np.ndarray) -> np.ndarray:
+        charge(len(nodes) * _PROBE_WORK * len(self._starts).bit_length())
         run = np.maximum(self._ids.searchsorted(nodes, "right") - 1, 0)
         step, start = nodes - self._ids[run], self._starts[run]
         indexes = start + step
@@ -69,6 +72,7 @@ class Runs(_Searched):
         return np.where(is_known & (indexes.view(np.uint64) < self.nodes), indexes, UNKNOWN)
 
     def ids_of(self, indexes: np.ndarray) -> np.ndarray:
+        charge(len(indexes) * _PROBE_WORK * len(self._starts).bit_length())
         run = self._starts[:-1].searchsorted(indexes, "right") - 1
         return self._ids[run] + (indexes - self._starts[run])
 
@@ -106,11 +110,13 @@ class Sparse(_Searched):
         self._sequence = Packed(open_elias_fano(arrays, nodes))
 
     def indexes_of(self, nodes: np.ndarray) -> np.ndarray:
+        charge(len(nodes) * _SELECT_WORK * self.nodes.bit_length())
         values = np.array(nodes, np.int64)
         _find_ids(self._sequence.address, self.first_id, values, values)
         return values
 
     def ids_of(self, indexes: np.ndarray) -> np.ndarray:
+        charge(len(indexes) * _SELECT_WORK)
         values = indexes.astype(np.int64)
         _indexes_to_ids(self._sequence.address, self.first_id, values)
         return values

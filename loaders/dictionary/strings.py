@@ -23,10 +23,12 @@ from tightgraph.codec.jit import inline, kernel, subroutine
 from tightgraph.codec.jit.intrinsics import copy_lanes, get, outside, put, unlikely
 from tightgraph.codec.jit.packing import I64, U8, Packed, unpacker
 from tightgraph.codec.querying.decoder import NO_LIMIT
+from tightgraph.codec.querying.effort import charge, is_hurried, spend, thread_meter
 from tightgraph.loaders.dictionary.base import UNKNOWN, Names, NodeDictionary
 
 BUCKET = 16
 _STEP = 32  # bytes that one vector copy moves
+_NAME_WORK, _SEARCH_WORK = 20, 1000
 
 
 class _Table(NamedTuple):
@@ -80,16 +82,20 @@ def read_name(table_at: int, index: int, name: U8) -> int:
 
 
 @kernel
-def _decode(table_at: int, indexes: I64, first: int, offsets: I64, data: U8, name: U8) -> int:
+def _decode(table_at: int, indexes: I64, first: int, offsets: I64, data: U8, name: U8, meter: I64) -> int:
     """Write names from `first` on, for as long as they fit; returns where it stopped."""
     table = _unpack_table(table_at)
     loaded, length, position = -BUCKET, 0, 0
     for i in range(first, len(indexes)):
         index = indexes[i]
         if 0 <= loaded <= index < table.nodes and loaded // BUCKET == index // BUCKET:
-            length, position = _advance(table, position, index - loaded, name, length)
+            start, entries = position, index - loaded
+        elif outside(index, table.nodes):
+            raise DamagedData("a node has no name")
         else:
-            length, position = _load(table, index, name)
+            start, entries, length = value_at(table.buckets, index // BUCKET), index % BUCKET + 1, 0
+        length, position = _advance(table, start, entries, name, length)
+        spend(meter, _NAME_WORK + 8 * entries + ((position - start + length) >> 2))
         loaded = index
         if offsets[i] + length + _STEP > len(data):
             return i
@@ -180,6 +186,8 @@ class FrontCoded(NodeDictionary):
         return _find(self.table_at, _as_array(text), 0, len(text), self._name_buffer())
 
     def indexes_of(self, nodes: Names) -> np.ndarray:
+        if is_hurried():  # A search is not counted as it goes, so it is charged for the worst.
+            charge(nodes.size * (_SEARCH_WORK + self._longest))
         indexes = np.empty(nodes.size, np.int64)
         _find_each(self.table_at, nodes.offsets, nodes.data, self._name_buffer(), indexes)
         return indexes
@@ -188,8 +196,8 @@ class FrontCoded(NodeDictionary):
         indexes, name = indexes.astype(np.int64), self._name_buffer()
         offsets = np.zeros(len(indexes) + 1, np.int64)
         data = np.empty(min(len(indexes) * min(self._longest, 96), max_bytes) + _STEP, np.uint8)
-        done = 0
-        while (done := _decode(self.table_at, indexes, done, offsets, data, name)) < len(indexes):
+        done, meter = 0, thread_meter()
+        while (done := _decode(self.table_at, indexes, done, offsets, data, name, meter)) < len(indexes):
             if len(data) >= max_bytes + _STEP:
                 raise TooManyBytes(max_bytes)
             longer = np.empty(min(2 * len(data), max_bytes + _STEP), np.uint8)

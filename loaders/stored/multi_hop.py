@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tightgraph.codec.csr.lists import offsets_of
 from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.codec.traversal.budget import Budget
@@ -72,12 +73,14 @@ class MultiHopQueries(GraphParts):
         spent, decoder, others = self._budget(budget), self.decoder(direction), self._indexes(candidates)
         opposite = self.backward if direction == "out" else self.forward
         found = overlaps(decoder, opposite or decoder, spent, self._index(node), others)
-        unreached = (0, len(others) - found.shared.size)
+        counts, (jaccard, adamic_adar) = np.full(len(others), -1), np.full((2, len(others)), np.nan)
+        counts[found.reached] = found.shared.degrees
+        jaccard[found.reached], adamic_adar[found.reached] = found.jaccard, found.adamic_adar
         return Common(
-            np.pad(found.shared.degrees, unreached, constant_values=-1),
-            np.pad(found.jaccard, unreached, constant_values=np.nan),
-            np.pad(found.adamic_adar, unreached, constant_values=np.nan),
-            np.pad(found.shared.offsets, unreached, mode="edge"),
+            counts,
+            jaccard,
+            adamic_adar,
+            offsets_of(np.maximum(counts, 0)),
             self._ids(found.own[found.shared.targets]),
             spent.is_complete,
         )

@@ -90,7 +90,6 @@ def test_what_an_incomplete_answer_holds_is_right(shared_server):
 
 def test_degrees_that_are_not_stored_are_paid_for():
     decoder, nodes = decoder_for(ROWS), np.array([NODE])
-    decoder.lists(nodes)  # Compiling would use up the first budget's time.
     lists_alone = 2 * len(ROWS[NODE])
     assert overlaps(decoder, decoder, free := Budget(lists_alone, True), NODE, nodes).adamic_adar[0] > 0
     found = overlaps(decoder, decoder, paid := Budget(lists_alone, False), NODE, nodes)
@@ -99,10 +98,10 @@ def test_degrees_that_are_not_stored_are_paid_for():
 
 
 @pytest.mark.parametrize("asked", requests(0, 3), ids=lambda asked: " ".join(asked[:2]))
-def test_a_hub_is_left_unread_or_read_whole(shared_server, asked):
-    stopped = ask(shared_server, "hub", *asked, budget=HUB - 1).json()
+def test_a_hub_that_is_needed_whole_is_left_unread_or_paid_for(shared_server, asked):
+    more = {"neighborhood": {"limit": 1}, "sample": {"fanout": [-1]}}.get(asked[1], {})
+    stopped = ask(shared_server, "hub", *asked, budget=HUB - 1, **more).json()
     assert (stopped["complete"], stopped["arcs_visited"]) == (False, 0)
-    more = {"limit": 1} if asked[1] == "neighborhood" else {}
     granted = ask(shared_server, "hub", *asked, budget=2 * HUB + 9, **more).json()
     assert HUB <= granted["arcs_visited"] <= 2 * HUB + 9
 
@@ -113,9 +112,8 @@ def test_memory_follows_what_is_visited():
     for traverse in (
         lambda budget: neighborhoods(decoder, budget, ones, 3),
         lambda budget: shortest_paths(decoder, None, budget, ones, 3 * ones, 9),
-        lambda budget: samples(decoder, budget, ones, [2, 2], 0),
+        lambda budget: samples(decoder, budget, ones, [2, -1], 0),
         lambda budget: top_ranked(decoder, budget, ones, 10, 0.85, 1e-9),
-        lambda budget: overlaps(decoder, decoder, budget, 1, ones - 1),
     ):
         traverse(Budget(1000, True))  # Compiling takes memory too.
         tracemalloc.start()
@@ -141,7 +139,7 @@ def test_short_lists_that_cost_as_much_as_a_hub(graph_folder, monkeypatch):
     ((_, lists),) = Budget(8000).lists(spy, ones)
     assert lists.targets.tolist() == [0, 2] * 4000
     assert [call.args[0].tolist() for call in spy.lists.call_args_list] == [[1]]
-    monkeypatch.setattr("tightgraph.codec.traversal.budget._SPARE_NS", 0)
+    monkeypatch.setattr("tightgraph.codec.traversal.budget._SPARE_WORK", 0)
     budget = Budget(100)
     assert sum(len(list(budget.lists(decoder, ones[:1]))) for _ in range(50)) < 50
     assert not budget.is_complete

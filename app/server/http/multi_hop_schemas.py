@@ -139,10 +139,16 @@ class CommonCounts(_Weighed):
         jaccard=[0.125, None],
         adamic_adar=[0.9102, None],
     )
-    answered: int = Field(description="The budget reached this many candidates; the rest are null")
+    answered: int = Field(description="The place of the first candidate that the budget did not reach")
     counts: list[int | None]
     jaccard: list[float | None]
     adamic_adar: list[float | None]
+
+
+class _Searches(_Traversed):
+    incomplete_rows: list[int] = Field(
+        [], description="Only if not `complete`: the rows that may lack something"
+    )
 
 
 class Neighborhood(_Traversed):
@@ -154,7 +160,7 @@ class Neighborhood(_Traversed):
     distances: list[int]
 
 
-class Neighborhoods(_Traversed):
+class Neighborhoods(_Searches):
     model_config = _answer(2, hops=1, counts=[3, None], nodes=[[5, 6, 8], None], distances=[[0, 1, 1], None])
     hops: int
     counts: list[int | None]
@@ -170,7 +176,7 @@ class ShortestPath(_Traversed):
     path: list[Node] | None = Field(description="Null if none was found; if `complete`, there is none")
 
 
-class ShortestPaths(_Traversed):
+class ShortestPaths(_Searches):
     model_config = _answer(9, lengths=[2, None, None], paths=[[5, 6, 7], [], None])
     lengths: list[int | None]
     paths: list[list[Node] | None] = Field(description="Empty if none was found; null for an unknown node")
@@ -207,7 +213,7 @@ class Sample(_Traversed):
     hops: list[int]
 
 
-class Samples(_Traversed):
+class Samples(_Searches):
     model_config = _answer(5, seed=1, sources=[[5, 5], None], targets=[[6, 45], None], hops=[[1, 1], None])
     seed: int
     sources: list[list[Node] | None]

@@ -12,7 +12,7 @@ from tightgraph.loaders.dictionary.printing import INTEGER_ROOM, integer_width, 
 from tightgraph.loaders.dictionary.strings import read_name
 
 _ORJSON_BELOW = 2048  # it is the quicker to call, but holds the GIL
-_FEW_NAME_BYTES = 1 << 14
+_FEW_NAMES, _FEW_NAME_BYTES = 256, 1 << 14
 _ONE_PRESENT = np.zeros(1, np.int64)
 _NULL, _HEX = (np.frombuffer(text, np.uint8) for text in (b"null", b"0123456789abcdef"))
 _OPEN, _CLOSE, _COMMA, _QUOTE, _BACKSLASH = b'[],"\\'
@@ -109,6 +109,8 @@ def json_few_names(dictionary: FrontCoded, indexes: np.ndarray, max_bytes: int) 
 
     Empty if it is not short.
     """
+    if len(indexes) > _FEW_NAMES:
+        return b""
     buffer = np.empty(2 * min(max_bytes + 2, _FEW_NAME_BYTES), np.uint8)
     return buffer.data[: _write_few_names(dictionary.table_at, indexes, buffer)]
 

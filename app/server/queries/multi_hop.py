@@ -65,6 +65,10 @@ class _Run:
         # An Arrow schema must not depend on what the ids happen to be.
         return ids.astype(np.int64 if self._terms.by == "id" else np.uint32, copy=False)
 
+    def unfinished(self) -> dict[str, Any]:
+        """For a batch of searches: which of them an incomplete answer has not done in full."""
+        return {} if self.budget.is_complete else {"incomplete_rows": self.budget.unfinished_rows.tolist()}
+
     def answer(self, columns: dict[str, Column], **fields: Any) -> Answer:
         budget = self.budget
         spent = {"complete": budget.is_complete, "arcs_visited": budget.visited, "budget": budget.arcs}
@@ -99,14 +103,14 @@ def common_with_many(
     index, indexes = run.many([node])[0], run.many(candidates)
     rows = np.flatnonzero(indexes != UNKNOWN) if index != UNKNOWN else indexes[:0]
     found, weighed_by = _overlaps(run, terms, index, indexes[rows])
-    reached = rows[: found.shared.size]
+    reached = rows[found.reached]
     counts, (jaccard, adamic_adar) = np.full(len(indexes), -1), np.full((2, len(indexes)), np.nan)
     counts[reached] = found.shared.degrees
     jaccard[reached], adamic_adar[reached] = found.jaccard, found.adamic_adar
     return run.answer(
         {"counts": Counts(counts), "jaccard": Scores(jaccard), "adamic_adar": Scores(adamic_adar)},
         adamic_adar_degree=weighed_by,
-        answered=int(rows[len(reached)]) if len(reached) < len(rows) else len(indexes),
+        answered=int(rows[counts[rows] < 0].min(initial=len(indexes))),
     )
 
 
@@ -134,7 +138,7 @@ def neighborhood_of_many(
         "nodes": Rows(counts, reached.offsets, run.ids(reached.targets)),
         "distances": Rows(counts, *distances),
     }
-    return run.answer(columns, hops=hops)
+    return run.answer(columns, hops=hops, **run.unfinished())
 
 
 def path(graph: Graph, limits: Limits, terms: Terms, source: str, target: str, max_hops: int) -> Answer:
@@ -156,7 +160,7 @@ def paths(
         raise Problem(422, str(error)) from None
     found = shortest_paths(run.decoder, run.opposite, run.budget, starts, ends, max_hops)
     rows = Rows(np.minimum(starts, ends), found.offsets, run.ids(found.targets))
-    return run.answer({"lengths": Counts(found.degrees - 1), "paths": rows})
+    return run.answer({"lengths": Counts(found.degrees - 1), "paths": rows}, **run.unfinished())
 
 
 def _ranking(run: _Run, known: np.ndarray, k: int, alpha: float, epsilon: float, **fields: Any) -> Answer:
@@ -200,4 +204,5 @@ def sample_of_many(
     roots = run.many(nodes)
     offsets, sources, targets, hops = samples(run.decoder, run.budget, roots, fanouts, seed)
     entries = {"sources": run.ids(sources), "targets": run.ids(targets), "hops": hops}
-    return run.answer({name: Rows(roots, offsets, column) for name, column in entries.items()}, seed=seed)
+    columns: dict[str, Column] = {name: Rows(roots, offsets, column) for name, column in entries.items()}
+    return run.answer(columns, seed=seed, **run.unfinished())
