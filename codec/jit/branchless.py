@@ -5,7 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from tightgraph.codec.jit.intrinsics import _BIT, _I32, _I64, _Emitter, _operation
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.intrinsics import _BIT, _I32, _I64, _Emitter, _operation, unlikely
 
 WIDE = 16  # uint32 entries that the vector operations here touch at once: more than most lists have
 
@@ -32,3 +33,25 @@ def move_wide_below(e: _Emitter, source: Any, start: Any, target: Any, at: Any, 
     e.ir.store(entries, e.pointer(target, at, _VECTOR), align=1)
     reached = e.ir.bitcast(e.ir.icmp_unsigned(">=", entries, _splat(e, bound)), ir.IntType(WIDE))
     return e.ir.cttz(e.ir.or_(e.ir.zext(reached, _I64), _I64(1 << WIDE)), _BIT(0))
+
+
+@_operation(types.none)
+def fill_wide(e: _Emitter, target: Any, at: Any, first: Any) -> None:
+    """Store first, first + 1, ... in WIDE uint32 entries."""
+    e.ir.store(
+        e.ir.add(_splat(e, first), _VECTOR(list(range(WIDE)))), e.pointer(target, at, _VECTOR), align=1
+    )
+
+
+@_operation(types.none)
+def _copy_wide(e: _Emitter, source: Any, start: Any, target: Any, at: Any) -> None:
+    e.ir.store(e.ir.load(e.pointer(source, start, _VECTOR), align=1), e.pointer(target, at, _VECTOR), align=1)
+
+
+@inline
+def copy_wide_run(source: Any, start: int, target: Any, to: int, count: int) -> None:
+    _copy_wide(source, start, target, to)
+    done = WIDE
+    while unlikely(done < count):
+        _copy_wide(source, start + done, target, to + done)
+        done += WIDE

@@ -16,7 +16,6 @@ from tightgraph.codec.formats.tight.edits import LIST_ROOM, run_script
 from tightgraph.codec.formats.tight.grammar import (
     ELSEWHERE,
     EMPTY_STRIPE,
-    END,
     MAX_BLOCK_SHIFT,
     MAX_DEPTH,
     MAX_HOPS,
@@ -24,10 +23,15 @@ from tightgraph.codec.formats.tight.grammar import (
     STRIPE_SHIFT,
 )
 from tightgraph.codec.formats.tight.hubs import write_hub
-from tightgraph.codec.formats.tight.tokens import (
+from tightgraph.codec.formats.tight.tables import (
     CONSUMED,
+    HEAD_TABLE_SHIFT,
     NEXT_RECORD_SHIFT,
+    POSITION_SHIFT,
+    RECORDS_SHIFT,
     TABLE,
+)
+from tightgraph.codec.formats.tight.tokens import (
     TightGraph,
     is_jump,
     lookup_in,
@@ -38,51 +42,48 @@ from tightgraph.codec.formats.tight.tokens import (
 )
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.branchless import either
-from tightgraph.codec.jit.intrinsics import get, prefetch, put, unlikely
+from tightgraph.codec.jit.intrinsics import get, logical_shift, prefetch, put, unlikely
 from tightgraph.codec.jit.packing import I64, U8, U32, unpacker
 from tightgraph.codec.querying.effort import spend, thread_meter
 
 GROUP = 256  # lanes
-_LANE = GROUP - 1
 _MOST_STEPS = 3 * MAX_STEPPED << MAX_BLOCK_SHIFT  # through a block, escapes included
 _CACHED_BYTES = 8 << 20  # of stream, up to which the index is not worth prefetching
 _BLOCK_WORK, _STEP_WORK, _SCRIPT_WORK = 30, 2, 30
 
-# A place is a position in the stream × 2¹⁶ + a table or a lookup.
-PLACE_SHIFT = 16
-_LOOKUP = (1 << PLACE_SHIFT) - 1
+_PLACE_SHIFT = 16  # A place is a position in the stream × 2¹⁶ + a lookup.
+_LOOKUP = (1 << _PLACE_SHIFT) - 1
 
-# A visit is a lane's stay at one record: its node, then a byte each for the references followed so far,
-# how far back a SAME has sent it, and the lane.
-_NODE_SHIFT, _DEPTH_SHIFT, _BACK_SHIFT = 24, 16, 8
+# A visit is a lane's stay at one record. From the lowest byte: the lane, the record's rank in its block, the
+# scripts in the chain so far, and the node. The first two together are the record's index in `starts`.
+_RANK_SHIFT, _DEPTH_SHIFT, _NODE_SHIFT = 8, 16, 24
+_LANE, _RANK, _DEPTH = 0xFF, 0xFF << _RANK_SHIFT, 0xFF << _DEPTH_SHIFT
+_START, _DEEPEST = _RANK | _LANE, MAX_DEPTH + 1 << _DEPTH_SHIFT
 
 
 class Scratch(NamedTuple):
-    waiting: I64  # the visits whose blocks are yet to be stepped through
-    queue: I64
-    queued_places: I64
-    starts: I64  # the place of each record of those blocks, up to the wanted one
-    firsts: I64  # by lane: the first node of its block
-    origins: I64  # by lane: what to add to a node for its index in `starts`
-    recent: I64  # for a scan: the places of its last few records
+    visits: I64  # to records whose blocks are yet to be stepped through
+    walkers: I64  # see `tables`
+    goals: I64  # for each walker: the index in `starts` one rank past the record that it is bound for
+    starts: I64  # by rank × GROUP + lane: the walker as it came to that record
     depths: U8  # by lane: the scripts in its chain. One that only copies a whole list is left out.
     scripts: I64  # by depth × GROUP + lane: the place after its HEAD or, for a hub, after its jump
-    owners: I64  # likewise: 4 × its node + the turn of its HEAD, which for a hub is ELSEWHERE
+    owners: I64  # likewise: its visit, with the turn of its HEAD in the lowest two bits
     copied: U32
     entries: U32  # a list or a piece that a query looks into
+    recent: I64  # for a scan: where its last few records start
     meter: I64
 
 
 def make_scratch(capacity: int) -> Scratch:
     """The format's limits bound all of it, whatever the `capacity`."""
-    waiting, queue, queued_places, firsts, origins, recent = np.empty((6, GROUP + 8), np.int64)
+    visits, walkers, goals, recent = np.empty((4, GROUP + 8), np.int64)
     scripts, owners = np.empty((2, (MAX_DEPTH + 2) * GROUP + 8), np.int64)
     starts, depths = np.empty(GROUP << MAX_BLOCK_SHIFT, np.int64), np.empty(GROUP, np.uint8)
     copied, entries = np.empty((2, LIST_ROOM), np.uint32)
     return Scratch(
-        waiting, queue, queued_places, starts, firsts, origins, recent, depths, scripts, owners,
-        copied, entries, thread_meter(),
-    )  # fmt: skip
+        visits, walkers, goals, starts, depths, scripts, owners, copied, entries, recent, thread_meter()
+    )
 
 
 unpack_scratch = unpacker(Scratch)
@@ -102,94 +103,117 @@ def block_of(graph: TightGraph, node: int) -> tuple[int, int, int]:
 @inline
 def _prefetch_blocks(graph: TightGraph, scratch: Scratch, count: int) -> None:
     for i in range(count):
-        block = block_of(graph, get(scratch.waiting, i) >> _NODE_SHIFT)[0]
+        block = block_of(graph, get(scratch.visits, i) >> _NODE_SHIFT)[0]
         prefetch_samples(graph.blocks, block)
-        put(scratch.queue, i, block)
+        put(scratch.goals, i, block)
     for i in range(count):
-        estimate_at(graph.blocks, get(scratch.queue, i))
+        estimate_at(graph.blocks, get(scratch.goals, i))
 
 
 @inline
 def _enter_blocks(graph: TightGraph, scratch: Scratch, count: int) -> int:
-    """Queue the lanes that have records to step over, as 256 × an index in `starts` + how many."""
-    queued = used = 0
+    """Give each visit its rank, and a walker if records lie before its own. Returns how many walk."""
+    walking = 0
     for i in range(count):
-        lane, node = get(scratch.waiting, i) & _LANE, get(scratch.waiting, i) >> _NODE_SHIFT
-        block, before, _ = block_of(graph, node)
+        visit = get(scratch.visits, i)
+        block, rank, _ = block_of(graph, visit >> _NODE_SHIFT)
         position = value_at(graph.blocks, block)
         prefetch(graph.stream, position >> 3)
-        put(scratch.firsts, lane, node - before)
-        put(scratch.origins, lane, used - (node - before))
-        put(scratch.starts, used, position << PLACE_SHIFT | graph.block_table)
-        put(scratch.queued_places, queued, position << PLACE_SHIFT | graph.block_table)
-        put(scratch.queue, queued, used << 8 | before)
-        queued, used = queued + (before > 0), used + before + 1
-    return queued
+        visit = visit & ~_RANK | rank << _RANK_SHIFT
+        walker = position << POSITION_SHIFT | graph.block_table << 8 | rank << RECORDS_SHIFT
+        put(scratch.visits, i, visit)
+        put(scratch.starts, visit & _LANE, walker)
+        put(scratch.walkers, walking, walker)
+        put(scratch.goals, walking, (visit & _START) + GROUP)
+        walking += rank > 0
+    return walking
 
 
 @inline
-def _step_through_blocks(graph: TightGraph, scratch: Scratch, tail: int) -> None:
-    """A queued place's lowest byte holds the table that the next record will start with."""
-    head, limit = 0, tail * _MOST_STEPS
-    while head < tail:
-        place, cursor = get(scratch.queued_places, head & _LANE), get(scratch.queue, head & _LANE)
-        position = place >> PLACE_SHIFT
-        word = peek(graph.stream, position)
-        entry = get(graph.tables, lookup_in(place & TABLE, word))
-        if is_jump(entry):
-            position += value_of(entry, word)
-        next_record = either(entry >> NEXT_RECORD_SHIFT, entry >> NEXT_RECORD_SHIFT, place & 0xFF)
-        tables = either(entry & TABLE, entry & TABLE | next_record, next_record << 8)
-        place = position + (entry & CONSUMED) << PLACE_SHIFT | tables
-        put(scratch.starts, (cursor >> 8) + 1, place)
-        cursor = either(entry & TABLE, cursor, cursor + 256 - 1)
-        put(scratch.queued_places, tail & _LANE, place)
-        put(scratch.queue, tail & _LANE, cursor)
-        head, tail = head + 1, tail + (cursor & 0xFF != 0)
-        if unlikely(head > limit):
-            raise DamagedData("a block has too many tokens")
-    spend(scratch.meter, _STEP_WORK * head)
+def _step_through_blocks(graph: TightGraph, scratch: Scratch, walking: int) -> None:
+    for _ in range(_MOST_STEPS):
+        if walking == 0:
+            return
+        spend(scratch.meter, _STEP_WORK * walking)
+        kept = 0
+        for i in range(walking):
+            walker, goal = get(scratch.walkers, i), get(scratch.goals, i)
+            word = peek(graph.stream, logical_shift(walker, POSITION_SHIFT))
+            table = either(walker & 0xFF, walker << 8, walker >> 8) & TABLE
+            stride = get(graph.strides, lookup_in(table, word))
+            if unlikely(stride == 0):
+                stride = _jump_stride(graph, table, word)
+            put(scratch.starts, goal - (walker & _RANK), walker + stride)
+            put(scratch.walkers, kept, walker + stride)
+            put(scratch.goals, kept, goal)
+            kept += walker + stride & _RANK != 0
+        walking = kept
+    raise DamagedData("a block has too many tokens")
 
 
 @inline
-def _follow_references(graph: TightGraph, scratch: Scratch, tail: int) -> int:
-    """Follow the waiting chains as far as their blocks go. Returns how many then wait for another."""
-    for i in range(tail):
-        put(scratch.queue, i, get(scratch.waiting, i))
-    head = hopping = 0
-    while head < tail:
-        visit = get(scratch.queue, head & _LANE)
-        lane, back, followed = visit & _LANE, visit >> _BACK_SHIFT & 0xFF, visit >> _DEPTH_SHIFT & 0xFF
-        node = visit >> _NODE_SHIFT
-        start = get(scratch.starts, get(scratch.origins, lane) + node - back)
-        entry, value, position, lookup = read_first_token(graph, start & TABLE, start >> PLACE_SHIFT)
-        is_hub = False
-        if is_jump(entry):
-            entry, value, after, lookup = read_first_token(graph, graph.long_table, position)
-            is_hub = turn_of(entry) == ELSEWHERE
-            if is_hub and followed + back:
-                raise DamagedData("a list copies from a hub")
-            position, value = (position, 0) if is_hub else (after, value)
-        turn, depth = turn_of(entry), get(scratch.depths, lane)
-        is_same = (turn == ELSEWHERE) & (not is_hub)
-        put(scratch.scripts, depth * GROUP + lane, position << PLACE_SHIFT | lookup)
-        put(scratch.owners, depth * GROUP + lane, node << 2 | turn)
-        put(scratch.depths, lane, depth + ((turn != END) & (not is_same)))
-        distance = value + is_same
-        leaves = node - distance < get(scratch.firsts, lane)
-        if unlikely((is_same & (leaves | (back > 0))) | (distance > node) | (followed > MAX_DEPTH)):
-            raise DamagedData("a reference points outside its bounds")
-        referenced = (node - distance) << _NODE_SHIFT | (followed + 1) << _DEPTH_SHIFT | lane
-        put(scratch.queue, tail & _LANE, either(is_same, visit | distance << _BACK_SHIFT, referenced))
-        put(scratch.waiting, hopping, referenced)
-        head, tail, hopping = head + 1, tail + ((distance > 0) & (not leaves)), hopping + leaves
+def _jump_stride(graph: TightGraph, table: int, word: int) -> int:
+    entry = get(graph.entries, lookup_in(table, word))
+    bits, next_table = (entry & CONSUMED) + value_of(entry, word), entry >> NEXT_RECORD_SHIFT
+    return (bits << POSITION_SHIFT) + (next_table - (table >> 8) << HEAD_TABLE_SHIFT) - (1 << RECORDS_SHIFT)
+
+
+@inline
+def _read_head(graph: TightGraph, walker: int) -> tuple[int, int, int, int]:
+    return read_first_token(graph, walker >> 8 & TABLE, logical_shift(walker, POSITION_SHIFT))
+
+
+@inline
+def _follow_references(graph: TightGraph, scratch: Scratch, count: int) -> int:
+    """Follow chains as far as their blocks go. Returns how many visits then wait for another block."""
+    hopping, visits, staying = 0, scratch.visits, scratch.goals
+    while count:
+        kept = 0
+        for i in range(count):
+            visit = get(visits, i)
+            entry, distance, position, lookup = _read_head(graph, get(scratch.starts, visit & _START))
+            if unlikely(turn_of(entry) == ELSEWHERE):
+                entry, distance, position, lookup = _look_elsewhere(
+                    graph, scratch, visit, entry, distance, position
+                )
+            lane, link = visit & _LANE, visit >> 8 & _DEPTH >> 8 | visit & _LANE
+            put(scratch.scripts, link, position << _PLACE_SHIFT | lookup)
+            put(scratch.owners, link, visit & ~3 | turn_of(entry))
+            visit += either(turn_of(entry), 1 << _DEPTH_SHIFT, 0)
+            put(scratch.depths, lane, visit >> _DEPTH_SHIFT)
+            if unlikely(distance > visit >> _NODE_SHIFT) or unlikely(visit & _DEPTH > _DEEPEST):
+                raise DamagedData("a reference points outside its bounds")
+            visit -= distance << _NODE_SHIFT
+            leaves = distance << _RANK_SHIFT > visit & _RANK
+            put(scratch.visits, hopping, visit)
+            put(staying, kept, visit - (distance << _RANK_SHIFT))
+            hopping, kept = hopping + leaves, kept + (distance > 0) - leaves
+        count, visits = kept, staying
     return hopping
 
 
 @inline
+def _look_elsewhere(
+    graph: TightGraph, scratch: Scratch, visit: int, entry: int, value: int, position: int
+) -> tuple[int, int, int, int]:
+    """The HEAD that a SAME or a jump stands for. A hub keeps the turn ELSEWHERE, and has no reference."""
+    if is_jump(entry):
+        entry, value, after, lookup = read_first_token(graph, graph.long_table, position)
+        if turn_of(entry) != ELSEWHERE:
+            return entry, value, after, lookup
+        if visit & _DEPTH == 0:
+            return entry, 0, position, 0
+    elif value << _RANK_SHIFT < visit & _RANK:
+        start = get(scratch.starts, (visit & _START) - (value + 1 << _RANK_SHIFT))
+        entry, value, after, lookup = _read_head(graph, start)
+        if turn_of(entry) != ELSEWHERE:
+            return entry, value, after, lookup
+    raise DamagedData("a record stands for one that it cannot")
+
+
+@inline
 def start_lane(scratch: Scratch, lane: int, node: int) -> None:
-    put(scratch.waiting, lane, node << _NODE_SHIFT | lane)
-    put(scratch.depths, lane, 0)
+    put(scratch.visits, lane, node << _NODE_SHIFT | lane)
 
 
 @kernel
@@ -210,8 +234,8 @@ def trace_chains(graph_at: int, scratch_at: int, count: int) -> None:
 @inline
 def hub_position(scratch: Scratch, lane: int) -> int:
     """For `open_hub`, or −1 if the lane's node is no hub."""
-    if unlikely((get(scratch.owners, lane) & 3 == ELSEWHERE) & (get(scratch.depths, lane) > 0)):
-        return get(scratch.scripts, lane) >> PLACE_SHIFT
+    if unlikely(get(scratch.owners, lane) & 3 == ELSEWHERE):
+        return get(scratch.scripts, lane) >> _PLACE_SHIFT
     return -1
 
 
@@ -222,16 +246,31 @@ def write_list(graph_at: int, scratch_at: int, lane: int, out: U32, at: int) -> 
     position = hub_position(scratch, lane)
     if position >= 0:
         return write_hub(
-            graph_at, get(scratch.owners, lane) >> 2, position, scratch.copied, scratch.meter, out, at
+            graph_at,
+            get(scratch.owners, lane) >> _NODE_SHIFT,
+            position,
+            scratch.copied,
+            scratch.meter,
+            out,
+            at,
         )
     degree = work = 0
     link = get(scratch.depths, lane) * GROUP + lane
     while link >= GROUP:
         link -= GROUP
         owner, place = get(scratch.owners, link), get(scratch.scripts, link)
-        position = place >> PLACE_SHIFT
+        position = place >> _PLACE_SHIFT
         degree, end = run_script(
-            graph, owner >> 2, owner & 3, position, place & _LOOKUP, at, degree, scratch.copied, out, at
+            graph,
+            owner >> _NODE_SHIFT,
+            owner & 3,
+            position,
+            place & _LOOKUP,
+            at,
+            degree,
+            scratch.copied,
+            out,
+            at,
         )
         work += _SCRIPT_WORK + (degree + 2 * (end - position) >> 2)
     spend(scratch.meter, work)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from tightgraph.codec.bits.stream import WINDOW, read_bits
 from tightgraph.codec.common.errors import DamagedData, OutputFull
 from tightgraph.codec.formats.tight.edits import write_new
-from tightgraph.codec.formats.tight.grammar import MAX_INLINE, PIECE, PIECE_SHIFT, TO_NEW, WIDTH_BITS
+from tightgraph.codec.formats.tight.grammar import MAX_INLINE, PIECE, PIECE_SHIFT, WIDTH_BITS
 from tightgraph.codec.formats.tight.tokens import TightGraph, lookup_at, read_first_token, unpack_graph
 from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.arrays import SLACK, copy_run
@@ -49,7 +49,7 @@ def read_piece(graph_at: int, hub: Hub, piece: int, entries: U32, meter: I64) ->
     spend(meter, _PIECE_WORK)
     position = _piece_at(graph, hub, piece)
     lookup = lookup_at(graph, graph.piece_table, position)
-    count, _ = write_new(graph, hub.node, TO_NEW, position, lookup, entries, 0, MAX_INLINE)
+    count, _ = write_new(graph, hub.node, position, lookup, entries, 0, MAX_INLINE)
     if count != min(PIECE, hub.degree - piece * PIECE):
         raise DamagedData("a piece of a hub has the wrong length")
     return count

@@ -3,7 +3,6 @@
 from tightgraph.codec.bits.elias_fano import value_at
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.formats.tight.chains import (
-    PLACE_SHIFT,
     block_of,
     start_lane,
     trace_chains,
@@ -12,9 +11,8 @@ from tightgraph.codec.formats.tight.chains import (
 )
 from tightgraph.codec.formats.tight.edits import run_script
 from tightgraph.codec.formats.tight.grammar import ELSEWHERE, MAX_INLINE, MAX_SAME
+from tightgraph.codec.formats.tight.tables import NEXT_RECORD_SHIFT, TABLE
 from tightgraph.codec.formats.tight.tokens import (
-    NEXT_RECORD_SHIFT,
-    TABLE,
     is_jump,
     read_first_token,
     read_token,
@@ -52,7 +50,7 @@ def scan(graph_at: int, scratch_at: int, work_at: int, start: int, offsets: I64,
                 put(offsets, i + 1, at)
                 continue
             first, stop, position, table = node, node + size, value_at(graph.blocks, block), graph.block_table
-        put(scratch.recent, node & _RECENT, position << PLACE_SHIFT | table)
+        put(scratch.recent, node & _RECENT, position << 16 | table)
         entry, value, position, lookup = read_first_token(graph, table, position)
         table, body = entry >> NEXT_RECORD_SHIFT << 8, position
         is_elsewhere = turn_of(entry) == ELSEWHERE
@@ -63,7 +61,7 @@ def scan(graph_at: int, scratch_at: int, work_at: int, start: int, offsets: I64,
             if outside(value, node - first):
                 raise DamagedData("a record takes its script from outside its block")
             place = get(scratch.recent, (node - value - 1) & _RECENT)
-            entry, value, body, lookup = read_first_token(graph, place & TABLE, place >> PLACE_SHIFT)
+            entry, value, body, lookup = read_first_token(graph, place & TABLE, place >> 16)
         if unlikely((value > i) | (turn_of(entry) == ELSEWHERE)):  # a hub, or a reference before the range
             degree = list_alone(graph_at, scratch_at, node, out, at)
             while entry & TABLE:
