@@ -3,7 +3,7 @@
 import json
 from http import HTTPStatus
 
-from tightgraph.codec.common.errors import DamagedData, GraphError, TooLarge
+from tightgraph.codec.common.errors import BadQuery, DamagedData, GraphError, TooLarge
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}
@@ -30,6 +30,8 @@ def as_problem(error: Exception) -> Problem:
         return Problem(413, f"{error}; ask about fewer nodes, or give a smaller 'limit'")
     if isinstance(error, DamagedData):
         return Problem(500, f"the graph's data is damaged: {error}; run 'tightgraph verify' and replace it")
+    if isinstance(error, BadQuery):
+        return Problem(422, str(error))
     if isinstance(error, GraphError):
         return Problem(400, str(error))
     if isinstance(error, MemoryError):

@@ -15,6 +15,10 @@ class UnknownNode(GraphError, KeyError):
     __str__ = GraphError.__str__
 
 
+class BadQuery(GraphError, ValueError):
+    """A query names what the graph does not have, or contradicts itself."""
+
+
 class TooLarge(GraphError):
     """An answer would be larger than the caller allows."""
 

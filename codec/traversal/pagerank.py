@@ -1,7 +1,8 @@
 """Personalised PageRank by local push, after Andersen, Chung and Lang.
 
 A walk goes on with probability α, and otherwise, or where it has no arc, starts again at a seed. Pushing
-a node moves 1 − α of its residual to its estimate and spreads the rest over its neighbours' residuals.
+a node moves 1 − α of its residual to its estimate and spreads the rest over its neighbours' residuals,
+in proportion to the arcs' weights if they have any.
 
 What a node without arcs would hand back to the seeds is dropped instead: it would be spread just as the
 whole is, so dividing by the mass that remains restores it. Every residual will leave at least 1 − α of
@@ -15,10 +16,15 @@ import numpy as np
 from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.querying.decoder import Decoder
+from tightgraph.codec.ranking.filters import Weigh
+from tightgraph.codec.ranking.top import highest
 from tightgraph.codec.traversal.budget import Budget
+from tightgraph.codec.traversal.seeds import Exclusion, seed_masses
 from tightgraph.codec.traversal.table import Table, extended, find_or_add
+from tightgraph.codec.traversal.ways import Way, total_weight
 
 _UNMEASURED = 0
+_NOTHING = Exclusion()
 
 
 class Ranking(NamedTuple):
@@ -46,6 +52,7 @@ def _push(
     slots: U32,
     offsets: I64,
     targets: U32,
+    weights: np.ndarray,
     alpha: float,
     epsilon: float,
 ) -> tuple[int, int]:
@@ -56,8 +63,13 @@ def _push(
         pushed = slots[i]
         mass, residuals[pushed], is_queued[pushed] = residuals[pushed], 0.0, False
         estimates[pushed] += (1 - alpha) * mass
-        share = alpha * mass / max(offsets[i + 1] - offsets[i], 1)
+        total = total_weight(weights, offsets[i], offsets[i + 1])
+        share = alpha * mass / total
         for position in range(offsets[i], offsets[i + 1]):
+            if len(weights):
+                if not weights[position]:
+                    continue
+                share = alpha * mass * (weights[position] / total)
             slot = find_or_add(keys, cells, salt, np.int64(targets[position]), size)  # type: ignore[arg-type]
             size += slot == size
             residuals[slot] += share
@@ -65,17 +77,6 @@ def _push(
                 is_queued[slot], queue[queued] = True, slot
                 queued += 1
     return size, queued
-
-
-def _top(nodes: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
-    """The positions of the highest positive scores, ties by node. A hub's neighbours tie by the million."""
-    chosen = np.flatnonzero(scores > 0)
-    if count < len(chosen):
-        least = np.partition(scores, -count)[-count]
-        above, tied = np.flatnonzero(scores > least), np.flatnonzero(scores == least)
-        wanted = count - len(above)
-        chosen = np.concatenate((above, tied[np.argpartition(nodes[tied], wanted - 1)[:wanted]]))
-    return chosen[np.lexsort((nodes[chosen], -scores[chosen]))]
 
 
 def _due(decoder: Decoder, budget: Budget, table: Table, masses: _Masses, queued: int, epsilon: float) -> U32:
@@ -88,17 +89,41 @@ def _due(decoder: Decoder, budget: Budget, table: Table, masses: _Masses, queued
     return slots[is_due]
 
 
+def _rankable(nodes: np.ndarray, scores: np.ndarray, left_out: np.ndarray, among: range | None) -> np.ndarray:
+    is_rankable = scores > 0
+    if len(left_out):
+        is_rankable &= ~np.isin(nodes, left_out)
+    if among is not None:
+        is_rankable &= (nodes >= among.start) & (nodes < among.stop)
+    return np.flatnonzero(is_rankable)
+
+
 def top_ranked(
-    decoder: Decoder, budget: Budget, seeds: np.ndarray, count: int, alpha: float, epsilon: float
+    decoder: Decoder,
+    budget: Budget,
+    seeds: np.ndarray,
+    count: int,
+    alpha: float,
+    epsilon: float,
+    *,
+    seed_weights: np.ndarray | None = None,
+    weigh: Weigh | None = None,
+    exclusion: Exclusion = _NOTHING,
 ) -> Ranking:
-    """Push until no residual exceeds `epsilon` times its node's degree. `count` is at least 1."""
-    seeds = np.unique(seeds)
-    if not (queued := len(seeds)):
-        return Ranking(seeds, np.empty(0), 0.0)
-    table = Table(seeds, decoder.nodes)
+    """Push until no residual exceeds `epsilon` times its node's degree. `count` is at least 1.
+
+    Without `seed_weights`, each distinct seed is as likely as any other.
+    """
+    seeds, amounts = seed_masses(np.unique(seeds) if seed_weights is None else seeds, seed_weights)
+    if not amounts.any():
+        return Ranking(seeds[:0], np.empty(0), 0.0)
+    left_out = [exclusion.nodes]
+    if exclusion.neighbours:
+        left_out += (lists.targets for _, lists in budget.lists(decoder, seeds))
+    table, queued, way = Table(seeds, decoder.nodes), len(seeds), Way(decoder, weigh)
     masses = _Masses(
         estimates=np.zeros(queued),
-        residuals=np.full(queued, 1 / queued),
+        residuals=amounts / amounts.sum(),
         degrees=np.full(queued, _UNMEASURED, np.uint32),
         is_queued=np.ones(queued, np.bool_),
         queue=np.arange(queued, dtype=np.uint32),
@@ -108,13 +133,15 @@ def top_ranked(
         for part, lists in budget.lists(decoder, table.keys[due]):
             if (capacity := table.reserve(len(lists.targets))) > len(masses.queue):
                 masses = _Masses(*(extended(values, capacity) for values in masses))
+            weights = way.weights(table.keys[due[part]], lists)
             table.size, queued = _push(
-                table.parts, table.size, tuple(masses), queued, due[part], *lists, alpha, epsilon
+                table.parts, table.size, tuple(masses), queued, due[part], *lists, weights, alpha, epsilon
             )
     nodes, scores, residuals = (values[: table.size] for values in (table.keys, *masses[:2]))
     unplaced = float(residuals.sum())
     remaining = float(scores.sum()) + unplaced
     scores += (1 - alpha) * residuals
     scores /= remaining
-    best = _top(nodes, scores, count)
+    rankable = _rankable(nodes, scores, np.concatenate(left_out), exclusion.among)
+    best = rankable[highest(nodes[rankable], scores[rankable], count)]
     return Ranking(nodes[best], scores[best], alpha * unplaced / remaining)

@@ -12,7 +12,9 @@ from tightgraph.codec.jit.mixing import STEP, mix
 from tightgraph.codec.jit.packing import I64, U8, U32
 from tightgraph.codec.querying.decoder import NO_LIMIT, Decoder
 from tightgraph.codec.querying.effort import charge
+from tightgraph.codec.ranking.filters import Weigh
 from tightgraph.codec.traversal.budget import Budget, Piece
+from tightgraph.codec.traversal.drawing import draw
 from tightgraph.codec.traversal.search import NODE_MASK, ROW_SHIFT, Search, by_row
 
 EVERY = -1  # the fan-out that takes all neighbours
@@ -101,20 +103,31 @@ def uniform(
 
 
 def samples(
-    decoder: Decoder, budget: Budget, roots: np.ndarray, fanouts: Sequence[int], seed: int
+    decoder: Decoder,
+    budget: Budget,
+    roots: np.ndarray,
+    fanouts: Sequence[int],
+    seed: int,
+    weigh: Weigh | None = None,
 ) -> Samples:
-    """A node's neighbours are sampled once for a root, at the hop after the one that first reached it."""
+    """A node's neighbours are sampled once for a root, at the hop after the one that first reached it.
+
+    Drawing by weight needs the whole of each list.
+    """
     search = Search(roots, decoder.nodes)
     found = [(np.empty(0, np.int64), np.empty(0, np.uint32), np.empty(0, np.uint32))]
     for hop, fanout in enumerate(fanouts, 1):
         if not fanout:
             break
         reach = NO_LIMIT if fanout == EVERY else min(fanout, NO_LIMIT)
-        for slots, piece in search.read(decoder, budget, search.next_level(), reach):
+        for slots, piece in search.read(decoder, budget, search.next_level(), NO_LIMIT if weigh else reach):
             keys, lists = search.table.keys[slots], piece.lists
-            if fanout != EVERY:
-                nodes = keys & NODE_MASK
-                streams = roots[keys >> ROW_SHIFT] << ROW_SHIFT | nodes
+            nodes = keys & NODE_MASK
+            streams = roots[keys >> ROW_SHIFT] << ROW_SHIFT | nodes
+            if weigh:
+                offsets, positions = draw(seed, streams, lists, weigh(nodes, lists), reach)
+                lists = Lists(offsets, lists.targets[positions])
+            elif fanout != EVERY:
                 lists = uniform(decoder, piece, nodes, streams, reach, seed)
             if hop < len(fanouts):
                 search.follow(slots, lists)

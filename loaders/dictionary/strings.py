@@ -178,22 +178,22 @@ class FrontCoded(NodeDictionary):
         self._table = Packed(_Table(nodes, self._longest, arrays["names"], buckets, self.is_sorted, by_name))
         self.table_at = self._table.address
 
-    def _name_buffer(self) -> np.ndarray:
+    def name_buffer(self) -> np.ndarray:
         return np.empty(self._longest + _STEP, np.uint8)
 
     def index_of(self, node: str) -> int:
         text = node.encode(errors="surrogatepass")
-        return _find(self.table_at, _as_array(text), 0, len(text), self._name_buffer())
+        return _find(self.table_at, _as_array(text), 0, len(text), self.name_buffer())
 
     def indexes_of(self, nodes: Names) -> np.ndarray:
         if is_hurried():  # A search is not counted as it goes, so it is charged for the worst.
             charge(nodes.size * (_SEARCH_WORK + self._longest))
         indexes = np.empty(nodes.size, np.int64)
-        _find_each(self.table_at, nodes.offsets, nodes.data, self._name_buffer(), indexes)
+        _find_each(self.table_at, nodes.offsets, nodes.data, self.name_buffer(), indexes)
         return indexes
 
     def ids_of(self, indexes: np.ndarray, max_bytes: int = NO_LIMIT) -> Names:
-        indexes, name = indexes.astype(np.int64), self._name_buffer()
+        indexes, name = indexes.astype(np.int64), self.name_buffer()
         offsets = np.zeros(len(indexes) + 1, np.int64)
         data = np.empty(min(len(indexes) * min(self._longest, 96), max_bytes) + _STEP, np.uint8)
         done, meter = 0, thread_meter()
@@ -209,7 +209,7 @@ class FrontCoded(NodeDictionary):
         """How many names start with `prefix`, and the indexes of a page of them in byte order."""
         text = prefix.encode(errors="surrogatepass")
         # No UTF-8 holds the byte 0xFF, so every such name comes before the prefix followed by it.
-        data, name = _as_array(text + b"\xff"), self._name_buffer()
+        data, name = _as_array(text + b"\xff"), self.name_buffer()
         first, stop = (_rank(self.table_at, data, 0, end, name) for end in (len(text), len(data)))
         indexes = np.arange(min(first + offset, stop), min(first + offset + limit, stop))
         _ranks_to_indexes(self.table_at, indexes)

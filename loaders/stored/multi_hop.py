@@ -2,13 +2,12 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tightgraph.codec.csr.lists import offsets_of
-from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.codec.traversal.budget import Budget
 from tightgraph.codec.traversal.overlap import overlaps
@@ -16,7 +15,12 @@ from tightgraph.codec.traversal.pagerank import top_ranked
 from tightgraph.codec.traversal.paths import shortest_paths
 from tightgraph.codec.traversal.sampling import EVERY, samples
 from tightgraph.codec.traversal.search import neighborhoods
-from tightgraph.loaders.stored.parts import Direction, GraphParts, Node
+from tightgraph.codec.traversal.seeds import Exclusion, seed_masses
+from tightgraph.codec.traversal.walks import recommend
+from tightgraph.loaders.stored.courses import OTHER_SIDE, Course, Recipe, checked_side, checked_weights
+from tightgraph.loaders.stored.parts import Direction, GraphParts, Node, SideName, require_within
+from tightgraph.loaders.stored.ranked import Words, words
+from tightgraph.loaders.stored.wishes import Weighting
 
 
 class Common(NamedTuple):
@@ -34,11 +38,13 @@ class Neighborhood(NamedTuple):
     nodes: np.ndarray
     distances: np.ndarray
     complete: bool
+    sides: np.ndarray | None  # "source" or "target" for each node, on a graph with two sides
 
 
 class ShortestPath(NamedTuple):
     nodes: np.ndarray | None
     complete: bool
+    sides: np.ndarray | None
 
 
 class PageRank(NamedTuple):
@@ -46,6 +52,15 @@ class PageRank(NamedTuple):
     scores: np.ndarray
     error_bound: float
     complete: bool
+    sides: np.ndarray | None
+
+
+class Recommendation(NamedTuple):
+    nodes: np.ndarray
+    scores: np.ndarray
+    exact: bool  # `fanout` left no arc out.
+    complete: bool
+    side: str | None  # of `nodes`, on a graph with two sides
 
 
 class Sample(NamedTuple):
@@ -57,22 +72,37 @@ class Sample(NamedTuple):
     offsets: np.ndarray
     seed: int
     complete: bool
+    source_sides: np.ndarray | None
+    target_sides: np.ndarray | None
 
 
-def _require(name: str, value: float, low: float, high: float = NO_LIMIT) -> None:
-    if not low <= value <= high:
-        limits = f"{low} or more" if high == NO_LIMIT else f"from {low} to {high}"
-        raise ValueError(f"{name} is {limits}, not {value!r}")
+def _budget(course: Course, arcs: int | None) -> Budget:
+    require_within("budget", arcs or 0, 0)
+    return course.budget(NO_LIMIT if arcs is None else arcs)
+
+
+def _or_drawn(seed: int | None) -> int:
+    require_within("seed", seed or 0, 0, 2**63 - 1)
+    return secrets.randbits(53) if seed is None else seed
 
 
 class MultiHopQueries(GraphParts):
+    """`direction` is "out" unless given. On two sides they go back and forth, starting from `side`."""
+
     def common(
-        self, node: Node, candidates: ArrayLike, *, direction: Direction = "out", budget: int | None = None
+        self,
+        node: Node,
+        candidates: ArrayLike,
+        *,
+        direction: Direction | None = None,
+        side: SideName | None = None,
+        budget: int | None = None,
     ) -> Common:
         """The neighbours that `node` shares with each candidate, and the usual scores of that."""
-        spent, decoder, others = self._budget(budget), self.decoder(direction), self._indexes(candidates)
-        opposite = self.backward if direction == "out" else self.forward
-        found = overlaps(decoder, opposite or decoder, spent, self._index(node), others)
+        course = Course.of(self, direction, side)
+        spent, decoder = _budget(course, budget), self.decoder(course.direction)
+        index, others = self._index(node, course.side), self._indexes(candidates, course.side)
+        found = overlaps(decoder, course.opposite or decoder, spent, index, others)
         counts, (jaccard, adamic_adar) = np.full(len(others), -1), np.full((2, len(others)), np.nan)
         counts[found.reached] = found.shared.degrees
         jaccard[found.reached], adamic_adar[found.reached] = found.jaccard, found.adamic_adar
@@ -81,18 +111,25 @@ class MultiHopQueries(GraphParts):
             jaccard,
             adamic_adar,
             offsets_of(np.maximum(counts, 0)),
-            self._ids(found.own[found.shared.targets]),
+            self._ids(found.own[found.shared.targets], OTHER_SIDE[course.side]),
             spent.is_complete,
         )
 
     def neighborhood(
-        self, node: Node, hops: int = 2, *, direction: Direction = "out", budget: int | None = None
+        self,
+        node: Node,
+        hops: int = 2,
+        *,
+        direction: Direction | None = None,
+        side: SideName | None = None,
+        budget: int | None = None,
     ) -> Neighborhood:
         """The nodes within `hops` of `node`, by distance and then by index."""
-        _require("hops", hops, 0)
-        spent, root = self._budget(budget), np.array([self._index(node)], np.int64)
-        _, nodes, distances = neighborhoods(self.decoder(direction), spent, root, hops)
-        return Neighborhood(self._ids(nodes), distances, spent.is_complete)
+        require_within("hops", hops, 0)
+        course = Course.of(self, direction, side)
+        spent, root = _budget(course, budget), np.array([self._index(node, course.side)], np.int64)
+        _, nodes, distances = neighborhoods(course.way().decoder, spent, root, hops)
+        return Neighborhood(self._ids(nodes), distances, spent.is_complete, self._sides(nodes))
 
     def path(
         self,
@@ -100,15 +137,21 @@ class MultiHopQueries(GraphParts):
         target: Node,
         *,
         max_hops: int = NO_LIMIT,
-        direction: Direction = "out",
+        direction: Direction | None = None,
+        side: SideName | None = None,
+        target_side: SideName | None = None,
         budget: int | None = None,
     ) -> ShortestPath:
         """A shortest path, with both its ends. If none is found and the answer is complete, there is none."""
-        _require("max_hops", max_hops, 0)
-        spent, opposite = self._budget(budget), self.backward if direction == "out" else self.forward
-        start, end = (np.array([self._index(node)], np.int64) for node in (source, target))
-        nodes = shortest_paths(self.decoder(direction), opposite, spent, start, end, max_hops).targets
-        return ShortestPath(self._ids(nodes) if len(nodes) else None, spent.is_complete)
+        require_within("max_hops", max_hops, 0)
+        course = Course.of(self, direction, side)
+        spent, ends = (
+            _budget(course, budget),
+            ((source, course.side), (target, course.end_side(side, target_side))),
+        )
+        start, end = (np.array([self._index(*given)], np.int64) for given in ends)
+        nodes = shortest_paths(*course.path_ends(), spent, start, end, max_hops).targets
+        return ShortestPath(self._ids(nodes) if len(nodes) else None, spent.is_complete, self._sides(nodes))
 
     def pagerank(
         self,
@@ -117,16 +160,69 @@ class MultiHopQueries(GraphParts):
         *,
         alpha: float = 0.85,
         epsilon: float = 1e-6,
-        direction: Direction = "out",
+        direction: Literal[Direction, "both"] | None = None,
+        seed_weights: ArrayLike | None = None,
+        weight: str | None = None,
+        where: Words = (),
+        exclude: ArrayLike = (),
+        exclude_neighbors: bool = False,
+        side: SideName | None = None,
+        exclude_side: SideName | None = None,
+        rank_side: SideName | None = None,
         budget: int | None = None,
     ) -> PageRank:
         """The top `k` nodes by PageRank personalised on one seed or many."""
-        _require("k", k, 1)
-        _require("alpha", alpha, 0, 0.99)
-        _require("epsilon", epsilon, 1e-15, 1)
-        spent = self._budget(budget)
-        ranked = top_ranked(self.decoder(direction), spent, self._indexes(seeds), k, float(alpha), epsilon)
-        return PageRank(self._ids(ranked.nodes), ranked.scores, ranked.error_bound, spent.is_complete)
+        require_within("k", k, 1)
+        require_within("alpha", alpha, 0, 0.99)
+        require_within("epsilon", epsilon, 1e-15, 1)
+        course = Course.of(self, direction, side)
+        spent, indexes = _budget(course, budget), self._indexes(seeds, course.side)
+        decoder, weigh = course.way(Weighting(weight, words(where)))
+        left_out = self._indexes(exclude, checked_side(self, exclude_side, "exclude_side") or course.side)
+        among = self.span_of(rank_side) if checked_side(self, rank_side, "rank_side") else None
+        nodes, scores, error_bound = top_ranked(
+            *(decoder, spent, indexes, k, float(alpha), epsilon),
+            seed_weights=checked_weights(seed_weights, len(indexes), True),
+            weigh=weigh,
+            exclusion=Exclusion(left_out, exclude_neighbors, among),
+        )
+        return PageRank(
+            self._ids(nodes, rank_side), scores, error_bound, spent.is_complete, self._sides(nodes)
+        )
+
+    def recommend(
+        self,
+        seeds: ArrayLike,
+        k: int = 10,
+        *,
+        steps: Sequence[Direction] | None = None,
+        score: Literal["paths", "walk"] = "paths",
+        seed_weights: ArrayLike | None = None,
+        weight: str | None = None,
+        where: Words = (),
+        exclude: ArrayLike = (),
+        exclude_neighbors: bool = False,
+        min_score: float | None = None,
+        fanout: int | None = None,
+        seed: int | None = None,
+        side: SideName | None = None,
+        budget: int | None = None,
+    ) -> Recommendation:
+        """The top `k` nodes by the walks that lead to them from the seeds, which are themselves left out."""
+        require_within("k", k, 1)
+        require_within("fanout", 1 if fanout is None else fanout, 1)
+        recipe = Recipe(
+            steps, score, Weighting(weight, words(where)), fanout, _or_drawn(seed) if fanout else 0
+        )
+        course = recipe.course(self, side)
+        walk, end_side = recipe.walk(course), recipe.end_side(course)
+        spent, indexes = _budget(course, budget), self._indexes(seeds, course.side)
+        starts = seed_masses(indexes, checked_weights(seed_weights, len(indexes), walk.is_random))
+        left_out = self._indexes(exclude, end_side) if np.size(exclude) else indexes[:0]
+        nodes, scores, is_exact = recommend(
+            walk, spent, starts, k, Exclusion(left_out, exclude_neighbors), min_score
+        )
+        return Recommendation(self._ids(nodes, end_side), scores, is_exact, spent.is_complete, end_side)
 
     def sample(
         self,
@@ -134,22 +230,19 @@ class MultiHopQueries(GraphParts):
         fanout: int | Sequence[int],
         *,
         seed: int | None = None,
-        direction: Direction = "out",
+        direction: Direction | None = None,
+        weight: str | None = None,
+        where: Words = (),
+        side: SideName | None = None,
         budget: int | None = None,
     ) -> Sample:
         """Random arcs around one root or many: at most fanout[i] of each node at hop i + 1, or all for −1."""
         fanouts = np.atleast_1d(fanout).tolist()
         for most in fanouts:
-            _require("a fanout", most, EVERY)
-        seed = secrets.randbits(53) if seed is None else seed
-        _require("seed", seed, 0)
-        spent = self._budget(budget)
-        offsets, sources, targets, hops = samples(
-            self.decoder(direction), spent, self._indexes(nodes), fanouts, seed
-        )
-        return Sample(self._ids(sources), self._ids(targets), hops, offsets, seed, spent.is_complete)
-
-    def _budget(self, arcs: int | None) -> Budget:
-        arcs = NO_LIMIT if arcs is None else arcs
-        _require("budget", arcs, 0)
-        return Budget(arcs, find_codec(self.storage.codec).stores_degrees)
+            require_within("a fanout", most, EVERY)
+        seed, course = _or_drawn(seed), Course.of(self, direction, side)
+        spent, (decoder, weigh) = _budget(course, budget), course.way(Weighting(weight, words(where)))
+        roots = self._indexes(nodes, course.side)
+        offsets, sources, targets, hops = samples(decoder, spent, roots, fanouts, seed, weigh)
+        sides = self._sides(sources), self._sides(targets)
+        return Sample(self._ids(sources), self._ids(targets), hops, offsets, seed, spent.is_complete, *sides)

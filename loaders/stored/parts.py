@@ -10,13 +10,15 @@ from typing import Any, Literal
 import numpy as np
 
 from tightgraph.codec.common.errors import GraphError, UnknownNode
-from tightgraph.codec.querying.decoder import Decoder
+from tightgraph.codec.querying.decoder import NO_LIMIT, Decoder
 from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
-from tightgraph.loaders.dictionary.sides import Sides
+from tightgraph.loaders.dictionary.sides import SideName, Sides
 from tightgraph.loaders.disk.container import Container
 from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.stored.attached import ArcValue, NodeScore, describe_score, describe_value
+
+__all__ = ["Direction", "GraphParts", "Node", "SideName", "Storage", "paired", "require_within"]
 
 Direction = Literal["out", "in"]
 Node = int | str | np.integer
@@ -109,6 +111,20 @@ class GraphParts:
             raise NoPredecessors(self.name)
         return self.backward
 
+    def ends(self, direction: str) -> tuple[SideName | None, SideName | None]:
+        """On two sides: the one whose nodes have lists in this direction, and the one that those hold."""
+        if self.sides is None:
+            return None, None
+        return ("source", "target") if direction == "out" else ("target", "source")
+
+    def dictionary_of(self, side: str | None) -> NodeDictionary:
+        return self.sides[side] if self.sides and side else self.dictionary
+
+    def span_of(self, side: str | None) -> range:
+        """The indexes of one side, or of all."""
+        first = self.sides[side].first if self.sides and side else 0
+        return range(first, first + self.dictionary_of(side).nodes)
+
     @cached_property
     def version(self) -> str:
         """Changes when the content does. A `.tg` file has the same version on every machine."""
@@ -116,31 +132,47 @@ class GraphParts:
         marks = [checksums.get(id(file), file.stamp[:2]) for file in self.storage.files]
         return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
 
-    def _index(self, node: Any) -> int:
-        is_named = self.dictionary.node_type == "string"
-        index = self.dictionary.index_of(str(node) if is_named else as_integer(node))
+    def _index(self, node: Any, side: str | None = None) -> int:
+        dictionary = self.dictionary_of(side)
+        index = dictionary.index_of(str(node) if dictionary.node_type == "string" else as_integer(node))
         if index == UNKNOWN:
-            raise UnknownNode(f"the graph {self.name} has no node {node!r}")
+            raise self._unknown(node, side)
         return index
 
-    def _indexes(self, nodes: Any) -> np.ndarray:
-        if self.dictionary.node_type == "string":
+    def _unknown(self, node: Any, side: str | None) -> UnknownNode:
+        message = f"the graph {self.name} has no {side or 'node'} {node!r}"
+        if self.sides and side:
+            other = self.sides.target if side == "source" else self.sides.source
+            is_named = other.node_type == "string"
+            if (
+                isinstance(node, str) == is_named
+                and other.index_of(node if is_named else int(node)) != UNKNOWN
+            ):
+                message += f", but it has a {other.name} of that id"
+        return UnknownNode(message)
+
+    def _indexes(self, nodes: Any, side: str | None = None) -> np.ndarray:
+        dictionary = self.dictionary_of(side)
+        if dictionary.node_type == "string":
             nodes = np.atleast_1d(np.asarray(nodes, np.dtypes.StringDType()))
-            indexes = self.dictionary.indexes_of(Names.of(nodes.tolist()))
+            indexes = dictionary.indexes_of(Names.of(nodes.tolist()))
         else:
             nodes = np.atleast_1d(nodes)
             if nodes.ndim > 1 or (nodes.size and nodes.dtype.kind not in "iu"):
                 raise TypeError(f"the nodes of {self.name} are given as a flat array of 64-bit integers")
-            indexes = self.dictionary.indexes_of(nodes.astype(np.int64, copy=False))
+            indexes = dictionary.indexes_of(nodes.astype(np.int64, copy=False))
             if nodes.dtype == np.uint64:
                 indexes[nodes >= 2**63] = UNKNOWN
         if len(indexes) and indexes[indexes.argmin()] == UNKNOWN:  # argmin is the quicker to call.
-            raise UnknownNode(f"the graph {self.name} has no node {nodes.item(indexes.argmin())!r}")
+            raise self._unknown(nodes.item(indexes.argmin()), side)
         return indexes
 
-    def _ids(self, indexes: np.ndarray) -> np.ndarray:
-        ids = self.dictionary.ids_of(indexes)
+    def _ids(self, indexes: np.ndarray, side: str | None = None) -> np.ndarray:
+        ids = self.dictionary_of(side).ids_of(indexes)
         return ids.to_numpy() if isinstance(ids, Names) else ids
+
+    def _sides(self, indexes: np.ndarray) -> np.ndarray | None:
+        return np.where(self.sides.source.holds(indexes), "source", "target") if self.sides else None
 
 
 def _reopened(reopen: Callable[[], GraphParts], name: str, version: str) -> GraphParts:
@@ -151,6 +183,12 @@ def _reopened(reopen: Callable[[], GraphParts], name: str, version: str) -> Grap
         )
     graph.name = name
     return graph
+
+
+def require_within(name: str, value: float, low: float, high: float = NO_LIMIT) -> None:
+    if not low <= value <= high:
+        limits = f"{low} or more" if high == NO_LIMIT else f"from {low} to {high}"
+        raise ValueError(f"{name} is {limits}, not {value!r}")
 
 
 def paired(sources: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

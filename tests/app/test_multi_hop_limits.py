@@ -200,9 +200,10 @@ def test_malformed_requests(shared_server, path, body, words):
 _COUNT_KERNELS = """
 import gc, sys
 from numba.core.dispatcher import Dispatcher
-from tightgraph.app.server.queries import lookup, multi_hop as queries
+from tightgraph.app.server.queries import lookup, multi_hop as queries, rankings
 from tightgraph.app.server.queries.answer import Limits
 from tightgraph.app.server.queries.warm import warm
+from tightgraph.loaders.stored.courses import Recipe, Weighting
 from tightgraph import open_graph
 
 def loaded():
@@ -211,7 +212,8 @@ def loaded():
 
 graph, limits, nodes = open_graph(sys.argv[1]), Limits(10**7, 10**7), [0, 9, -1, 200]
 warm(graph)
-before = loaded()
+before, every = loaded(), Weighting()
+ranking = rankings.PageRankTerms(9, 0.85, 1e-6, every, None, None)
 lookup.with_prefix(graph, limits, "1", 0, 9)
 for by in ("id", "index"):
     for as_arrow in (False, True):
@@ -220,15 +222,16 @@ for by in ("id", "index"):
         lookup.many(graph, limits, known, by, as_arrow)
         queries.common_with_many(*asked, node, known)
         queries.neighborhood_of_many(*asked, known, 9, 2)
-        queries.paths(*asked, known, known[1:2], 9)
-        queries.pagerank_from_many(*asked, known, 9, 0.85, 1e-6)
-        queries.sample_of_many(*asked, known, [2, -1], 1)
+        queries.paths(*asked, known, known[1:2], 9, None)
+        rankings.pagerank(*asked, rankings.Seeds(known, None, known, True), ranking)
+        rankings.recommend(*asked, rankings.Seeds(known, None, known, True), Recipe(fanout=2), 9, None)
+        queries.sample_of_many(*asked, known, [2, -1], 1, every)
     asked = (graph, limits, queries.Terms("out", by, 10**6))
     queries.common(*asked, node, node, None)
     queries.neighborhood(*asked, node, 9, None)
-    queries.path(*asked, node, str(known[0]), 9)
-    queries.pagerank(*asked, node, 9, 0.85, 1e-6)
-    queries.sample(*asked, node, [2, -1], 1)
+    queries.path(*asked, node, str(known[0]), 9, None)
+    rankings.pagerank(*asked, rankings.Seeds(node), ranking)
+    queries.sample(*asked, node, [2, -1], 1, every)
 assert before and loaded() == before, loaded() - before
 """
 

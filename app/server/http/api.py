@@ -8,7 +8,14 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from tightgraph.app.server.http import multi_hop_routes, node_routes, page_routes, query_routes, status_routes
+from tightgraph.app.server.http import (
+    multi_hop_routes,
+    node_routes,
+    page_routes,
+    query_routes,
+    ranking_routes,
+    status_routes,
+)
 from tightgraph.app.server.http.context import Service
 from tightgraph.app.server.http.schemas import ProblemDocument
 from tightgraph.app.server.problems import MEDIA_TYPE, Problem, as_problem
@@ -17,6 +24,7 @@ from tightgraph.codec.common.errors import GraphError
 _ROUTERS = (
     query_routes.router,
     multi_hop_routes.router,
+    ranking_routes.router,
     node_routes.router,
     status_routes.router,
     page_routes.router,

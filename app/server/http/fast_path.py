@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from tightgraph.app.server.http.body import check_json_size, plain_nodes
 from tightgraph.app.server.http.multi_hop_schemas import CommonBody
+from tightgraph.app.server.http.ranking_schemas import RecommendBody
 from tightgraph.app.server.http.responder import HEAVY, Plan
 from tightgraph.app.server.http.schemas import DegreesBody, ListsBody, PairsBody
 from tightgraph.app.server.queries import batch, multi_hop, single
@@ -122,12 +123,20 @@ def _post_common(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Pl
     return None
 
 
+def _post_recommend(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
+    asked = _parsed(RecommendBody, body, settings)
+    if asked and max(len(asked.seeds), len(asked.exclude), asked.k) <= settings.max_batch:
+        return HEAVY, *asked.query(asked.naming(by), as_arrow, settings)
+    return None
+
+
 _POST_PLANNERS: dict[str, Callable[[bytes, str, bool, Settings], Plan | None]] = {
     "successors": partial(_post_neighbours, "out"),
     "predecessors": partial(_post_neighbours, "in"),
     "degree": _post_degrees,
     "adjacent": _post_adjacent,
     "common": _post_common,
+    "recommend": _post_recommend,
 }
 
 

@@ -1,6 +1,5 @@
 """Queries that follow arcs from list to list, within a budget and always off the event loop."""
 
-import secrets
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Response
@@ -14,23 +13,33 @@ from tightgraph.app.server.http.schemas import (
     DirectionParameter,
     LimitParameter,
     NodeParameter,
+    SideParameter,
+    WhereParameter,
     problems,
 )
-from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries import multi_hop
 from tightgraph.app.server.queries.answer import Query
-from tightgraph.app.server.queries.multi_hop import Terms
+from tightgraph.app.server.queries.runs import Terms
+from tightgraph.loaders.stored.wishes import Weighting
 
 router = APIRouter(prefix="/v1/graphs/{graph}", tags=["multi-hop"], responses=problems())
 
 
 async def _terms(
-    asked: Asked, direction: DirectionParameter = "out", budget: shapes.BudgetParameter = None
+    asked: Asked,
+    direction: DirectionParameter = None,
+    budget: shapes.BudgetParameter = None,
+    side: SideParameter = None,
 ) -> Terms:
-    return Terms(direction, asked.by, shapes.granted(budget, asked.settings))
+    return Terms(direction, asked.by, shapes.granted(budget, asked.settings), side=side)
+
+
+async def _weighting(where: WhereParameter, weight: shapes.WeightParameter = None) -> Weighting:
+    return Weighting(weight, where)
 
 
 GivenTerms = Annotated[Terms, Depends(_terms)]
+GivenWeighting = Annotated[Weighting, Depends(_weighting)]
 
 
 def _answer_post(asked: Asked, body: shapes.Traversal, query: Query, *arguments: Any) -> Response:
@@ -40,16 +49,6 @@ def _answer_post(asked: Asked, body: shapes.Traversal, query: Query, *arguments:
 
 def _or_unlimited(max_hops: int | None) -> int:
     return MOST if max_hops is None else max_hops
-
-
-def _or_drawn(seed: int | None) -> int:
-    return secrets.randbits(53) if seed is None else seed  # JavaScript can send 53 bits back.
-
-
-def _within_limit(asked: Asked, k: int) -> int:
-    if k > asked.settings.max_batch:
-        raise Problem(413, f"at most {asked.settings.max_batch:,} nodes can be ranked; give a smaller 'k'")
-    return k
 
 
 @router.get("/common", response_model=shapes.Common)
@@ -98,9 +97,10 @@ async def path(
     source: NodeParameter,
     target: NodeParameter,
     max_hops: shapes.MaxHopsParameter = None,
+    target_side: shapes.TargetSideParameter = None,
 ) -> Response:
     """A shortest path, searched from both ends where predecessors are stored."""
-    return asked.answer(HEAVY, multi_hop.path, terms, source, target, _or_unlimited(max_hops))
+    return asked.answer(HEAVY, multi_hop.path, terms, source, target, _or_unlimited(max_hops), target_side)
 
 
 @router.post("/path", response_model=shapes.ShortestPaths, responses=OR_ARROW)
@@ -108,28 +108,7 @@ async def paths(asked: Asked, body: shapes.PathBody) -> Response:
     """A shortest path for each pair, or null where either node is unknown."""
     asked.size_of(body.sources, body.targets)
     max_hops = _or_unlimited(body.max_hops)
-    return _answer_post(asked, body, multi_hop.paths, body.sources, body.targets, max_hops)
-
-
-@router.get("/pagerank", response_model=shapes.PageRank)
-async def pagerank(
-    asked: Asked,
-    terms: GivenTerms,
-    node: NodeParameter,
-    k: shapes.KParameter = shapes.DEFAULT_K,
-    alpha: shapes.AlphaParameter = shapes.DEFAULT_ALPHA,
-    epsilon: shapes.EpsilonParameter = shapes.DEFAULT_EPSILON,
-) -> Response:
-    """The top k nodes by PageRank personalised on one node, with a bound on the error."""
-    return asked.answer(HEAVY, multi_hop.pagerank, terms, node, _within_limit(asked, k), alpha, epsilon)
-
-
-@router.post("/pagerank", response_model=shapes.PageRankFromSeeds, responses=OR_ARROW)
-async def pagerank_from_many(asked: Asked, body: shapes.PageRankBody) -> Response:
-    """One ranking, personalised evenly on all the known seeds."""
-    asked.size_of(body.seeds)
-    arguments = body.seeds, _within_limit(asked, body.k), body.alpha, body.epsilon
-    return _answer_post(asked, body, multi_hop.pagerank_from_many, *arguments)
+    return _answer_post(asked, body, multi_hop.paths, body.sources, body.targets, max_hops, body.target_side)
 
 
 @router.get("/sample", response_model=shapes.Sample)
@@ -138,14 +117,16 @@ async def sample(
     terms: GivenTerms,
     node: NodeParameter,
     fanout: shapes.FanoutParameter,
+    weighting: GivenWeighting,
     seed: shapes.SeedParameter = None,
 ) -> Response:
-    """Arcs sampled uniformly and without replacement, hop by hop, as graph neural networks take them."""
-    return asked.answer(HEAVY, multi_hop.sample, terms, node, fanout, _or_drawn(seed))
+    """Arcs sampled without replacement, uniformly or by weight, hop by hop, as neural networks take them."""
+    return asked.answer(HEAVY, multi_hop.sample, terms, node, fanout, shapes.or_drawn(seed), weighting)
 
 
 @router.post("/sample", response_model=shapes.Samples, responses=OR_ARROW)
 async def sample_of_many(asked: Asked, body: shapes.SampleBody) -> Response:
     """For each node the sample that a GET with the same seed gives, or null for an unknown one."""
     asked.size_of(body.nodes)
-    return _answer_post(asked, body, multi_hop.sample_of_many, body.nodes, body.fanout, _or_drawn(body.seed))
+    arguments = body.nodes, body.fanout, shapes.or_drawn(body.seed), Weighting(body.weight, body.where)
+    return _answer_post(asked, body, multi_hop.sample_of_many, *arguments)

@@ -16,13 +16,19 @@ from tightgraph.app.server.http.schemas import (
     Count,
     Node,
     OffsetParameter,
+    SideParameter,
+    Value,
+    Words,
     example,
     problems,
 )
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries import lookup
+from tightgraph.app.server.queries.ids import Side
 
 router = APIRouter(prefix="/v1/graphs/{graph}", tags=["nodes"], responses=problems())
+
+_SCORES = "The scores to return, by name"
 
 
 class NodesBody(Body):
@@ -32,11 +38,14 @@ class NodesBody(Body):
     nodes: Batch | None = None
     indexes: Batch | None = Field(None, description="Short for `nodes` with by=index")
     budget: Count | None = Field(None, description="Taken as by multi-hop queries; a look-up spends none")
+    values: Words = Field((), max_length=256, description=_SCORES)
 
 
 class _LookedUp(Answered):
     complete: bool = Field(description="As in multi-hop queries; no budget cuts a look-up short")
     arcs_visited: int
+    sides: list[Side | None] = Field([], description="On two sides, that of each of `nodes`")
+    values: dict[str, list[Value]] = Field({}, description="The scores asked for")
 
 
 class NodePage(_LookedUp):
@@ -58,21 +67,25 @@ class Translations(_LookedUp):
 @router.get("/nodes", response_model=NodePage)
 async def nodes(
     asked: Asked,
+    values: Annotated[list[str], Query(default_factory=list, max_length=256, description=_SCORES)],
+    sort: Annotated[str | None, Query(description="Order by this score, descending after `-`")] = None,
+    side: SideParameter = None,
     prefix: Annotated[str, Query(description="What a name, or an integer id in decimal, starts with")] = "",
     offset: OffsetParameter = 0,
     limit: Annotated[int, Query(ge=0, le=MOST, description="Most nodes to return")] = 100,
     node: Annotated[str | None, Query(description="Instead of a prefix, one node to translate")] = None,
     index: Annotated[str | None, Query(description="Short for `node` with by=index")] = None,
 ) -> Response:
-    """The ids and indexes of the nodes with a prefix (names in byte order, integers ascending), or of one."""
+    """The nodes with a prefix, in the order of their ids or of a score, or else one node."""
+    shape = lookup.Shape(asked.ids, side, values)
     if bool(prefix) + (node is not None) + (index is not None) > 1:
         raise Problem(422, "give only one of 'prefix', 'node' and 'index'")
     if node is not None:
-        return asked.answer(HEAVY, lookup.one, node, asked.by, asked.ids)
+        return asked.answer(HEAVY, lookup.one, node, asked.by, shape)
     if index is not None:
-        return asked.answer(HEAVY, lookup.one, index, "index", asked.ids)
+        return asked.answer(HEAVY, lookup.one, index, "index", shape)
     limit = min(limit, asked.settings.max_batch)
-    return asked.answer(HEAVY, lookup.with_prefix, prefix, offset, limit, asked.ids)
+    return asked.answer(HEAVY, lookup.with_prefix, prefix, offset, limit, sort, shape)
 
 
 @router.post("/nodes", response_model=Translations, responses=OR_ARROW)
@@ -82,4 +95,5 @@ async def translate(asked: Asked, body: NodesBody) -> Response:
         raise Problem(422, "give either 'nodes' or 'indexes'")
     given, by = (body.indexes or [], "index") if body.nodes is None else (body.nodes, asked.by_of(body))
     asked.size_of(given)
-    return asked.answer(HEAVY, lookup.many, given, by, asked.as_arrow, body.ids or asked.ids)
+    shape = lookup.Shape(body.ids or asked.ids, body.side, body.values)
+    return asked.answer(HEAVY, lookup.many, given, by, asked.as_arrow, shape)

@@ -8,14 +8,22 @@ from tightgraph.app.server.http import schemas
 from tightgraph.app.server.http.context import Asked
 from tightgraph.app.server.http.schemas import (
     OR_ARROW,
+    Call,
     DirectionParameter,
     LimitParameter,
     NodeParameter,
     OffsetParameter,
+    PrefixParameter,
+    SideParameter,
+    SortParameter,
+    ValuesParameter,
+    WhereParameter,
+    on_side,
 )
 from tightgraph.app.server.problems import Problem
-from tightgraph.app.server.queries import single
+from tightgraph.app.server.queries import selected, single
 from tightgraph.app.server.queries.ids import Direction
+from tightgraph.loaders.stored.wishes import Wishes
 
 router = APIRouter(prefix="/v1/graphs/{graph}", tags=["queries"], responses=schemas.problems())
 
@@ -35,32 +43,73 @@ _INWARD = _only("in", "for the nodes that a node links to, ask /successors")
 _AS_GIVEN = _only("out", "for the reverse arc, swap 'source' and 'target'")
 
 
+async def _wishes(
+    values: ValuesParameter, where: WhereParameter, sort: SortParameter = None, prefix: PrefixParameter = None
+) -> Wishes:
+    return Wishes(values, sort, where, prefix)
+
+
+GivenWishes = Annotated[Wishes, Depends(_wishes)]
+
+
+def _list(
+    asked: Asked, direction: str, node: str, offset: int, limit: int | None, wishes: Wishes, side: str | None
+) -> Response:
+    arguments = direction, node, asked.by, offset, limit
+    call: Call = (
+        (selected.neighbours, (*arguments, wishes)) if wishes.are_given else (single.neighbours, arguments)
+    )
+    query, given = on_side(side, direction, *call)
+    return asked.answer(1, query, *given)
+
+
 @router.get("/successors", response_model=schemas.Successors, dependencies=_OUTWARD)
 async def successors(
-    asked: Asked, node: NodeParameter, offset: OffsetParameter = 0, limit: LimitParameter = None
+    asked: Asked,
+    node: NodeParameter,
+    wishes: GivenWishes,
+    offset: OffsetParameter = 0,
+    limit: LimitParameter = None,
+    side: SideParameter = None,
 ) -> Response:
-    """The nodes that a node links to, in index order."""
-    return asked.answer(1, single.neighbours, "out", node, asked.by, offset, limit)
+    """The nodes that a node links to, in index order unless sorted. Filters come before the page."""
+    return _list(asked, "out", node, offset, limit, wishes, side)
 
 
 @router.get("/predecessors", response_model=schemas.Predecessors, dependencies=_INWARD)
 async def predecessors(
-    asked: Asked, node: NodeParameter, offset: OffsetParameter = 0, limit: LimitParameter = None
+    asked: Asked,
+    node: NodeParameter,
+    wishes: GivenWishes,
+    offset: OffsetParameter = 0,
+    limit: LimitParameter = None,
+    side: SideParameter = None,
 ) -> Response:
-    """The nodes that link to a node, in index order."""
-    return asked.answer(1, single.neighbours, "in", node, asked.by, offset, limit)
+    """The nodes that link to a node, in index order unless sorted. Filters come before the page."""
+    return _list(asked, "in", node, offset, limit, wishes, side)
 
 
 @router.get("/degree", response_model=schemas.Degree)
-async def degree(asked: Asked, node: NodeParameter, direction: DirectionParameter = "out") -> Response:
+async def degree(
+    asked: Asked, node: NodeParameter, direction: DirectionParameter = None, side: SideParameter = None
+) -> Response:
     """How many successors or predecessors a node has."""
-    return asked.answer(1, single.degree, direction, node, asked.by)
+    return asked.answer(1, single.degree, direction, node, asked.by, side)
 
 
 @router.get("/adjacent", response_model=schemas.Adjacent, dependencies=_AS_GIVEN)
-async def adjacent(asked: Asked, source: NodeParameter, target: NodeParameter) -> Response:
-    """Whether the source links to the target."""
-    return asked.answer(1, single.adjacent, source, target, asked.by)
+async def adjacent(
+    asked: Asked,
+    source: NodeParameter,
+    target: NodeParameter,
+    values: ValuesParameter,
+    side: SideParameter = None,
+) -> Response:
+    """Whether the source links to the target, and with what values."""
+    pair = source, target, asked.by
+    call: Call = (selected.adjacent, (*pair, values)) if values else (single.adjacent, pair)
+    query, arguments = on_side(side, "out", *call)
+    return asked.answer(1, query, *arguments)
 
 
 def _lists(asked: Asked, direction: str, body: schemas.ListsBody) -> Response:

@@ -1,15 +1,17 @@
 """The shapes of requests and answers, from which validation and the OpenAPI document follow."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from fastapi import Path, Query
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt, StrictStr
 
 from tightgraph.app.server.problems import MEDIA_TYPE
-from tightgraph.app.server.queries import batch
+from tightgraph.app.server.queries import batch, selected
 from tightgraph.app.server.queries.answer import ARROW
 from tightgraph.app.server.queries.answer import Query as QueryFunction
-from tightgraph.app.server.queries.ids import By, Direction, IdForm, naming
+from tightgraph.app.server.queries.ids import By, Direction, IdForm, Side, naming
+from tightgraph.loaders.stored.wishes import MOST_CONDITIONS, Wishes
 
 MOST = 2**63 - 1
 
@@ -18,13 +20,37 @@ Batch = Annotated[list[Node], Field(fail_fast=True)]
 Count = Annotated[StrictInt, Field(ge=0, le=MOST)]
 Call = tuple[QueryFunction, tuple[Any, ...]]  # with its arguments after the graph and the limits
 
+Words = Annotated[
+    Sequence[StrictStr], BeforeValidator(lambda given: [given] if type(given) is str else given)
+]
+Value = int | float | str | None
+
+# A parameter's rules, written once for the query string and the body.
+Rules = dict[str, Any]
+DIRECTION: Rules = {"description": "Follow arcs out of a node (unless `side` is target), or into it"}
+VALUES: Rules = {"max_length": 256, "description": "The arc values or node scores to return, by name"}
+WHERE: Rules = {
+    "max_length": MOST_CONDITIONS,
+    "description": "Keep a closed range or a label: rating:3..5, time:2026-01-01.., rel:follow",
+}
+_SORT: Rules = {
+    "description": "Order by this value or score, descending after `-`. Nulls last, ties by index"
+}
+_PREFIX: Rules = {"description": "Keep the neighbours whose names, or integer ids in decimal, start so"}
+_SIDE: Rules = {"description": "On a graph with two sides, the one that the given ids are on"}
+
 GraphName = Annotated[str, Path(description="The graph's file name, less its extension", examples=["demo"])]
 NodeParameter = Annotated[str, Query(description="A node's id, or its index with by=index", examples=["5"])]
 ByParameter = Annotated[By, Query(description="Whether nodes are ids or dense indexes, in the answer too")]
 IdsParameter = Annotated[
     IdForm, Query(description="`string` puts the answer's integer ids in quotes, so that none is rounded")
 ]
-DirectionParameter = Annotated[Direction, Query(description="Follow arcs out of a node, or into it")]
+DirectionParameter = Annotated[Direction | None, Query(**DIRECTION)]
+SideParameter = Annotated[Side | None, Query(**_SIDE)]
+ValuesParameter = Annotated[list[str], Query(**VALUES, default_factory=list)]
+SortParameter = Annotated[str | None, Query(**_SORT)]
+WhereParameter = Annotated[list[str], Query(**WHERE, default_factory=list)]
+PrefixParameter = Annotated[str | None, Query(**_PREFIX)]
 OffsetParameter = Annotated[int, Query(ge=0, le=MOST, description="How many entries to skip")]
 LimitParameter = Annotated[int | None, Query(ge=0, le=MOST, description="Most entries to return")]
 
@@ -33,9 +59,17 @@ def example(**fields: Any) -> ConfigDict:
     return ConfigDict(extra="forbid", json_schema_extra={"examples": [fields]})
 
 
+def on_side(side: str | None, direction: str, query: QueryFunction, arguments: tuple[Any, ...]) -> Call:
+    """For a route whose direction settles the side: one that is given all the same must agree."""
+    return (
+        (query, arguments) if side is None else (selected.if_agreeing, (direction, side, query, *arguments))
+    )
+
+
 class Body(BaseModel):
     by: By | None = Field(None, description="As the query parameter, which it overrides")
     ids: IdForm | None = Field(None, description="As the query parameter, which it overrides")
+    side: Side | None = Field(None, **_SIDE)
 
     def naming(self, by: str, ids: str = "native") -> str:
         """Given the query string's choices."""
@@ -50,18 +84,25 @@ class ListsBody(Body):
     model_config = example(nodes=[5, 999999999])
     nodes: Batch
     limit: Count | None = Field(None, description="Most entries of each list; `counts` shows what was cut")
+    values: Words = Field((), **VALUES)
+    sort: str | None = Field(None, **_SORT)
+    where: Words = Field((), **WHERE)
+    prefix: str | None = Field(None, **_PREFIX)
 
     def query(self, direction: str, by: str, as_arrow: bool) -> Call:
-        return batch.neighbours, (direction, self.nodes, by, self.limit, as_arrow)
+        arguments = direction, self.nodes, by, self.limit, as_arrow
+        if (wishes := Wishes(self.values, self.sort, self.where, self.prefix)).are_given:
+            return on_side(self.side, direction, selected.neighbours_of_many, (*arguments, wishes))
+        return on_side(self.side, direction, batch.neighbours, arguments)
 
 
 class DegreesBody(Body):
     model_config = example(nodes=[5], direction="out")
     nodes: Batch
-    direction: Direction = "out"
+    direction: Direction | None = Field(None, **DIRECTION)
 
     def query(self, by: str, as_arrow: bool) -> Call:
-        return batch.degrees, (self.direction, self.nodes, by, as_arrow)
+        return batch.degrees, (self.direction, self.nodes, by, as_arrow, self.side)
 
 
 class PairsBody(Body):
@@ -70,14 +111,20 @@ class PairsBody(Body):
     model_config = example(sources=[5], targets=[8, 9])
     sources: Batch
     targets: Batch
+    values: Words = Field((), **VALUES)
 
     def query(self, by: str, as_arrow: bool) -> Call:
-        return batch.adjacent, (self.sources, self.targets, by, as_arrow)
+        arguments = self.sources, self.targets, by, as_arrow
+        if self.values:
+            return on_side(self.side, "out", selected.adjacent_pairs, (*arguments, self.values))
+        return on_side(self.side, "out", batch.adjacent, arguments)
 
 
 class _Page(Answered):
     node: Node
     count: int = Field(description="The whole degree")
+    matched: int | None = Field(None, description="With values, an order or filters: what the filters left")
+    values: dict[str, list[Value]] = Field({}, description="Beside the list, under each name asked for")
     next_offset: int | None = Field(description="The offset of the next page; null after the last")
 
 
@@ -103,17 +150,24 @@ class Adjacent(Answered):
     source: Node
     target: Node
     adjacent: bool
+    values: dict[str, Value] = Field({}, description="Those asked for; nulls if there is no arc")
 
 
-class SuccessorLists(BaseModel):
+class _Lists(BaseModel):
+    counts: list[int | None] = Field(description="The whole degrees")
+    matched: list[int | None] = Field(
+        [], description="With values, an order or filters: what the filters left"
+    )
+    values: dict[str, list[list[Value] | None]] = Field({}, description="Beside the lists, under each name")
+
+
+class SuccessorLists(_Lists):
     model_config = example(counts=[5, None], successors=[[6, 8, 45, 219, 220], None])
-    counts: list[int | None]
     successors: list[list[Node] | None]
 
 
-class PredecessorLists(BaseModel):
+class PredecessorLists(_Lists):
     model_config = example(counts=[2, None], predecessors=[[4, 8], None])
-    counts: list[int | None]
     predecessors: list[list[Node] | None]
 
 
@@ -125,6 +179,7 @@ class Degrees(BaseModel):
 class Adjacencies(BaseModel):
     model_config = example(adjacent=[True, False])
     adjacent: list[bool | None]
+    values: dict[str, list[Value]] = Field({}, description="Those asked for; nulls where there is no arc")
 
 
 class BitsPerArc(BaseModel):
@@ -135,6 +190,31 @@ class BitsPerArc(BaseModel):
     permutation: float
     names: float
     header: float
+    values: float = 0.0
+    scores: float = 0.0
+
+
+class SideInfo(BaseModel):
+    nodes: int
+    node_type: Literal["integer", "string"]
+
+
+class _ColumnInfo(BaseModel):
+    model_config = ConfigDict(extra="allow")
+    type: Literal["integer", "float", "date", "time", "label"]
+    bits: float = Field(description="For an arc in one direction, or for a node")
+    nulls: bool
+    precision: int | None
+    error: float = Field(description="The most by which `precision` has changed a value")
+
+
+class ValueInfo(_ColumnInfo):
+    merge: str = Field(description="What an arc that was listed more than once keeps")
+    labels: list[str] = []
+
+
+class ScoreInfo(_ColumnInfo):
+    computed: bool
 
 
 class GraphInfo(BaseModel):
@@ -149,6 +229,9 @@ class GraphInfo(BaseModel):
     predecessors: bool
     bytes: int
     bits_per_arc: BitsPerArc
+    sides: dict[Side, SideInfo] = Field({}, description="Only if it has two")
+    values: dict[str, ValueInfo] = Field({}, description="On arcs, if it has any")
+    scores: dict[str, ScoreInfo] = Field({}, description="On nodes, if it has any")
 
 
 class Graphs(BaseModel):

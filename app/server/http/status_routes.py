@@ -22,7 +22,9 @@ _PICTURE_ARCS = 1 << 22
 router = APIRouter(tags=["status"], responses=problems(401))
 
 
-@router.get("/v1/graphs", response_model=schemas.Graphs, responses=problems(503))
+@router.get(
+    "/v1/graphs", response_model=schemas.Graphs, response_model_exclude_unset=True, responses=problems(503)
+)
 async def graphs(request: Request) -> Any:
     """Every graph being served."""
     await readyz(request)
@@ -31,7 +33,12 @@ async def graphs(request: Request) -> Any:
     }
 
 
-@router.get("/v1/graphs/{graph}", response_model=schemas.GraphInfo, responses=problems(404, 422, 503))
+@router.get(
+    "/v1/graphs/{graph}",
+    response_model=schemas.GraphInfo,
+    response_model_exclude_unset=True,
+    responses=problems(404, 422, 503),
+)
 async def graph_info(request: Request, response: Response, graph: GraphName) -> Any:
     """A graph's size, codec and order."""
     served = service_of(request).catalog.find(graph)

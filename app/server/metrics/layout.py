@@ -3,7 +3,7 @@
 # Labels come from these lists and from the names of served files, never from a request.
 GRAPH_ROUTES = (
     *("successors", "predecessors", "degree", "adjacent"),
-    *("common", "neighborhood", "path", "pagerank", "sample", "nodes", "matrix.png", "info"),
+    *("common", "neighborhood", "path", "pagerank", "recommend", "sample", "nodes", "matrix.png", "info"),
 )
 SERVER_ROUTES = ("/", "/v1/graphs", "/v1/stats", "/metrics", "/healthz", "/readyz", "/openapi.json", "/docs")
 OTHER_ROUTE = "other"

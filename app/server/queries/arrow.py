@@ -18,6 +18,8 @@ from nanoarrow.ipc import StreamWriter
 from tightgraph.app.server.queries.answer import Text
 from tightgraph.loaders.dictionary import Names
 
+UTC_TIME = "timestamp"  # in microseconds
+
 _CONTINUATION = b"\xff" * 4
 _END = _CONTINUATION + bytes(4)
 _NO_NULLS = np.empty(0, np.uint8)
@@ -57,6 +59,10 @@ def list_column(counts: np.ndarray, offsets: np.ndarray, ids: np.ndarray | Names
         items = Column("string", (ids.size, 0), (_NO_NULLS, ids.offsets.astype(np.int32), ids.data))
     else:
         items = number_column(ids)
+    return lists_of(counts, offsets, items)
+
+
+def lists_of(counts: np.ndarray, offsets: np.ndarray, items: Column) -> Column:
     lists = _nullable(("list", items.kind), counts, offsets.astype(np.int32))
     return Column(
         lists.kind, lists.lengths_and_nulls + items.lengths_and_nulls, lists.buffers + items.buffers
@@ -64,6 +70,8 @@ def list_column(counts: np.ndarray, offsets: np.ndarray, ids: np.ndarray | Names
 
 
 def _type(kind: Any) -> Any:
+    if kind is UTC_TIME:
+        return nanoarrow.timestamp("us", "UTC")
     return nanoarrow.list_(_type(kind[1])) if isinstance(kind, tuple) else getattr(nanoarrow, str(kind))()
 
 

@@ -5,10 +5,9 @@ from time import perf_counter_ns
 
 import numpy as np
 
-from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries import arrow
 from tightgraph.app.server.queries.answer import ARROW, Answer, Limits
-from tightgraph.app.server.queries.ids import Nodes, dictionary_for, find_nodes, ids_of
+from tightgraph.app.server.queries.ids import Nodes, dictionary_for, find_nodes, find_pairs, ids_of
 from tightgraph.app.server.queries.json_text import json_counts, json_flags, json_lists
 from tightgraph.app.server.queries.single import LIST_KEYS
 from tightgraph.codec.csr.lists import Lists, offsets_of
@@ -16,7 +15,8 @@ from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.codec.querying.pages import first_pages
 from tightgraph.codec.querying.repeats import lists_decoded_once
 from tightgraph.loaders.dictionary.base import UNKNOWN
-from tightgraph.loaders.stored.graph import Graph, paired
+from tightgraph.loaders.stored.courses import settled
+from tightgraph.loaders.stored.graph import Graph
 
 
 def _for_known(ask: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
@@ -48,8 +48,11 @@ def _lists(
 def neighbours(
     graph: Graph, limits: Limits, direction: str, nodes: Nodes, by: str, limit: int | None, as_arrow: bool
 ) -> Answer:
-    decoder, dictionary = graph.decoder(direction), dictionary_for(graph, by)
-    indexes = find_nodes(dictionary, nodes)
+    decoder, (asked, listed) = graph.decoder(direction), graph.ends(direction)
+    indexes, dictionary = (
+        find_nodes(dictionary_for(graph, by, asked), nodes),
+        dictionary_for(graph, by, listed),
+    )
     started = perf_counter_ns()
     counts, (offsets, targets) = _lists(decoder, indexes, limit, limits)
     decode_ns = perf_counter_ns() - started
@@ -66,8 +69,17 @@ def neighbours(
     return Answer(arrow.arrow_stream(columns), len(targets), decode_ns, ARROW)
 
 
-def degrees(graph: Graph, limits: Limits, direction: str, nodes: Nodes, by: str, as_arrow: bool) -> Answer:
-    decoder, indexes = graph.decoder(direction), find_nodes(dictionary_for(graph, by), nodes)
+def degrees(
+    graph: Graph,
+    limits: Limits,
+    direction: str | None,
+    nodes: Nodes,
+    by: str,
+    as_arrow: bool,
+    side: str | None = None,
+) -> Answer:
+    direction, side = settled(graph, direction, side)
+    decoder, indexes = graph.decoder(direction), find_nodes(dictionary_for(graph, by, side), nodes)
     started = perf_counter_ns()
     counts = _for_known(decoder.degrees, indexes)
     decode_ns = perf_counter_ns() - started
@@ -79,11 +91,7 @@ def degrees(graph: Graph, limits: Limits, direction: str, nodes: Nodes, by: str,
 
 
 def adjacent(graph: Graph, limits: Limits, sources: Nodes, targets: Nodes, by: str, as_arrow: bool) -> Answer:
-    dictionary = dictionary_for(graph, by)
-    try:
-        pairs = paired(find_nodes(dictionary, sources), find_nodes(dictionary, targets))
-    except ValueError as error:
-        raise Problem(422, str(error)) from None
+    pairs = find_pairs(graph, by, graph.ends("out"), sources, targets)
     started = perf_counter_ns()
     flags = _for_known(graph.forward.has_arcs, *pairs)
     decode_ns = perf_counter_ns() - started

@@ -7,12 +7,16 @@ import numpy as np
 import orjson
 
 from tightgraph.app.server.queries import arrow
-from tightgraph.app.server.queries.answer import ARROW, JSON, Text
-from tightgraph.app.server.queries.json_text import json_counts, json_list, json_lists
+from tightgraph.app.server.queries.answer import ARROW, JSON, Limits, Text
+from tightgraph.app.server.queries.json_text import json_counts, json_flags, json_list, json_lists
+from tightgraph.app.server.queries.value_columns import Values
 from tightgraph.codec.csr.lists import offsets_of
+from tightgraph.codec.values.kinds import NULL, ValueType
 from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.stored.graph import Graph
 
 _JOIN_BELOW = 1 << 18  # each part of an answer is sent by itself
+_SIDE = ValueType("label", ("source", "target"))
 
 
 class Column(Protocol):
@@ -31,6 +35,18 @@ class Counts(NamedTuple):
 
     def arrow(self) -> arrow.Column:
         return arrow.number_column(self.values, self.values)
+
+
+class Flags(NamedTuple):
+    """true for 1, false for 0 and null for −1."""
+
+    values: np.ndarray
+
+    def json(self) -> Text:
+        return json_flags(self.values)
+
+    def arrow(self) -> arrow.Column:
+        return arrow.flag_column(self.values)
 
 
 class Scores(NamedTuple):
@@ -84,16 +100,41 @@ class Rows(NamedTuple):
         return arrow.list_column(*self)
 
 
+def side_names(graph: Graph, indexes: np.ndarray, limits: Limits, *rows: np.ndarray) -> Column:
+    """Null where the index is negative. `rows` are the counts and offsets of a column of lists."""
+    assert graph.sides
+    return Values(_SIDE, np.where(indexes < 0, NULL, indexes >= graph.sides.target.first), limits, *rows)
+
+
+def _members(columns: Mapping[str, Column]) -> list[Text]:
+    """Each is followed by a comma."""
+    return [
+        part for name, column in columns.items() for part in (orjson.dumps(name) + b":", column.json(), b",")
+    ]
+
+
 def write(
-    fields: Mapping[str, Any], columns: Mapping[str, Column], as_arrow: bool
+    fields: Mapping[str, Any],
+    columns: Mapping[str, Column],
+    as_arrow: bool,
+    values: Mapping[str, Column] | None = None,
 ) -> tuple[list[Text], bytes]:
-    """The parts of the body, and its media type. In Arrow the fields are the schema's metadata, as JSON."""
+    """The parts of the body, and its media type.
+
+    In Arrow the fields are the schema's metadata, as JSON, and each of `values` is a column of its own.
+    """
     if as_arrow:
         metadata = {name: orjson.dumps(value).decode() for name, value in fields.items()}
-        parts = arrow.arrow_stream({name: column.arrow() for name, column in columns.items()}, metadata)
+        table = {name: column.arrow() for name, column in columns.items()}
+        for name, column in (values or {}).items():
+            while name in table:
+                name = f"values.{name}"
+            table[name] = column.arrow()
+        parts = arrow.arrow_stream(table, metadata)
     else:
-        parts = [orjson.dumps(fields)[:-1]]
-        for name, column in columns.items():
-            parts += b',"%b":' % name.encode(), column.json()
-        parts.append(b"}")
+        parts = [orjson.dumps(fields)[:-1], b","] if fields else [b"{"]
+        parts += _members(columns)
+        if values:
+            parts += [b'"values":{', *_members(values)[:-1], b"}", b","]
+        parts[-1] = b"}"
     return [b"".join(parts)] if sum(map(len, parts)) < _JOIN_BELOW else parts, ARROW if as_arrow else JSON

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -10,15 +11,17 @@ import orjson
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries.answer import Limits
 from tightgraph.codec.common.errors import TooManyBytes
-from tightgraph.loaders.dictionary import Contiguous, FrontCoded, Names, NodeDictionary
+from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.integers import fits_int64
 from tightgraph.loaders.dictionary.printing import as_names
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.courses import OTHER_SIDE
+from tightgraph.loaders.stored.graph import Graph, paired
 
 By = Literal["id", "index"]
 IdForm = Literal["native", "string"]
 Direction = Literal["out", "in"]
+Side = Literal["source", "target"]
 Nodes = Sequence[int | str] | np.ndarray
 
 _INTEGER = re.compile(r"-?[0-9]{1,100}")
@@ -46,11 +49,12 @@ def naming(by: str, ids: str) -> str:
     return "quoted" if by == "id" and ids == "string" else by
 
 
-def dictionary_for(graph: Graph, by: str) -> NodeDictionary:
+def dictionary_for(graph: Graph, by: str, side: str | None = None) -> NodeDictionary:
+    """Indexes are the whole graph's, so they need no side."""
     if by == "index":
         return Contiguous(graph.nodes)
-    is_quoted = by == "quoted" and graph.dictionary.node_type == "integer"
-    return _Quoted(graph.dictionary) if is_quoted else graph.dictionary
+    dictionary = graph.dictionary_of(side)
+    return _Quoted(dictionary) if by == "quoted" and dictionary.node_type == "integer" else dictionary
 
 
 def _integer(node: int | str) -> int:
@@ -73,6 +77,43 @@ def find_node(dictionary: NodeDictionary, text: int | str) -> tuple[int, bytes]:
     return index, as_json
 
 
+def refuse_other_side(graph: Graph, by: str, side: str | None, text: int | str) -> None:
+    """For an id that its side does not have: a 404 that says so, if the other side has it."""
+    if side is None or by == "index":
+        return
+    other, as_json = OTHER_SIDE[side], None
+    with suppress(Problem):
+        as_json = find_node(graph.dictionary_of(other), text)[1][:500].decode(errors="ignore")
+    if as_json:
+        lists = "successors" if other == "source" else "predecessors"
+        raise Problem(
+            404,
+            f"the graph has no {side} {as_json}, but it has a {other} of that id; "
+            f"ask /{lists} for its list, and say side={other} on other routes",
+        )
+
+
+def find_given(graph: Graph, by: str, side: str | None, text: int | str) -> tuple[int, bytes]:
+    """`find_node`, on one side of the graph if it has two."""
+    try:
+        return find_node(dictionary_for(graph, by, side), text)
+    except Problem:
+        refuse_other_side(graph, by, side, text)
+        raise
+
+
+def find_pairs(
+    graph: Graph, by: str, sides: tuple[str | None, str | None], sources: Nodes, targets: Nodes
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two batches of equal length. A lone source or target is paired with all."""
+    first, second = (dictionary_for(graph, by, side) for side in sides)
+    indexes = find_nodes(first, sources), find_nodes(second, targets)
+    try:
+        return paired(*indexes)
+    except ValueError as error:
+        raise Problem(422, str(error)) from None
+
+
 def find_nodes(dictionary: NodeDictionary, nodes: Nodes) -> np.ndarray:
     """The indexes of a batch, with UNKNOWN for nodes that the graph does not have."""
     if dictionary.node_type == "string":
@@ -93,8 +134,7 @@ def find_nodes(dictionary: NodeDictionary, nodes: Nodes) -> np.ndarray:
 
 def ids_of(dictionary: NodeDictionary, indexes: np.ndarray, limits: Limits) -> np.ndarray | Names:
     if dictionary.node_type == "string":
-        assert isinstance(dictionary, FrontCoded)
-        return dictionary.ids_of(indexes, limits.name_bytes)
+        return dictionary.ids_of(indexes, limits.name_bytes)  # type: ignore[call-arg]
     ids = dictionary.ids_of(indexes)
     if type(ids) is Names and len(ids.data) > limits.name_bytes:
         raise TooManyBytes(limits.name_bytes)

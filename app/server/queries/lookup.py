@@ -1,86 +1,89 @@
-"""Finding nodes by prefix, and translating between ids and indexes. No arc is visited."""
+"""Finding nodes by prefix or by score, and translating between ids and indexes. No arc is visited."""
 
-import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tightgraph.app.server.queries.answer import Answer, Limits
-from tightgraph.app.server.queries.columns import Column, Counts, Ids, write
-from tightgraph.app.server.queries.ids import Nodes, dictionary_for, find_node, find_nodes, ids_of, naming
-from tightgraph.codec.csr.lists import offsets_of
-from tightgraph.loaders.dictionary import FrontCoded, NodeDictionary
+from tightgraph.app.server.queries.columns import Column, Counts, Ids, side_names, write
+from tightgraph.app.server.queries.ids import Nodes, dictionary_for, find_given, find_nodes, ids_of, naming
+from tightgraph.app.server.queries.value_columns import Values, spread
+from tightgraph.codec.common.errors import TooLarge
 from tightgraph.loaders.dictionary.base import UNKNOWN
+from tightgraph.loaders.stored.courses import checked_side, needed_side
 from tightgraph.loaders.stored.graph import Graph
-
-_LEAST, _MOST = -(2**63), 2**63 - 1
-_LEADING_DIGITS = re.compile(r"(-?)([1-9][0-9]{0,18})")
-
-
-def _spans_starting(prefix: str) -> list[tuple[int, int]]:
-    """The first and last of each span of 64-bit integers whose decimals start so, in ascending order."""
-    if not (match := _LEADING_DIGITS.fullmatch(prefix)):
-        return {"": [(_LEAST, _MOST)], "-": [(_LEAST, -1)], "0": [(0, 0)]}.get(prefix, [])
-    spans = [(int(match[2]) * 10**zeros, (int(match[2]) + 1) * 10**zeros - 1) for zeros in range(19)]
-    if match[1]:
-        return [(max(-last, _LEAST), -first) for first, last in reversed(spans) if -first >= _LEAST]
-    return [(first, min(last, _MOST)) for first, last in spans if first <= _MOST]
+from tightgraph.loaders.stored.ranked import page_of_nodes
+from tightgraph.loaders.stored.wishes import names_in, score_of
 
 
-def _count_ids(dictionary: NodeDictionary, comparison: np.ufunc, bounds: np.ndarray) -> np.ndarray:
-    """For each bound, how many of the ascending ids are less than it, or no greater: a binary search."""
-    counts = np.zeros(len(bounds), np.int64)
-    for bit in reversed(range(dictionary.nodes.bit_length())):
-        tried = np.minimum(counts + (1 << bit), dictionary.nodes)
-        counts = np.where(comparison(dictionary.ids_of(tried - 1), bounds), tried, counts)
-    return counts
+class Shape(NamedTuple):
+    """What every look-up settles."""
+
+    ids: str = "native"
+    side: str | None = None
+    scores: Sequence[str] = ()
+    as_arrow: bool = False
 
 
-def _integers_with_prefix(
-    dictionary: NodeDictionary, prefix: str, offset: int, limit: int
-) -> tuple[int, np.ndarray]:
-    firsts, lasts = np.array(_spans_starting(prefix), np.int64).reshape(-1, 2).T
-    starts = _count_ids(dictionary, np.less, firsts)
-    before = offsets_of(_count_ids(dictionary, np.less_equal, lasts) - starts)
-    count = int(before[-1])
-    ranks = np.arange(min(offset, count), min(offset + limit, count))
-    spans = before.searchsorted(ranks, "right") - 1
-    return count, starts[spans] + ranks - before[spans]
+_PLAIN = Shape()
 
 
 def _answer(
-    graph: Graph,
-    limits: Limits,
-    fields: dict[str, Any],
-    indexes: np.ndarray,
-    form: str,
-    as_arrow: bool = False,
+    graph: Graph, limits: Limits, fields: dict[str, Any], indexes: np.ndarray, shape: Shape
 ) -> Answer:
-    ids = ids_of(dictionary_for(graph, naming("id", form)), indexes[indexes != UNKNOWN], limits)
+    is_known = indexes != UNKNOWN
+    known = indexes[is_known]
+    ids = ids_of(dictionary_for(graph, naming("id", shape.ids), shape.side), known, limits)
     if isinstance(ids, np.ndarray):
         ids = ids.astype(np.int64, copy=False)
     columns: dict[str, Column] = {"nodes": Ids(ids, indexes), "indexes": Counts(indexes)}
-    parts, media_type = write(fields | {"complete": True, "arcs_visited": 0}, columns, as_arrow)
+    if graph.sides:
+        columns["sides"] = side_names(graph, indexes, limits)
+    scores = {name: score_of(graph, name, "values") for name in names_in(graph, shape.scores)}
+    values = {
+        name: Values(score.type, spread(score.type, score.of(known), is_known), limits)
+        for name, score in scores.items()
+    }
+    parts, media_type = write(fields | {"complete": True, "arcs_visited": 0}, columns, shape.as_arrow, values)
     return Answer(parts, media_type=media_type)
 
 
 def with_prefix(
-    graph: Graph, limits: Limits, prefix: str, offset: int, limit: int, form: str = "native"
+    graph: Graph,
+    limits: Limits,
+    prefix: str,
+    offset: int,
+    limit: int,
+    sort: str | None = None,
+    shape: Shape = _PLAIN,
 ) -> Answer:
-    if isinstance(graph.dictionary, FrontCoded):
-        count, indexes = graph.dictionary.with_prefix(prefix, offset, limit)
-    else:
-        count, indexes = _integers_with_prefix(graph.dictionary, prefix, offset, limit)
+    if sort and min(offset + limit, graph.nodes) > limits.arcs:
+        raise TooLarge(f"a sorted page must lie among the first {limits.arcs:,} nodes")
+    count, indexes = page_of_nodes(graph, checked_side(graph, shape.side), prefix, sort, offset, limit)
     end = offset + len(indexes)
     return _answer(
-        graph, limits, {"count": count, "next_offset": end if end < count else None}, indexes, form
+        graph, limits, {"count": count, "next_offset": end if end < count else None}, indexes, shape
     )
 
 
-def one(graph: Graph, limits: Limits, node: str, by: str, form: str) -> Answer:
-    index, _ = find_node(dictionary_for(graph, by), node)
-    return _answer(graph, limits, {"count": 1, "next_offset": None}, np.array([index], np.int64), form)
+def _side(graph: Graph, by: str, shape: Shape) -> Shape:
+    """An index needs no side, and none can change it."""
+    if by != "index":
+        needed_side(graph, shape.side)
+        return shape
+    checked_side(graph, shape.side)
+    return shape._replace(side=None)
 
 
-def many(graph: Graph, limits: Limits, nodes: Nodes, by: str, as_arrow: bool, form: str = "native") -> Answer:
-    return _answer(graph, limits, {}, find_nodes(dictionary_for(graph, by), nodes), form, as_arrow)
+def one(graph: Graph, limits: Limits, node: str, by: str, shape: Shape) -> Answer:
+    shape = _side(graph, by, shape)
+    index, _ = find_given(graph, by, shape.side, node)
+    return _answer(graph, limits, {"count": 1, "next_offset": None}, np.array([index], np.int64), shape)
+
+
+def many(
+    graph: Graph, limits: Limits, nodes: Nodes, by: str, as_arrow: bool, shape: Shape = _PLAIN
+) -> Answer:
+    shape = _side(graph, by, shape)._replace(as_arrow=as_arrow)
+    return _answer(graph, limits, {}, find_nodes(dictionary_for(graph, by, shape.side), nodes), shape)

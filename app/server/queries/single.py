@@ -3,9 +3,10 @@
 from time import perf_counter_ns
 
 from tightgraph.app.server.queries.answer import Answer, Limits
-from tightgraph.app.server.queries.ids import dictionary_for, find_node, ids_of
+from tightgraph.app.server.queries.ids import dictionary_for, find_given, ids_of
 from tightgraph.app.server.queries.json_text import json_few_names, json_list
 from tightgraph.loaders.dictionary import FrontCoded
+from tightgraph.loaders.stored.courses import settled
 from tightgraph.loaders.stored.graph import Graph
 
 LIST_KEYS = {"out": b"successors", "in": b"predecessors"}
@@ -14,8 +15,9 @@ LIST_KEYS = {"out": b"successors", "in": b"predecessors"}
 def neighbours(
     graph: Graph, limits: Limits, direction: str, node: str, by: str, offset: int, limit: int | None
 ) -> Answer:
-    decoder, dictionary = graph.decoder(direction), dictionary_for(graph, by)
-    index, node_json = find_node(dictionary, node)
+    decoder, (asked, listed_side) = graph.decoder(direction), graph.ends(direction)
+    index, node_json = find_given(graph, by, asked, node)
+    dictionary = dictionary_for(graph, by, listed_side)
     started = perf_counter_ns()
     count, page = decoder.page(index, offset, limit, limits.arcs)
     decode_ns = perf_counter_ns() - started
@@ -26,9 +28,12 @@ def neighbours(
     return Answer((start, listed or json_list(ids_of(dictionary, page, limits)), end), len(page), decode_ns)
 
 
-def degree(graph: Graph, limits: Limits, direction: str, node: str, by: str) -> Answer:
+def degree(
+    graph: Graph, limits: Limits, direction: str | None, node: str, by: str, side: str | None = None
+) -> Answer:
+    direction, side = settled(graph, direction, side)
     decoder = graph.decoder(direction)
-    index, node_json = find_node(dictionary_for(graph, by), node)
+    index, node_json = find_given(graph, by, side, node)
     started = perf_counter_ns()
     count = decoder.degree(index)
     decode_ns = perf_counter_ns() - started
@@ -37,9 +42,9 @@ def degree(graph: Graph, limits: Limits, direction: str, node: str, by: str) -> 
 
 
 def adjacent(graph: Graph, limits: Limits, source: str, target: str, by: str) -> Answer:
-    dictionary = dictionary_for(graph, by)
-    source_index, source_json = find_node(dictionary, source)
-    target_index, target_json = find_node(dictionary, target)
+    source_side, target_side = graph.ends("out")
+    source_index, source_json = find_given(graph, by, source_side, source)
+    target_index, target_json = find_given(graph, by, target_side, target)
     started = perf_counter_ns()
     verdict = b"true" if graph.forward.has_arc(source_index, target_index) else b"false"
     decode_ns = perf_counter_ns() - started

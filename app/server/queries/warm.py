@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from tightgraph.app.server.queries import batch, lookup, single
+from tightgraph.app.server.queries import batch, lookup, single, warm_ranking
 from tightgraph.app.server.queries.answer import Limits
 from tightgraph.app.server.queries.json_text import json_counts, json_few_names, json_lists
 from tightgraph.codec.building.encoder import ChunkEncoder
@@ -22,6 +22,7 @@ from tightgraph.codec.traversal.pagerank import top_ranked
 from tightgraph.codec.traversal.paths import shortest_paths
 from tightgraph.codec.traversal.sampling import samples
 from tightgraph.loaders.dictionary import FrontCoded, Names, NodeDictionary
+from tightgraph.loaders.dictionary.printing import as_names
 from tightgraph.loaders.dictionary.strings import encode_names
 from tightgraph.loaders.stored.graph import Graph
 
@@ -52,6 +53,10 @@ def _spread(nodes: int) -> np.ndarray:
     return np.linspace(0, nodes - 1, min(nodes, 64)).astype(np.int64)
 
 
+def _plain_dictionaries(graph: Graph) -> list[NodeDictionary]:
+    return [graph.sides.source.own, graph.sides.target.own] if graph.sides else [graph.dictionary]
+
+
 def _first_ids(dictionary: NodeDictionary) -> None:
     sample = _spread(dictionary.nodes)
     dictionary.index_of("0" if dictionary.node_type == "string" else 0)
@@ -72,7 +77,8 @@ def _first_lists(decoder: Decoder) -> None:
 
 def first_answer(graph: Graph) -> None:
     """One node's successors."""
-    _first_ids(graph.dictionary)
+    for dictionary in _plain_dictionaries(graph):
+        _first_ids(dictionary)
     _first_lists(graph.forward)
 
 
@@ -92,10 +98,11 @@ def rehearse_names() -> None:
 def _ids(graph: Graph) -> None:
     if not graph.nodes:
         return
-    sample = _spread(graph.nodes)
-    ids = graph.dictionary.ids_of(sample)
-    graph.dictionary.indexes_of(ids.astype(np.int64) if isinstance(ids, np.ndarray) else ids)
-    json_lists(sample[:1], np.zeros(2, np.int64), ids)
+    for dictionary in _plain_dictionaries(graph):
+        ids = dictionary.ids_of(_spread(dictionary.nodes))
+        dictionary.indexes_of(ids.astype(np.int64) if isinstance(ids, np.ndarray) else ids)
+        for written in (ids, as_names(ids)):
+            json_lists(np.zeros(1, np.int64), np.zeros(2, np.int64), written)
     lookup.with_prefix(graph, _LIMITS, "", 0, 1)
     lookup.many(graph, _LIMITS, [0, -1], "index", False)
 
@@ -119,7 +126,7 @@ def _lists(graph: Graph) -> None:
 
 # Each may run in a process of its own, which compiles again whatever steps its kernels inline. So kernels
 # that share large steps belong together.
-LATER_STEPS = (_lists, _ids, _traversals)
+LATER_STEPS = (_lists, _ids, _traversals, warm_ranking.walks, warm_ranking.selections)
 
 
 def warm(graph: Graph) -> None:

@@ -1,0 +1,206 @@
+"""Recommendations: where the walks of a few steps from some seeds end. Each step is one sparse product.
+
+A step adds into a plain array where its lists' entries lie close together, and otherwise into a hash
+table, so its time and memory follow the arcs that it reads.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tightgraph.codec.common.errors import BadQuery
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.intrinsics import get, outside
+from tightgraph.codec.jit.packing import I64, U32
+from tightgraph.codec.querying.decoder import NO_LIMIT
+from tightgraph.codec.querying.effort import charge
+from tightgraph.codec.ranking.top import highest
+from tightgraph.codec.traversal.budget import Budget, Piece
+from tightgraph.codec.traversal.drawing import draw
+from tightgraph.codec.traversal.sampling import uniform
+from tightgraph.codec.traversal.search import ROW_SHIFT
+from tightgraph.codec.traversal.seeds import Exclusion, Masses
+from tightgraph.codec.traversal.table import Table, extended, find_or_add
+from tightgraph.codec.traversal.ways import Way, total_weight
+
+_SPAN_PER_ARC, _FREE_SPAN = 6, 4096  # the most entries that a plain array may have
+_ADD_WORK = 10
+
+
+class Walk(NamedTuple):
+    steps: Sequence[Way]
+    is_random: bool  # A node's mass is shared among its arcs, and not copied along each.
+    fanout: int | None = None
+    seed: int = 0
+
+
+class Recommended(NamedTuple):
+    nodes: np.ndarray
+    scores: np.ndarray
+    is_exact: bool  # No list was sampled.
+
+
+class _Flow(NamedTuple):
+    """Each entry of list i receives shares[i], times its weight."""
+
+    shares: np.ndarray
+    offsets: I64
+    targets: U32
+    weights: np.ndarray
+
+
+@kernel
+def _divide(amounts: np.ndarray, degrees: I64, offsets: I64, weights: np.ndarray, shares: np.ndarray) -> None:
+    """Among each list's entries. One that was left unread has a degree, and no weights."""
+    for row in range(len(shares)):
+        total = total_weight(weights, offsets[row], offsets[row] + degrees[row])
+        shares[row] = amounts[row] / total if total else 0.0
+
+
+@inline
+def _add(totals: np.ndarray, slot: int, amount: float) -> None:
+    if outside(slot, len(totals)):
+        raise IndexError("a node lies outside its span")
+    totals[np.uint64(slot)] += amount
+
+
+@kernel
+def _add_to_array(flow: _Flow, first: int, totals: np.ndarray) -> None:
+    for row in range(len(flow.shares)):
+        share, start, stop = flow.shares[row], flow.offsets[row], flow.offsets[row + 1]
+        if len(flow.weights):
+            for position in range(start, stop):
+                _add(totals, get(flow.targets, position) - first, share * flow.weights[position])
+        else:
+            for position in range(start, stop):
+                _add(totals, get(flow.targets, position) - first, share)
+
+
+@kernel
+def _add_to_table(flow: _Flow, table: tuple[I64, U32, int], size: int, totals: np.ndarray) -> int:
+    keys, cells, salt = table
+    for row in range(len(flow.shares)):
+        share = flow.shares[row]
+        for position in range(flow.offsets[row], flow.offsets[row + 1]):
+            slot = find_or_add(keys, cells, salt, get(flow.targets, position), size)
+            size += slot == size
+            _add(totals, slot, share * flow.weights[position] if len(flow.weights) else share)
+    return size
+
+
+@kernel
+def _compact(first: int, totals: np.ndarray, nodes: I64) -> int:
+    """Move the totals that are not 0 to the front, with their nodes. `nodes` has an entry to spare."""
+    size = 0
+    for slot in range(len(totals)):
+        total = totals[slot]
+        nodes[size], totals[size] = first + slot, total
+        size += total != 0
+    return size
+
+
+def _summed_in_array(
+    flows: Sequence[_Flow], first: int, span: int, arcs: int, left_out: Sequence[np.ndarray]
+) -> Masses:
+    totals, nodes = np.zeros(span), np.empty(min(span, arcs) + 1, np.int64)
+    for flow in flows:
+        charge(_ADD_WORK * len(flow.targets))
+        _add_to_array(flow, first, totals)
+    for some in filter(len, left_out):
+        _clear(some.astype(np.int64, copy=False), first, totals)
+    size = _compact(first, totals, nodes)
+    return Masses(nodes[:size], totals[:size])
+
+
+@kernel
+def _clear(nodes: I64, first: int, totals: np.ndarray) -> None:
+    for node in nodes:
+        if first <= node < first + len(totals):
+            totals[node - first] = 0
+
+
+def _summed_in_table(flows: Sequence[_Flow], span: int, unwanted: Sequence[np.ndarray]) -> Masses:
+    """The nodes to leave out take the first slots, which are then cut off."""
+    left_out = np.unique(np.concatenate(unwanted)) if unwanted else np.empty(0, np.int64)
+    table, totals = Table(left_out, span + len(left_out)), np.empty(0)
+    for flow in flows:
+        charge(_ADD_WORK * len(flow.targets))
+        totals = extended(totals, table.reserve(len(flow.targets)))
+        table.size = _add_to_table(flow, table.parts, table.size, totals)
+    nodes, totals = table.keys[len(left_out) : table.size], totals[len(left_out) : table.size]
+    return Masses(nodes, totals) if totals.all() else Masses(nodes[totals != 0], totals[totals != 0])
+
+
+def _summed(flows: Sequence[_Flow], left_out: Sequence[np.ndarray]) -> Masses:
+    if not flows:
+        return Masses(np.empty(0, np.int64), np.empty(0))
+    first = min(int(flow.targets[flow.targets.argmin()]) for flow in flows)
+    span = max(int(flow.targets[flow.targets.argmax()]) for flow in flows) + 1 - first
+    arcs = sum(len(flow.targets) for flow in flows)
+    if span <= _FREE_SPAN + _SPAN_PER_ARC * arcs:
+        return _summed_in_array(flows, first, span, arcs, left_out)
+    return _summed_in_table(flows, span, left_out)
+
+
+class _Walker:
+    def __init__(self, walk: Walk, budget: Budget, keeps_neighbours: bool) -> None:
+        self._walk, self._budget, self._keeps_neighbours = walk, budget, keeps_neighbours
+        self.is_exact = True
+        self.neighbours: list[np.ndarray] = []  # of the seeds
+
+    def flows(self, step: int, masses: Masses) -> Iterator[_Flow]:
+        way, fanout = self._walk.steps[step], self._walk.fanout
+        keeps_lists = self._keeps_neighbours and not step
+        reach = NO_LIMIT if fanout is None or way.weigh or keeps_lists else min(fanout, NO_LIMIT)
+        for piece in self._budget.pieces(way.decoder, masses.nodes, reach):
+            nodes, shares = masses.nodes[piece.part], masses.amounts[piece.part]
+            if keeps_lists:
+                self.neighbours.append(piece.lists.targets)
+            weights = way.weights(nodes, piece.lists)
+            if self._walk.is_random:
+                _divide(shares, piece.degrees, piece.lists.offsets, weights, shares := np.empty(len(shares)))
+            flow = _Flow(shares, *piece.lists, weights)
+            if fanout is not None and piece.degrees.max() > fanout:
+                flow = self._thinned(way, piece, flow, nodes, step, fanout)
+            if len(flow.targets):
+                yield flow
+
+    def _thinned(
+        self, way: Way, piece: Piece, flow: _Flow, nodes: np.ndarray, step: int, fanout: int
+    ) -> _Flow:
+        """Every arc is as likely to be kept, and stands for those that are not, so the sums are unbiased."""
+        streams, seed = step << ROW_SHIFT | nodes, self._walk.seed
+        if way.weigh:
+            is_followed = flow.weights != 0
+            followed = np.diff(np.flatnonzero(is_followed).searchsorted(flow.offsets))
+            offsets, positions = draw(seed, streams, piece.lists, is_followed.astype(np.float64), fanout)
+            targets, weights = flow.targets[positions], flow.weights[positions]
+        else:
+            followed, weights = piece.degrees, flow.weights
+            offsets, targets = uniform(way.decoder, piece, nodes, streams, fanout, seed)
+        self.is_exact &= bool(followed.max() <= fanout)
+        return _Flow(flow.shares * np.maximum(followed / fanout, 1), offsets, targets, weights)
+
+
+def recommend(
+    walk: Walk,
+    budget: Budget,
+    seeds: Masses,
+    count: int,
+    exclusion: Exclusion,
+    min_score: float | None = None,
+) -> Recommended:
+    """The top `count` ends of the walk, but for the seeds, the exclusion, and nodes whose score is 0."""
+    walker, masses = _Walker(walk, budget, exclusion.neighbours), seeds
+    if walk.is_random and (total := seeds.amounts.sum()):
+        masses = Masses(seeds.nodes, seeds.amounts / total)
+    for step in range(len(walk.steps)):
+        flows, is_last = list(walker.flows(step, masses)), step == len(walk.steps) - 1
+        masses = _summed(flows, [seeds.nodes, exclusion.nodes, *walker.neighbours] if is_last else [])
+    nodes, scores = masses
+    if not np.isfinite(scores).all():
+        raise BadQuery("the scores are too large for a float; use smaller weights, or filter with 'where'")
+    best = highest(nodes, scores, count)
+    best = best if min_score is None else best[scores[best] >= min_score]
+    return Recommended(nodes[best], scores[best], walker.is_exact)
