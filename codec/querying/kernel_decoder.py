@@ -21,7 +21,7 @@ from tightgraph.codec.querying.query_kernels import QueryKernels, Workspace
 USUAL_CAPACITY = 1 << 15  # entries in each scratch array that a thread keeps between queries
 _GROWTH = 4
 _SHORT = 64
-_DETOUR_WORK = 10_000  # of leaving a batch kernel for one list
+_DETOUR_WORK = 15_000  # of leaving a batch kernel for one list
 _OUTSIDE = "a stored position points outside its array"
 
 
@@ -187,26 +187,25 @@ class KernelDecoder(Decoder):
         if len(given[0]) != len(given[-1]):
             raise ValueError("sources and targets differ in length")
         out: np.ndarray = np.empty(len(given[0]), dtype)
-        room, columns, order = self._room(), given, None
-        if len(out) > self.sort_above:
-            order = np.argsort(given[0])
-            columns = tuple(column[order] for column in given)
-        nodes = columns[0]
+        room = self._room()
+        if len(out) <= self.sort_above:
+            room, signal = self._run(room, query, *given, out)
+            if signal is not CostlyList:
+                return out
+            room = self._costly_list(room, int(given[0][room.done[0]]))[0]
+            room.done[0] = 0
+        order = np.argsort(given[0])
+        columns = tuple(column[order] for column in given)
         while True:
             room, signal = self._run(room, query, *columns, out)
             if signal is not CostlyList:
-                break
-            node = int(nodes[first := int(room.done[0])])
-            if order is None:
-                stop = first + int(np.append(nodes[first:] != node, True).argmax())
-            else:
-                stop = int(nodes.searchsorted(node, "right"))
+                out[order] = out.copy()
+                return out
+            node = int(columns[0][first := int(room.done[0])])
+            stop = int(columns[0].searchsorted(node, "right"))
             room, entries = self._costly_list(room, node)
             out[first:stop] = from_list(entries, *(column[first:stop] for column in columns))
             room.done[0] = stop
-        if order is not None:
-            out[order] = out.copy()
-        return out
 
     def _fill(
         self, query: Callable[..., None], which: Any, count: int, node_at: Callable[[int], Any], max_arcs: int
