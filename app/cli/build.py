@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from tightgraph.app.cli.info import attached_rows, merges_in
+from tightgraph.app.cli.keeping import keep_options
 from tightgraph.app.cli.options import codec_options, input_options, memory_option
 from tightgraph.app.tools.terminal import table
 from tightgraph.codec.orderings import ORDERINGS
@@ -20,7 +22,8 @@ def describe(output: Path, summary: "Summary") -> str:
         "id type": info["node_type"],
         "nodes": f"{info['nodes']:,}",
         "arcs": f"{info['arcs']:,}" + " (undirected: each edge is an arc both ways)" * summary.undirected,
-        "repeats merged": f"{summary.repeats:,}",
+        "repeats merged": f"{summary.repeats:,}{merges_in(info)}",
+        **dict(attached_rows(info)),
         "predecessors": "yes" if info["predecessors"] else "no",
         "codec": f"{info['codec']}, {info['order']} order",
         "bits per arc": f"{bits['total']:.3f} in all, {bits['lists']:.3f} for the lists",
@@ -46,6 +49,7 @@ def describe(output: Path, summary: "Summary") -> str:
     help="Number the nodes in their new order, and write their old ids to MAP.",
 )
 @click.option("--predecessors", is_flag=True, help="Store the reverse lists too.")
+@keep_options
 @memory_option
 @click.option("--scheduler", metavar="ADDRESS", help="Build on this Dask cluster, over a shared file system.")
 @input_options

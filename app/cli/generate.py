@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from tightgraph.app.cli.info import describe
+from tightgraph.app.cli.keeping import score_option
 
 
 @click.command()
@@ -19,11 +20,13 @@ from tightgraph.app.cli.info import describe
     "--names/--no-names", default=True, help="Name a web graph's nodes by URL, or number them from 0."
 )
 @click.option("--predecessors", is_flag=True, help="Store the reverse lists too.")
-def command(output: Path, nodes: int, kind: Any, seed: int, names: bool, predecessors: bool) -> None:
+@click.option("--weights", is_flag=True, help="Give each arc the value 'weight', from 1 to 100.")
+@score_option
+def command(output: Path, nodes: int, kind: Any, names: bool, weights: bool, **options: Any) -> None:
     """Make a synthetic graph."""
     from tightgraph.loaders.building.build import BuildOptions
     from tightgraph.loaders.building.generate import generate
     from tightgraph.loaders.stored.opening import open_stored
 
-    generate(output, kind, nodes, names, BuildOptions(seed=seed, predecessors=predecessors))
+    generate(output, kind, nodes, names, BuildOptions(**options), weights)
     click.echo(describe(open_stored(output).info()))

@@ -12,6 +12,41 @@ _PLOT_SIDE = 1024
 _PLOT_ARCS = 1 << 25
 
 
+def merges_in(info: dict[str, Any]) -> str:
+    """What repeated arcs keep, to follow their number."""
+    words = {
+        "max": "the greatest",
+        "min": "the least",
+        "sum": "the sum of",
+        "latest": "the row with the greatest",
+    }
+    rules = [
+        f"{words[one['merge']]} {name}"
+        for name, one in info.get("values", {}).items()
+        if one["merge"] in words
+    ]
+    return f" (keeping {', '.join(rules)})" if rules else ""
+
+
+def _column(described: dict[str, Any], each: str) -> str:
+    kind = f"{len(described['labels']):,} labels" if "labels" in described else described["type"]
+    notes = [kind, f"{described['bits']:.3f} bits per {each}", "with nulls" * described["nulls"]]
+    if described["precision"]:
+        notes.append(f"rounded to {described['precision']} bits, largest error {described['error']:.6g}")
+    return ", ".join(filter(None, notes))
+
+
+def attached_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
+    """Sides, values and scores. A score's name comes from a file, so it may hold anything."""
+    sides, values, scores = (info.get(key, {}).items() for key in ("sides", "values", "scores"))
+    rows = [
+        *((f"{name}s", f"{side['nodes']:,} ({side['node_type']} ids)") for name, side in sides),
+        *((f"value {name}", _column(value, "arc and direction")) for name, value in values),
+        *((f"score {name}", _column(score, "node")) for name, score in scores),
+    ]
+    return [(name if name.isprintable() else repr(name), text) for name, text in rows]
+
+
 def describe(info: dict[str, Any]) -> str:
     settings = ", ".join(f"{key}={json.dumps(value)}" for key, value in info["parameters"].items())
     parts = ", ".join(
@@ -24,6 +59,7 @@ def describe(info: dict[str, Any]) -> str:
         ("codec", info["codec"] + (f" ({settings})" if settings else "")),
         ("order", info["order"]),
         ("predecessors", "yes" if info["predecessors"] else "no"),
+        *attached_rows(info),
         ("bytes", f"{info['bytes']:,}"),
         ("bits per arc", f"{info['bits_per_arc']['total']:.3f}" + (f" ({parts})" if parts else "")),
     ]

@@ -51,7 +51,7 @@ def _settings(context: click.Context, parameter: click.Parameter, values: tuple[
     return {key.strip(): value.strip() for key, _, value in (pair.partition("=") for pair in values)}
 
 
-def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     def decorate(function: F) -> F:
         for option in reversed(options):
             function = option(function)
@@ -68,7 +68,7 @@ memory_option = click.option(
     help="Work that needs more goes through the disk. By default, half of the memory at most.",
 )
 
-codec_options = _together(
+codec_options = together(
     click.option("--codec", type=click.Choice(list(CODECS)), default="bv", help="How to compress the lists."),
     click.option(
         "--set",
@@ -80,17 +80,7 @@ codec_options = _together(
     ),
 )
 
-input_options = _together(
-    click.option("--undirected", is_flag=True, help="Add the reverse of every arc."),
-    click.option(
-        "--names", type=click.Path(path_type=Path), metavar="FILE", help="Names for the nodes, one to a line."
-    ),
-    click.option(
-        "--nodes",
-        type=click.IntRange(0, 2**32 - 2),
-        metavar="N",
-        help="The nodes are 0 to N − 1, with or without arcs.",
-    ),
+layout_options = together(
     click.option("--format", type=click.Choice(list(READERS)), help="The format, if its content misleads."),
     click.option("--header/--no-header", default=None, help="Whether the first row names the columns."),
     click.option(
@@ -110,4 +100,18 @@ input_options = _together(
     click.option(
         "--skip-lines", type=click.IntRange(0), default=0, metavar="N", help="Lines to pass over at the top."
     ),
+)
+
+input_options = together(
+    click.option("--undirected", is_flag=True, help="Add the reverse of every arc."),
+    click.option(
+        "--names", type=click.Path(path_type=Path), metavar="FILE", help="Names for the nodes, one to a line."
+    ),
+    click.option(
+        "--nodes",
+        type=click.IntRange(0, 2**32 - 2),
+        metavar="N",
+        help="The nodes are 0 to N − 1, with or without arcs.",
+    ),
+    layout_options,
 )

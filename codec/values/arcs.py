@@ -62,6 +62,11 @@ class Starts:
         _find_starts(self._packed.address, nodes, positions)
         return positions
 
+    def degrees(self, nodes: int) -> Iterator[np.ndarray]:
+        """Of every list, in pieces."""
+        for first in range(0, nodes, _PIECE):
+            yield np.diff(self.of(np.arange(first, min(first + _PIECE, nodes) + 1)))
+
 
 class Column:
     """One value in one direction. Safe to share between threads.

@@ -106,7 +106,7 @@ class Survey:
         self._tally = Tally(np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int64))
         self._distinct = self._step = self._decimals = 0
         for piece in pieces:
-            self._add(np.require(piece, requirements="CW"))
+            self._add(np.require(piece, requirements=["C", "W"]))
 
     def _add(self, piece: np.ndarray) -> None:
         bits = piece.view(np.int64)
@@ -164,6 +164,6 @@ class Table:
 
     def numbers_of(self, values: np.ndarray) -> np.ndarray:
         numbers = np.empty(len(values), np.int64)
-        bits = np.require(values, requirements="CW").view(np.int64)
+        bits = np.require(values, requirements=["C", "W"]).view(np.int64)
         _look_up(bits, self._is_float, self._tally, self._places, numbers)
         return numbers

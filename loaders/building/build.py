@@ -4,7 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,15 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.orderings import find_ordering
+from tightgraph.loaders.building.keeping import KeepOptions, carried, check_keeping, columns_of, values_in
 from tightgraph.loaders.building.loading import Loaded, load, stored_input
+from tightgraph.loaders.building.room import check_room_to_encode
+from tightgraph.loaders.building.scoring import outdated, score_files, with_scores
+from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.container import Container
 from tightgraph.loaders.disk.files import FileSpool, MappedFile, check_writable, replacing
 from tightgraph.loaders.disk.workshop import NO_ROOM, Workshop, build_folder
-from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, parts_of
+from tightgraph.loaders.readers import STANDARD_INPUT, parts_of
 from tightgraph.loaders.sorting.arcs import reverse_of, symmetrised
 from tightgraph.loaders.stored.opening import blaming
 from tightgraph.loaders.stored.tg import Contents, graph_in, write_tg
@@ -27,7 +31,7 @@ from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
 
 
 @dataclass(frozen=True)
-class BuildOptions(ReadOptions):
+class BuildOptions(KeepOptions):
     codec: str = "bv"
     settings: Mapping[str, object] = field(default_factory=dict)
     order: str = "natural"
@@ -36,10 +40,6 @@ class BuildOptions(ReadOptions):
     predecessors: bool = False
     memory: int = DEFAULT_MEMORY
     scheduler: str | None = None
-
-    @property
-    def reading(self) -> ReadOptions:
-        return ReadOptions(**{option.name: getattr(self, option.name) for option in fields(ReadOptions)})
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,15 @@ def _same_file(left: Path, right: Path) -> bool:
     return left.resolve() == right.resolve() or (left.exists() and right.exists() and left.samefile(right))
 
 
-def _files_read(inputs: Sequence[Path], options: ReadOptions) -> list[Path]:
-    files = [options.names] if options.names else []
+def _files_read(inputs: Sequence[Path], options: KeepOptions) -> list[Path]:
+    files = score_files(options) + ([options.names] if options.names else [])
     for path in inputs:
         basename = None if options.format else basename_of(path)
         files += files_of(basename) if basename else [path]
     return parts_of(files)
 
 
-def _check(inputs: Sequence[Path], output: Path, options: BuildOptions) -> None:
+def check_build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> None:
     """All that can be refused before any work is done."""
     codec = find_codec(options.codec)
     parameters = codec.parameters(options.settings)
@@ -75,11 +75,12 @@ def _check(inputs: Sequence[Path], output: Path, options: BuildOptions) -> None:
             "Leave out --scheduler, or give --codec bv, lm or ssl"
         )
     find_ordering(options.order)
+    check_keeping(options)
     if output == STANDARD_INPUT:
         raise GraphError("a .tg file cannot go to standard output; give -o a file name")
     if options.relabel and _same_file(output, options.relabel):
         raise GraphError(f"the graph and the map of --relabel cannot both be {output}")
-    read = _files_read(inputs, options.reading)
+    read = _files_read(inputs, options)
     for destination in filter(None, (output, options.relabel)):
         check_writable(destination)
         if any(_same_file(destination, path) for path in read):
@@ -111,14 +112,40 @@ def workshop_for(parent: Path, memory: int, scheduler: str | None = None) -> Ite
 def prepared(contents: Contents, undirected: bool, workshop: Workshop) -> Contents:
     """With --undirected applied."""
     if undirected and contents.reverse != "symmetric":
-        return replace(contents, lists=symmetrised(contents.lists, workshop).as_source(), reverse="symmetric")
+        arcs = symmetrised(contents.lists, workshop, *carried(contents.values))
+        values = contents.values and values_in(arcs, contents.values.kept)
+        scores = outdated(contents.scores)
+        return replace(contents, lists=arcs.as_source(), reverse="symmetric", values=values, scores=scores)
     return contents
+
+
+def _with_reverse(
+    contents: Contents, by_index: ListSource, needs_lists: bool, needs_values: bool, workshop: Workshop
+) -> Contents:
+    """Values lie in index order, which is that of `by_index`, and lists in their stored order."""
+    values, reverse = contents.values, contents.reverse
+    if values and needs_values and not values.back:
+        arcs = reverse_of(by_index, workshop, *carried(values))
+        values = values._replace(back=columns_of(arcs))
+        reverse = arcs.as_source() if by_index is contents.lists else reverse
+    if values and not needs_values:
+        values = values._replace(back=None)
+    if needs_lists and reverse is None:
+        reverse = reverse_of(contents.lists, workshop).as_source()
+    return replace(contents, reverse=reverse if needs_lists else None, values=values)
 
 
 def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Workshop) -> Summary:
     codec, context, folder = find_codec(options.codec), workshop.context, workshop.folder
-    original = contents = prepared(loaded.contents, options.undirected, workshop)
-    is_symmetric = contents.reverse == "symmetric"
+    parameters, is_symmetric = (
+        codec.parameters(options.settings),
+        options.undirected or loaded.contents.reverse == "symmetric",
+    )
+    has_reverse = options.predecessors or codec.bidirectional or isinstance(loaded.contents.dictionary, Sides)
+    directions = 1 + (has_reverse and not is_symmetric)
+    check_room_to_encode(loaded.contents.lists.nodes, directions, codec, parameters, folder)
+    contents = prepared(loaded.contents, options.undirected, workshop)
+    original = contents = with_scores(contents, options, workshop, loaded.id_columns)
     is_reordered = options.order != "natural" or options.relabel is not None
     # The graph and its map are made in the folder, and take their places only when both are whole.
     staged_map = folder / f"map{options.relabel.suffix}" if options.relabel else None
@@ -127,14 +154,12 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
 
         contents = reordered(contents, options.order, options.seed, workshop, staged_map)
     if not is_symmetric:
-        reverse = contents.reverse if isinstance(contents.reverse, ListSource) else None
-        if not options.predecessors or codec.bidirectional:
-            reverse = None
-        elif reverse is None:
-            reverse = reverse_of(contents.lists, workshop).as_source()
-        contents = replace(contents, reverse=reverse)
+        by_index = original.lists if contents.permutation else contents.lists
+        contents = _with_reverse(
+            contents, by_index, has_reverse and not codec.bidirectional, has_reverse, workshop
+        )
     staged = folder / "graph.tg"
-    write_tg(staged, contents, codec, codec.parameters(options.settings), context, workshop.encoding)
+    write_tg(staged, contents, codec, parameters, context, workshop.encoding)
     graph = graph_in(Container(MappedFile(staged)), output.stem)
     verdict = None
     if is_reordered:
@@ -147,13 +172,13 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
                 copy = stack.enter_context(replacing(options.relabel))
                 shutil.copyfileobj(source, copy)
                 copy.flush()
-        os.replace(staged, output)
-        _sync(output.parent)
+        put_in_place(staged, output)
     return Summary(loaded.understood, loaded.repeats, is_symmetric, graph.info(), verdict)
 
 
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
+def put_in_place(staged: Path, output: Path) -> None:
+    os.replace(staged, output)
+    descriptor = os.open(output.parent, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:
@@ -162,16 +187,16 @@ def _sync(folder: Path) -> None:
 
 def build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> Summary:
     """Whatever stops it, an earlier `output` stays as it was."""
-    _check(inputs, output, options)
+    check_build(inputs, output, options)
     with (
         workshop_for(output.parent, options.memory, options.scheduler) as workshop,
         blaming(stored_input(inputs, options.reading) or inputs[0]),
     ):
-        return _finish(load(inputs, options.reading, workshop), output, options, workshop)
+        return _finish(load(inputs, options, workshop), output, options, workshop)
 
 
 def build_contents(contents: Contents, output: Path, options: BuildOptions) -> Summary:
     """The second half of `build`, for lists that are already in order."""
-    _check([], output, options)
+    check_build([], output, options)
     with workshop_for(output.parent, options.memory, options.scheduler) as workshop:
         return _finish(Loaded(contents, {}), output, options, workshop)

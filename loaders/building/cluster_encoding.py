@@ -16,7 +16,7 @@ from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.csr.chunks import CHUNK_WEIGHT, Chunk, ListSource, chunks_of, stripe_for
 from tightgraph.codec.csr.lists import Lists, offsets_of
 from tightgraph.loaders.disk.workshop import Stored, Workshop, store
-from tightgraph.loaders.sorting.arcs import SortedArcs, lists_in
+from tightgraph.loaders.sorting.arcs import SortedArcs, StoredRows, lists_in
 from tightgraph.loaders.sorting.merging import Range
 
 
@@ -54,9 +54,9 @@ def _encode(folder: Path, encoder: ChunkEncoder, stored: _SortedChunk | _CopiedC
     return _Encoded(chunk.lists.size, len(chunk.lists.targets), arrays, used_up)
 
 
-def _count_arcs(folder: Path, stripe: int, pieces: list[Stored]) -> list[tuple[int, np.ndarray]]:
+def _count_arcs(folder: Path, stripe: int, pieces: list[StoredRows]) -> list[tuple[int, np.ndarray]]:
     """For each piece of sorted keys: the first stripe in it, and the arcs of each stripe from there on."""
-    stripes = ((piece.read() >> np.uint64(32)).view(np.int64) // stripe for piece in pieces)
+    stripes = ((piece.keys.read() >> np.uint64(32)).view(np.int64) // stripe for piece in pieces)
     return [(int(some[0]), np.bincount(some - some[0])) for some in stripes]
 
 

@@ -1,6 +1,7 @@
 """Seeded synthetic graphs. Each stripe of nodes is made from the seed alone, so any can be made again."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -16,11 +17,14 @@ from tightgraph.codec.jit import inline, kernel, subroutine
 from tightgraph.codec.jit.intrinsics import logical_shift
 from tightgraph.codec.jit.mixing import STEP, mix
 from tightgraph.codec.jit.packing import I64, U8
-from tightgraph.loaders.building.build import BuildOptions, build_contents
+from tightgraph.loaders.building.build import BuildOptions, build_contents, workshop_for
 from tightgraph.loaders.dictionary import Contiguous, FrontCoded, Names, NodeDictionary
 from tightgraph.loaders.dictionary.strings import encode_names
 from tightgraph.loaders.disk.container import temporary_container
 from tightgraph.loaders.disk.files import FileSpool, check_writable
+from tightgraph.loaders.sorting.arcs import reverse_of, rows_in
+from tightgraph.loaders.stored.attached import ValueRecord
+from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
 from tightgraph.loaders.stored.tg import Contents
 
 Kind = Literal["web", "social"]
@@ -202,7 +206,25 @@ class Generator:
         return encode_names(self._urls(), context)
 
 
-def generate(output: Path, kind: Kind, nodes: int, with_urls: bool, options: BuildOptions) -> None:
+def weights_of(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """From 1 to 100, most of them small, as counts of clicks are. They depend on the arc alone."""
+    hashed = (sources * np.uint32(0x9E3779B1) + targets) * np.uint32(0x85EBCA6B)
+    hashed = (hashed ^ (hashed >> np.uint32(15))) * np.uint32(0xC2B2AE35)
+    return np.minimum(4096 // ((hashed >> np.uint32(20)) + 1), 100).astype(np.int64)
+
+
+def _weights(source: ListSource, is_reverse: bool) -> ArcColumns:
+    def column() -> Iterator[np.ndarray]:
+        for keys, _ in rows_in(source, "Weighing"):
+            listed, owners = keys.view(np.uint32).reshape(-1, 2).T
+            yield weights_of(listed, owners) if is_reverse else weights_of(owners, listed)
+
+    return ArcColumns(lambda: (run.degrees for run in source.runs()), [column])
+
+
+def generate(
+    output: Path, kind: Kind, nodes: int, with_urls: bool, options: BuildOptions, weighted: bool = False
+) -> None:
     """Stream a graph, seeded by `options.seed`, into a `.tg` file."""
     check_writable(output)
     generator = Generator(kind, nodes, options.seed)
@@ -212,4 +234,11 @@ def generate(output: Path, kind: Kind, nodes: int, with_urls: bool, options: Bui
         dictionary = FrontCoded(
             nodes, temporary_container(generator.url_dictionary(context), output.parent).arrays
         )
-    build_contents(Contents(generator.source(context), dictionary), output, options)
+    contents = Contents(generator.source(context), dictionary)
+    with workshop_for(output.parent, options.memory) as workshop:
+        if weighted:  # Working the weights out again is quicker than taking them through a sort.
+            reverse = reverse_of(contents.lists, workshop).as_source() if options.predecessors else None
+            kept = [Kept(ValueRecord(name="weight", column="weight"))]
+            values = ValueContents(kept, _weights(contents.lists, False), reverse and _weights(reverse, True))
+            contents = replace(contents, reverse=reverse, values=values)
+        build_contents(contents, output, options)

@@ -2,16 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.building.keeping import KeepOptions, kept_of, rules_of, values_in, with_rules
+from tightgraph.loaders.building.room import check_room_to_read, check_room_to_sort
 from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.disk.workshop import Workshop
-from tightgraph.loaders.indexing.integer_ids import number_integers, sort_numbered
 from tightgraph.loaders.indexing.names_file import read_names
+from tightgraph.loaders.indexing.numbered_arcs import sort_numbered
+from tightgraph.loaders.indexing.numbering import dictionary_of, joined_work, number_ids
 from tightgraph.loaders.readers import ReadOptions, parts_of
-from tightgraph.loaders.readers.parts import check_count, read_parts
+from tightgraph.loaders.readers.parts import ReadArcs, check_count, read_parts
+from tightgraph.loaders.readers.values import ValueColumn
+from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
+from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.opening import is_stored_graph, open_stored
 from tightgraph.loaders.stored.tg import Contents
 from tightgraph.loaders.stored.webgraph.paths import basename_of
@@ -21,6 +28,7 @@ class Loaded(NamedTuple):
     contents: Contents
     understood: dict[str, str]
     repeats: int = 0
+    id_columns: Sequence[str] = ()  # what the header calls the sources and the targets
 
 
 def stored_input(inputs: Sequence[Path], options: ReadOptions) -> Path | None:
@@ -33,43 +41,93 @@ def stored_input(inputs: Sequence[Path], options: ReadOptions) -> Path | None:
     return stored[0] if stored else None
 
 
-def _load_stored(path: Path, options: ReadOptions, workshop: Workshop) -> Loaded:
-    is_webgraph = basename_of(path) is not None
-    graph = open_stored(path, options.names if is_webgraph else None, options.encoding)
-    check_count(path, graph.nodes, replace(options, names=None))
-    for container in graph.storage.containers:  # Otherwise damage would get a fresh checksum.
+def _columns_in(graph: Graph, direction: str) -> ArcColumns:
+    columns = [value[direction] for value in graph.arc_values.values()]
+    return ArcColumns(partial(columns[0].starts.degrees, graph.nodes), [column.pieces for column in columns])
+
+
+def contents_of(graph: Graph) -> Contents:
+    """All that a stored graph holds, in index order. It is checked, lest damage get fresh checksums."""
+    for container in graph.storage.containers:
         container.verify()
-    dictionary = graph.dictionary
-    if options.names and not is_webgraph:
-        dictionary = read_names(options.names, graph.nodes, options.encoding, workshop)
-    contents = Contents(graph.forward.as_source(), dictionary)
+    scores = [ScoreContents(score.record, score.pieces) for score in graph.node_scores.values()]
+    contents = Contents(graph.forward.as_source(), graph.dictionary, scores=scores)
     if graph.backward is graph.forward or graph.storage.containers[0].metadata.get("symmetric"):
         contents = replace(contents, reverse="symmetric")
     elif graph.backward:
         contents = replace(contents, reverse=graph.backward.as_source())
+    if kept := [Kept(one.record, one.type.labels, one.divisor_bits) for one in graph.arc_values.values()]:
+        back = _columns_in(graph, "in") if graph.backward and contents.reverse != "symmetric" else None
+        contents = replace(contents, values=ValueContents(kept, _columns_in(graph, "out"), back))
+    return contents
+
+
+def _check_suits_stored(path: Path, graph: Graph, options: KeepOptions) -> None:
+    for name, column in options.values:
+        if name != column or name not in graph.arc_values:
+            has = (
+                f"keeps its own values, {', '.join(graph.arc_values)}"
+                if graph.arc_values
+                else "has no values"
+            )
+            raise GraphError(f"{path} {has}, so --value cannot take {column} from it")
+    if options.count and options.count not in graph.arc_values:
+        raise GraphError(f"{path} holds each arc once, so --count needs the input that it was built from")
+    if options.bipartite and not graph.sides:
+        raise GraphError(f"{path} has one kind of node; export its edges, and build those with --bipartite")
+    if graph.sides and (options.undirected or options.names):
+        raise GraphError(f"{path} has two sides, so leave out --undirected and --names")
+
+
+def _load_stored(path: Path, options: KeepOptions, workshop: Workshop) -> Loaded:
+    is_webgraph = basename_of(path) is not None
+    graph = open_stored(path, options.names if is_webgraph else None, options.encoding)
+    check_count(path, graph.nodes, replace(options, names=None))
+    _check_suits_stored(path, graph, options)
+    contents = contents_of(graph)
+    kept = with_rules(contents.values.kept if contents.values else (), options)
+    contents = replace(contents, values=contents.values and contents.values._replace(kept=kept))
+    if options.names and not is_webgraph:
+        contents = replace(
+            contents, dictionary=read_names(options.names, graph.nodes, options.encoding, workshop)
+        )
     return Loaded(contents, {"format": "WebGraph" if is_webgraph else f"tightgraph, {graph.storage.codec}"})
 
 
-def load(inputs: Sequence[Path], options: ReadOptions, workshop: Workshop) -> Loaded:
+def read_arcs(parts: list[Path], options: ReadOptions, workshop: Workshop) -> ReadArcs:
+    check_room_to_read(parts, workshop.folder)
+    read = read_parts(parts, options, workshop)
+    if options.bipartite and read.undirected:
+        raise GraphError(
+            f"{parts[0]} is undirected, with one kind of node, so it cannot be read as two sides"
+        )
+    return read
+
+
+def load(inputs: Sequence[Path], options: KeepOptions, workshop: Workshop) -> Loaded:
     """The result reads from the workshop's folder. A stored graph is not made undirected here."""
     if path := stored_input(inputs, options):
         return _load_stored(path, options, workshop)
     parts = parts_of(inputs)
     if path := stored_input(parts, options):
         return _load_stored(path, options, workshop)
+    kept_of([ValueColumn(name, "integer") for name, _ in options.values], options)  # Fails before reading.
     named: NodeDictionary | None = None
     if options.names:
         named = read_names(options.names, options.nodes, options.encoding, workshop)
         options = replace(options, nodes=named.nodes)
-    read = read_parts(parts, options, workshop)
-    batches, declared, is_undirected = read.batches, read.ids, read.undirected
-    both_ways = is_undirected and not read.lists_both_ways
-    if all(batch.integers for batch in batches):
-        dictionary, work = number_integers(batches, declared, both_ways, workshop)
-    else:
-        from tightgraph.loaders.indexing.string_ids import number_names
-
-        dictionary, work = number_names(batches, workshop)
-    arcs, repeats = sort_numbered(dictionary.nodes, work, both_ways, workshop)
-    contents = Contents(arcs.as_source(), named or dictionary, "symmetric" if is_undirected else None)
-    return Loaded(contents, read.understood, repeats)
+    read = read_arcs(parts, options.reading, workshop)
+    kept, both_ways = kept_of(read.values, options), read.undirected and not read.lists_both_ways
+    check_room_to_sort(read.batches, both_ways, workshop.folder)
+    sides = number_ids(read, options.bipartite, workshop)
+    dictionary = dictionary_of([side.dictionary for side in sides])
+    arcs, repeats = sort_numbered(
+        dictionary.nodes, read.batches, joined_work(sides), both_ways, workshop, rules_of(kept)
+    )
+    contents = Contents(
+        arcs.as_source(),
+        named or dictionary,
+        "symmetric" if read.undirected else None,
+        values=values_in(arcs, kept),
+    )
+    return Loaded(contents, read.understood, repeats, read.id_columns)

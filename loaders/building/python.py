@@ -1,7 +1,10 @@
 """`tightgraph.build`: the command `build` as a function, which also takes what is in memory."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -28,20 +31,13 @@ _RANGES = {
 }
 
 
-class Options(TypedDict, total=False):
-    """The flags of the command, under the same names. `settings` stands for `--set`."""
+class UpdateOptions(TypedDict, total=False):
+    """The flags of the command, under the same names. `values` stands for `--value`."""
 
-    codec: str
-    settings: Mapping[str, object]
-    order: str
-    seed: int
-    relabel: AnyPath
-    predecessors: bool
-    undirected: bool
+    values: str | Sequence[str] | Mapping[str, str | int]  # names, or {name: column}
+    score: str | Sequence[str]
+    scores: Any  # a path or a table, or a list of them. Of two sides, also {"source" or "target": either}.
     memory: int  # in bytes
-    scheduler: str
-    names: AnyPath
-    nodes: int
     format: str
     header: bool
     columns: tuple[str | int, str | int]
@@ -52,13 +48,49 @@ class Options(TypedDict, total=False):
     skip_lines: int
 
 
-def _checked(given: Mapping[str, Any]) -> BuildOptions:
-    if unknown := given.keys() - Options.__annotations__.keys():
-        raise TypeError(f"build has no option {min(unknown)!r}; it has {', '.join(Options.__annotations__)}")
-    if isinstance(given.get("columns"), list | tuple):
-        given = {**given, "columns": tuple(map(str, given["columns"]))}
+class Options(UpdateOptions, total=False):
+    """`settings` stands for `--set`."""
+
+    codec: str
+    settings: Mapping[str, object]
+    order: str
+    seed: int
+    relabel: AnyPath
+    predecessors: bool
+    undirected: bool
+    bipartite: bool
+    count: str
+    merge: Mapping[str, str]
+    latest: str
+    precision: Mapping[str, int]
+    scheduler: str
+    names: AnyPath
+    nodes: int
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+def _as_flags(given: Mapping[str, Any]) -> dict[str, Any]:
+    """But for `scores`, which may have to be saved first."""
+    flags = {name: option for name, option in given.items() if name != "scores"}
+    if isinstance(flags.get("columns"), list | tuple):
+        flags["columns"] = tuple(map(str, flags["columns"]))
+    if isinstance(values := _listed(flags.get("values")), Mapping):
+        flags["values"] = [(name, str(column)) for name, column in values.items()]
+    elif isinstance(values, list | tuple):
+        flags["values"] = [(name, name) for name in values]
+    return flags | {"score": _listed(flags.get("score", ()))}
+
+
+def checked(given: Mapping[str, Any], function: str, known: type) -> BuildOptions:
+    if unknown := given.keys() - known.__annotations__.keys():
+        raise TypeError(
+            f"{function} has no option {min(unknown)!r}; it has {', '.join(known.__annotations__)}"
+        )
     try:
-        options = TypeAdapter(BuildOptions).validate_python(given)
+        options = TypeAdapter(BuildOptions).validate_python(_as_flags(given))
     except ValidationError as error:
         name, message = str(error.errors()[0]["loc"][0]), error.errors()[0]["msg"]
         raise GraphError(f"{name}={given[name]!r} is not allowed. {message}") from None
@@ -72,28 +104,57 @@ def _checked(given: Mapping[str, Any]) -> BuildOptions:
     return options
 
 
-def _paths_in(source: Any) -> list[Path]:
-    items = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
-    return list(map(Path, items)) if all(isinstance(item, str | os.PathLike) for item in items) else []
+class Inputs:
+    """Gives every source a path. What is in memory is saved in a temporary folder beside the output."""
 
+    def __init__(self, output: Path, memory: int, stack: ExitStack) -> None:
+        self._output, self._memory, self._stack = output, memory, stack
 
-def _build_from_memory(source: Any, output: Path, options: BuildOptions) -> None:
-    from tightgraph.loaders.tables.in_memory import is_table, save_table, table_of_arcs
+    @cached_property
+    def _folder(self) -> Path:
+        check_writable(self._output)
+        folder = self._stack.enter_context(build_folder(self._output.parent))
+        self._stack.enter_context(_without_mention_of(folder))
+        return folder
 
-    # A list of two pairs could as well be two arcs, so only a tuple stands for the two arrays.
-    if isinstance(source, tuple) and len(source) == 2:
-        source = table_of_arcs(*source)
-    elif not is_table(source):
-        raise TypeError(
-            "build takes a path, a list of paths, a tuple (sources, targets), a data frame or an Arrow table"
+    def paths(self, source: Any, called: str = "the table") -> list[Path]:
+        items = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
+        if len(items) and all(isinstance(item, str | os.PathLike) for item in items):
+            return list(map(Path, items))
+        from tightgraph.loaders.tables.in_memory import is_table, save_table, table_of_arcs
+
+        # A list of two pairs could as well be two arcs, so only a tuple stands for the two arrays.
+        if isinstance(source, tuple) and len(source) == 2:
+            source = table_of_arcs(*source)
+        elif not is_table(source):
+            raise TypeError(
+                "an input is a path, a list of paths, a tuple (sources, targets), a data frame or "
+                "an Arrow table"
+            )
+        save_table(source, self._folder / called, BuildContext(self._memory))
+        return [self._folder / called]
+
+    def score_files(self, given: Any) -> tuple[Path, ...]:
+        if isinstance(given, Mapping) and given.keys() <= {"source", "target"}:
+            return tuple(
+                Path(f"{side}={path}")
+                for side, table in given.items()
+                for path in self.paths(table, f"the table of {side} scores")
+            )
+        tables = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        return tuple(
+            path for i, table in enumerate(tables, 1) for path in self.paths(table, f"table {i} of scores")
         )
-    check_writable(output)
-    with build_folder(output.parent) as folder:
-        save_table(source, saved := folder / "the table", BuildContext(options.memory))
-        try:
-            building.build([saved], output, options)
-        except GraphError as error:
-            raise GraphError(str(error).replace(str(saved), saved.name)) from None
+
+
+@contextmanager
+def _without_mention_of(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except GraphError as error:
+        if f"{folder}/" not in str(error):
+            raise
+        raise GraphError(str(error).replace(f"{folder}/", "")) from None
 
 
 def build(source: Any, output: AnyPath, **options: Unpack[Options]) -> Graph:
@@ -102,9 +163,9 @@ def build(source: Any, output: AnyPath, **options: Unpack[Options]) -> Graph:
     `source` is a path or a list of paths, a tuple of two arrays (sources, targets), or a data frame or
     Arrow table with a row for each arc. Doubts about it go to the logger "tightgraph" as warnings.
     """
-    checked, output = _checked(options), Path(output)
-    if paths := _paths_in(source):
-        building.build(paths, output, checked)
-    else:
-        _build_from_memory(source, output, checked)
+    flags, output = checked(options, "build", Options), Path(output)
+    with ExitStack() as stack:
+        inputs = Inputs(output, flags.memory, stack)
+        flags = replace(flags, scores=inputs.score_files(options.get("scores")))
+        building.build(inputs.paths(source), output, flags)
     return open_stored(output)

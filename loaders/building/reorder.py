@@ -6,17 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from tightgraph.codec.common.arrays import Arrays
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.orderings import find_ordering
 from tightgraph.codec.orderings.permutation import encode_permutation, inverse
 from tightgraph.codec.orderings.subject import Subject
+from tightgraph.loaders.building.keeping import carried, values_in
 from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
-from tightgraph.loaders.dictionary.printing import pair_lines
+from tightgraph.loaders.dictionary.printing import pair_lines, table_lines
+from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.workshop import Workshop
-from tightgraph.loaders.sorting.arcs import flipped, keys_in, reverse_of, sort_keys
+from tightgraph.loaders.sorting.arcs import SortedArcs, reverse_of, rows_in, sort_rows
+from tightgraph.loaders.sorting.rows import Rows, flipped
+from tightgraph.loaders.stored.attaching import ScoreContents, ValueContents
 from tightgraph.loaders.stored.graph import Graph, Storage
 from tightgraph.loaders.stored.tg import Contents
 from tightgraph.loaders.writers.edge_list import text_output
@@ -31,16 +34,22 @@ def _ids_in_steps(dictionary: NodeDictionary) -> Iterator[tuple[np.ndarray, np.n
         yield indexes, dictionary.ids_of(indexes)
 
 
-def _rearranged(
-    source: ListSource, positions: np.ndarray | None, both_ways: bool, workshop: Workshop
-) -> ListSource:
-    def batches() -> Iterator[np.ndarray]:
-        for keys in keys_in(source, "Rearranging"):
-            if positions is not None:
-                keys = positions[keys.view(np.uint32)].view(np.uint64)  # Each half of a key is a node.
-            yield from (keys, flipped(keys)) if both_ways else (keys,)
+def rearranged(
+    source: ListSource,
+    positions: np.ndarray | None,
+    both_ways: bool,
+    workshop: Workshop,
+    values: ValueContents | None = None,
+) -> SortedArcs:
+    columns, rules = carried(values)
 
-    return sort_keys(source.nodes, batches(), workshop).as_source()
+    def batches() -> Iterator[Rows]:
+        for rows in rows_in(source, "Rearranging", columns):
+            if positions is not None:  # Each half of a key is a node.
+                rows = Rows(positions[rows.keys.view(np.uint32)].view(np.uint64), rows.cells)
+            yield from (rows, flipped(rows)) if both_ways else (rows,)
+
+    return sort_rows(source.nodes, batches(), workshop, rules)
 
 
 class BuildSubject(Subject):
@@ -59,7 +68,7 @@ class BuildSubject(Subject):
     def symmetrised(self, positions: np.ndarray | None = None) -> ListSource:
         if self._is_symmetric and positions is None:
             return self.lists
-        return _rearranged(self.lists, positions, not self._is_symmetric, self._workshop)
+        return rearranged(self.lists, positions, not self._is_symmetric, self._workshop).as_source()
 
     def names(self) -> Iterator[Names]:
         if self._contents.dictionary.node_type == "string":
@@ -67,32 +76,61 @@ class BuildSubject(Subject):
 
 
 def _write_map(path: Path, dictionary: NodeDictionary, positions: np.ndarray) -> None:
+    """Two sides are each numbered from 0, and a third column says which."""
     with text_output(path) as file:
-        for indexes, ids in _ids_in_steps(dictionary):
-            file.write(pair_lines(ids, positions[indexes]))
+        if not isinstance(dictionary, Sides):
+            for indexes, ids in _ids_in_steps(dictionary):
+                file.write(pair_lines(ids, positions[indexes]))
+            return
+        for side in dictionary.ends("out"):
+            for indexes, ids in _ids_in_steps(side.own):
+                names = Names.of([side.name] * len(indexes))
+                file.write(table_lines([ids, positions[side.first + indexes] - side.first, names]))
+
+
+def _rearranged_score(score: ScoreContents, order: np.ndarray) -> ScoreContents:
+    if (values := score.values) is None or not len(order):
+        return score
+
+    def pieces() -> Iterator[np.ndarray]:
+        old = np.concatenate(list(values()))
+        return (old[order[start : start + _STEP]] for start in range(0, len(order), _STEP))
+
+    return score._replace(values=pieces)
+
+
+def _relabelled(contents: Contents, order: np.ndarray, map_path: Path, workshop: Workshop) -> Contents:
+    """The indexes themselves change, so values and scores move too."""
+    dictionary: NodeDictionary = Contiguous(len(order))
+    if isinstance(sides := contents.dictionary, Sides):
+        order = order[sides.target.holds(order).argsort(stable=True)]
+        dictionary = Sides(Contiguous(sides.source.nodes), Contiguous(sides.target.nodes))
+    positions = inverse(order)
+    _write_map(map_path, contents.dictionary, positions)
+    arcs = rearranged(contents.lists, positions, False, workshop, contents.values)
+    return replace(
+        contents,
+        lists=arcs.as_source(),
+        dictionary=dictionary,
+        values=contents.values and values_in(arcs, contents.values.kept),
+        scores=[_rearranged_score(score, order) for score in contents.scores],
+    )
 
 
 def reordered(
     contents: Contents, name: str, seed: int, workshop: Workshop, map_path: Path | None = None
 ) -> Contents:
     """The graph in the named order, without reverse lists. Given a map to write, the nodes are relabelled."""
-    nodes, dictionary = contents.lists.nodes, contents.dictionary
+    nodes = contents.lists.nodes
     workshop.context.require_memory(_BYTES_A_NODE * nodes, f"reordering {nodes:,} nodes")
     ordering = find_ordering(name if nodes else "natural")
     order = ordering.arrange(BuildSubject(contents, seed, workshop))
-    permutation = Arrays() if map_path else encode_permutation(order)
-    positions = inverse(order)
+    contents = replace(contents, reverse="symmetric" if contents.reverse == "symmetric" else None, order=name)
     if map_path:
-        _write_map(map_path, dictionary, positions)
-        dictionary = Contiguous(nodes)
-    return replace(
-        contents,
-        lists=_rearranged(contents.lists, positions, False, workshop),
-        dictionary=dictionary,
-        reverse="symmetric" if contents.reverse == "symmetric" else None,
-        order=name,
-        permutation=permutation,
-    )
+        return _relabelled(contents, order, map_path, workshop)
+    permutation = encode_permutation(order)
+    lists = rearranged(contents.lists, inverse(order), False, workshop).as_source()
+    return replace(contents, lists=lists, permutation=permutation)
 
 
 def _encoded_bits(source: ListSource, storage: Storage, workshop: Workshop) -> int:

@@ -1,5 +1,7 @@
 """Writing ids as text in bulk, with no Python object per id."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tightgraph.codec.jit import inline, kernel, subroutine
@@ -77,27 +79,16 @@ def as_names(ids: np.ndarray | Names) -> Names:
     return Names(offsets, text[: offsets[-1]])
 
 
-@inline
-def _append(names: Names, i: int, end: int, text: U8, position: int) -> int:
-    for byte in names.data[names.offsets[i] : names.offsets[i + 1]]:
-        text[position] = byte
-        position += 1
-    text[position] = end
-    return position + 1
-
-
 @kernel
-def _interleave(left: Names, right: Names, separator: int, text: U8) -> None:
-    position = 0
-    for i in range(len(left.offsets) - 1):
-        position = _append(right, i, ord("\n"), text, _append(left, i, separator, text, position))
-
-
-@kernel
-def _terminate(names: Names, text: U8) -> None:
-    position = 0
-    for i in range(len(names.offsets) - 1):
-        position = _append(names, i, ord("\n"), text, position)
+def _place(names: Names, end: int, positions: I64, text: U8) -> None:
+    """Write each name and `end` at its position, which then moves past them."""
+    for i in range(len(positions)):
+        position = positions[i]
+        for byte in names.data[names.offsets[i] : names.offsets[i + 1]]:
+            text[position] = byte
+            position += 1
+        text[position] = end
+        positions[i] = position + 1
 
 
 @kernel
@@ -125,7 +116,7 @@ def _quote(names: Names, offsets: I64, text: U8) -> None:
         offsets[i + 1] = position
 
 
-def _as_field(ids: np.ndarray | Names) -> Names:
+def as_field(ids: np.ndarray | Names) -> Names:
     """Names go in CSV quotes if they hold a quote, a tab or a line end, or could pass for a comment."""
     if not isinstance(ids, Names):
         return as_names(ids)
@@ -134,17 +125,24 @@ def _as_field(ids: np.ndarray | Names) -> Names:
     return Names(offsets, text[: offsets[-1]])
 
 
-def pair_lines(left: np.ndarray | Names, right: np.ndarray | Names, separator: str = "\t") -> memoryview:
-    """A line of two fields for each pair of ids."""
-    left, right = _as_field(left), _as_field(right)
-    text = np.empty(len(left.data) + len(right.data) + 2 * left.size, np.uint8)
-    _interleave(left, right, ord(separator), text)
+def joined_lines(columns: Sequence[Names], separator: str = "\t") -> memoryview:
+    """A line for each row, of the texts as they are."""
+    starts = sum(column.offsets for column in columns) + len(columns) * np.arange(columns[0].size + 1)
+    text = np.empty(starts[-1], np.uint8)
+    for i, column in enumerate(columns, 1):
+        _place(column, ord(separator if i < len(columns) else "\n"), starts[:-1], text)
     return text.data
+
+
+def table_lines(columns: Sequence[np.ndarray | Names], separator: str = "\t") -> memoryview:
+    """The same of ids, quoted where need be."""
+    return joined_lines([as_field(column) for column in columns], separator)
+
+
+def pair_lines(left: np.ndarray | Names, right: np.ndarray | Names, separator: str = "\t") -> memoryview:
+    return table_lines([left, right], separator)
 
 
 def lines(ids: np.ndarray | Names) -> memoryview:
     """Each id as it is, on a line of its own."""
-    names = as_names(ids)
-    text = np.empty(len(names.data) + names.size, np.uint8)
-    _terminate(names, text)
-    return text.data
+    return joined_lines([as_names(ids)])

@@ -1,9 +1,8 @@
-"""From arcs between ids to a dictionary, and sorted arcs between dense indexes."""
+"""From arcs between ids to a dictionary, and the means to turn those ids into dense indexes."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,20 +17,13 @@ from tightgraph.loaders.dictionary.integers import encode_integer_ids
 from tightgraph.loaders.disk.container import temporary_container
 from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.disk.workshop import Stored, Workshop, store
+from tightgraph.loaders.indexing.numbered_arcs import Indexer, Numbered
 from tightgraph.loaders.readers.base import Batch
-from tightgraph.loaders.sorting.arcs import KeyRun, SortedArcs, flipped, keys_of, merged_keys, write_run
+from tightgraph.loaders.sorting.arcs import KeyRun, merged_keys, write_run
+from tightgraph.loaders.sorting.rows import Rows
 
 _PIECE = 1 << 18
 _SEARCHES = 64  # that go in step, so that they fill vectors and their cache misses overlap
-
-Indexer = Callable[[np.ndarray], np.ndarray]
-
-
-class Numbered(NamedTuple):
-    """The work for one run: stored ids, and what turns them into indexes."""
-
-    ids: list[Stored]
-    indexer: Callable[[], Indexer]
 
 
 def check_node_count(nodes: int) -> None:
@@ -39,36 +31,6 @@ def check_node_count(nodes: int) -> None:
         raise GraphError(
             f"the input names more than {MAX_NODES:,} nodes, which is the most that a graph holds"
         )
-
-
-def _write_arcs(folder: Path, both_ways: bool, work: Numbered) -> tuple[list[KeyRun], int]:
-    """Also counts the loops, which are their own reverse."""
-    indexes_of = work.indexer()
-    arcs = sum(ids.size for ids in work.ids) // 2
-    keys, done, loops = np.empty(arcs * (1 + both_ways), np.uint64), 0, 0
-    for ids in work.ids:
-        for some in ids.pieces(2 * _PIECE):
-            indexes = indexes_of(some.read())
-            piece = keys_of(indexes[0::2], indexes[1::2])
-            keys[done : done + len(piece)] = piece
-            if both_ways:
-                keys[arcs + done : arcs + done + len(piece)] = flipped(piece)
-                loops += int(np.count_nonzero(indexes[0::2] == indexes[1::2]))
-            done += len(piece)
-    return write_run(folder, keys), loops
-
-
-def sort_numbered(
-    nodes: int, work: list[Numbered], both_ways: bool, workshop: Workshop
-) -> tuple[SortedArcs, int]:
-    """The sorted arcs, and how many repeats were merged. The stored ids are used up."""
-    results = workshop.run("Sorting", _write_arcs, work, both_ways)
-    given = 0
-    for ids in (ids for step in work for ids in step.ids):
-        given += ids.size // 2 * (1 + both_ways)
-        ids.delete()
-    arcs = SortedArcs(nodes, (runs for runs, _ in results), workshop)
-    return arcs, given - sum(loops for _, loops in results) - arcs.arcs
 
 
 def _offset(first: int, ids: np.ndarray) -> np.ndarray:
@@ -140,7 +102,7 @@ def _distinct_offsets(folder: Path, low: int, group: list[Stored]) -> list[KeyRu
     for ids in group:
         offsets[done : done + ids.size] = _offset(low, ids.read())
         done += ids.size
-    return write_run(folder, offsets.view(np.uint64))
+    return write_run(folder, (), Rows(offsets.view(np.uint64)))
 
 
 def _bitmap_of(groups: list[list[Stored]], low: int, words: int, workshop: Workshop) -> np.ndarray:
@@ -161,7 +123,7 @@ def _ids_in(bitmap: np.ndarray, low: int) -> Iterator[np.ndarray]:
 def _sparse_ids(stored: list[Stored], low: int, workshop: Workshop) -> Iterator[np.ndarray]:
     groups = workshop.shares(stored, lambda ids: 8 * ids.size)
     for run in merged_keys(workshop.run("Finding the nodes", _distinct_offsets, groups, low), workshop).runs:
-        yield run.keys.read().view(np.int64) + low
+        yield run.rows.keys.read().view(np.int64) + low
         run.delete()
 
 
@@ -172,17 +134,17 @@ def _dictionary_of(ids: Spool, folder: Path) -> NodeDictionary:
 
 
 def number_integers(
-    batches: list[Batch], declared: range | None, both_ways: bool, workshop: Workshop
+    batches: list[Batch], declared: range | None, workshop: Workshop
 ) -> tuple[NodeDictionary, list[Numbered]]:
     """Ids that lie close together are found with a bitmap, and others by sorting."""
     stored = [batch.integers for batch in batches if batch.integers]
-    groups = workshop.shares(stored, lambda ids: 4 * ids.size * (1 + both_ways))
     if declared is not None or not stored:
         first, nodes = (declared.start, len(declared)) if declared else (0, 0)
-        return Contiguous(nodes, first), [Numbered(group, partial(_by_offset, first)) for group in groups]
+        return Contiguous(nodes, first), [Numbered(stored, partial(_by_offset, first))]
     low, high = min(batch.low for batch in batches), max(batch.high for batch in batches)
     words = (high - low) // 64 + 1
     is_dense = words <= min(workshop.step_bytes // 16, sum(ids.size for ids in stored))
+    groups = workshop.shares(stored, lambda ids: 4 * ids.size)
     bitmap = _bitmap_of(groups, low, words, workshop) if is_dense else None
     distinct = _SharedSpool(workshop.folder)
     for piece in _sparse_ids(stored, low, workshop) if bitmap is None else _ids_in(bitmap, low):
@@ -195,7 +157,7 @@ def number_integers(
         ones = np.bitwise_count(bitmap.view(np.uint64))
         table = np.column_stack((bitmap, ones.cumsum(dtype=np.int64) - ones)).ravel()
         indexer = partial(_by_rank, low, store(workshop.folder, table))
-    return dictionary, [Numbered(group, indexer) for group in groups]
+    return dictionary, [Numbered(stored, indexer)]
 
 
 class _SharedSpool:

@@ -1,5 +1,7 @@
 """The names of a graph's nodes, from a file beside it. Opening them from the cache imports nothing heavy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -21,21 +23,26 @@ def _encoded(path: Path, nodes: int | None, workshop: Workshop, encoding: str | 
     return encode_node_names(path, nodes, encoding, workshop)
 
 
-def _dictionary_in(container: Container) -> NodeDictionary:
+def dictionary_in(container: Container) -> NodeDictionary:
     nodes, first_id = container.arrays.integers("shape", 2)
     return open_dictionary(nodes, first_id, container.arrays.under("ids"))
 
 
 def read_names(path: Path, nodes: int | None, encoding: str | None, workshop: Workshop) -> NodeDictionary:
     """There must be `nodes` of them, if that is known."""
-    return _dictionary_in(temporary_container(_encoded(path, nodes, workshop, encoding), workshop.folder))
+    return dictionary_in(temporary_container(_encoded(path, nodes, workshop, encoding), workshop.folder))
+
+
+@contextmanager
+def modest_workshop(parent: Path) -> Iterator[Workshop]:
+    with build_folder(parent) as folder:
+        yield Workshop(folder, BuildContext(_MEMORY, spool=partial(FileSpool, folder=folder)))
 
 
 def cached_names(path: Path, nodes: int, encoding: str | None = None) -> tuple[Container, NodeDictionary]:
     def write(destination: Path) -> None:
-        with build_folder(destination.parent) as folder:
-            context = BuildContext(_MEMORY, spool=partial(FileSpool, folder=folder))
-            write_container(destination, _encoded(path, nodes, Workshop(folder, context), encoding))
+        with modest_workshop(destination.parent) as workshop:
+            write_container(destination, _encoded(path, nodes, workshop, encoding))
 
     container = cached("names", [path, *parts_of([path])], write, key=(nodes, encoding))
-    return container, _dictionary_in(container)
+    return container, dictionary_in(container)

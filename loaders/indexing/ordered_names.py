@@ -1,7 +1,7 @@
 """Making the dictionary for a file of names, whose order is the graph's and cannot change."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -99,9 +99,13 @@ def _encode_strings(path: Path, kept: list[StoredNames], order: _Order, workshop
 
 
 def encode_node_names(path: Path, nodes: int | None, encoding: str | None, workshop: Workshop) -> Pieces:
+    return encode_ordered(names_in(path, encoding), path, nodes, workshop)
+
+
+def encode_ordered(batches: Iterable[Names], path: Path, nodes: int | None, workshop: Workshop) -> Pieces:
     """The dictionary's arrays under `ids/`, and `shape`: its nodes and its first id."""
     order, kept = _Order(), []
-    for names in names_in(path, encoding):
+    for names in batches:
         order.see(names)
         kept.append(store_names(workshop.folder, names))
     count = sum(stored.lengths.size for stored in kept)

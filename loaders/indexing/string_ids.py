@@ -23,9 +23,10 @@ from tightgraph.loaders.dictionary.printing import as_names
 from tightgraph.loaders.dictionary.strings import encode_names
 from tightgraph.loaders.disk.container import temporary_container
 from tightgraph.loaders.disk.workshop import Stored, Workshop, store
-from tightgraph.loaders.indexing.integer_ids import Indexer, Numbered, check_node_count
+from tightgraph.loaders.indexing.integer_ids import check_node_count
+from tightgraph.loaders.indexing.numbered_arcs import Indexer, Numbered
 from tightgraph.loaders.readers.base import Batch, StoredNames, store_names
-from tightgraph.loaders.sorting.arcs import KeyRun, SortedArcs, keys_of, lists_in, write_run
+from tightgraph.loaders.sorting.arcs import KeyRun, SortedArcs, lists_in, write_run
 from tightgraph.loaders.sorting.merging import Range
 from tightgraph.loaders.sorting.names import (
     WORD,
@@ -40,6 +41,7 @@ from tightgraph.loaders.sorting.names import (
     with_spare,
     write_names,
 )
+from tightgraph.loaders.sorting.rows import Rows, keys_of
 
 _AHEAD = 8
 _ID_BYTES = 28  # for each id, beside its text: its offset and its share of the table
@@ -145,7 +147,7 @@ def _rank_run(folder: Path, run: TaggedNames) -> tuple[StoredNames, Stored]:
 
 def _write_indexes(folder: Path, work: tuple[Stored, int]) -> list[KeyRun]:
     stored, names_before = work
-    return write_run(folder, stored.read() + np.uint64(names_before))
+    return write_run(folder, (), Rows(stored.read() + np.uint64(names_before)))
 
 
 def _by_table(order: Stored, pairs: Range) -> Indexer:

@@ -85,6 +85,7 @@ class Reading:
     comments: int = 0
     first_name: str | None = None  # the first id that is no integer, and its place
     layout: "Layout | None" = None
+    id_columns: tuple[str, ...] = ()  # what a header calls the sources and the targets
 
     @property
     def arcs(self) -> int:

@@ -166,6 +166,7 @@ def read(text: Text, job: Job) -> Reading:
     header = layout.header or ()
     reading.details |= {"delimiter": _delimiter_name(layout), "header": "yes" if header else "no"}
     reading.details["columns"] = described(layout.columns, header)
+    reading.id_columns = tuple(header[i] for i in layout.columns if i < len(header))
     if title and job.first_part:  # The summary speaks of the first part only.
         reading.warnings.append(f"{text.source.name}: {', '.join(title)} was passed over as a title")
     elif title:

@@ -26,6 +26,7 @@ class ReadArcs(NamedTuple):
     lists_both_ways: bool  # whether the batches already hold the reverse of each arc
     values: tuple[ValueColumn, ...]  # in the order of --value, and of each batch's values
     understood: dict[str, str]  # for the summary
+    id_columns: tuple[str, ...] = ()  # what a header calls the sources and the targets
 
 
 def check_count(path: Path, nodes: int, options: ReadOptions) -> None:
@@ -113,6 +114,7 @@ def joined(parts: list[Path], readings: list[Reading], options: ReadOptions) -> 
         first.lists_both_ways,
         tuple(column for column, _ in columns),
         understood,
+        first.id_columns,
     )
 
 

@@ -45,9 +45,10 @@ class ScoreRows(NamedTuple):
 class Scores(NamedTuple):
     columns: tuple[ValueColumn, ...]  # integers or floats
     batches: list[ScoreRows]
+    id_column: str
 
 
-_Read = Iterator[tuple[tuple[Kept, ...], ScoreRows]]
+_Read = Iterator[tuple[str, tuple[Kept, ...], ScoreRows]]
 
 
 def _columns(names: Sequence[str], is_numeric: Sequence[bool], place: str) -> tuple[int, tuple[Kept, ...]]:
@@ -110,7 +111,7 @@ def _in_text(text: Text, workshop: Workshop) -> _Read:
     column, kept = _columns(names, is_numeric, text.source.place(header.line))
     text.skip_to(header.line + 1)
     step = partial(_read_block, text, dialect, len(names), column, kept, workshop.folder)
-    return ((kept, rows) for rows in workshop.context.map(step, text.blocks(dialect)))
+    return ((names[column], kept, rows) for rows in workshop.context.map(step, text.blocks(dialect)))
 
 
 def _in_table(source: Input, kind: str, workshop: Workshop) -> _Read:
@@ -134,7 +135,7 @@ def _in_table(source: Input, kind: str, workshop: Workshop) -> _Read:
                 stored(workshop.folder, cells_of(cells, types[i], name, place), place)
                 for (name, i), cells in zip(kept, others, strict=True)
             )
-            yield kept, ScoreRows(store_names(workshop.folder, ids.cells), values)
+            yield table.columns[column], kept, ScoreRows(store_names(workshop.folder, ids.cells), values)
             done += ids.size
 
 
@@ -152,7 +153,7 @@ def read_scores(path: Path, encoding: str | None, workshop: Workshop) -> Scores:
                     if is_table
                     else _in_text(Text(source, encoding), workshop)
                 )
-                for kept, rows in read:
+                for id_column, kept, rows in read:  # noqa: B007
                     names = names or [name for name, _ in kept]
                     if names != [name for name, _ in kept]:
                         raise source.error(f"its scores are not those of the other parts, {listed(names)}")
@@ -168,4 +169,5 @@ def read_scores(path: Path, encoding: str | None, workshop: Workshop) -> Scores:
     return Scores(
         tuple(column for column, _ in columns),
         [rows._replace(values=tuple(pieces[i] for _, pieces in columns)) for i, rows in enumerate(batches)],
+        id_column,
     )

@@ -101,6 +101,7 @@ def read_table(name: str, kind: str, table: duckdb.DuckDBPyRelation, job: Job) -
     if max(columns) >= len(table.columns):
         raise GraphError(f"{name}: it has only {len(table.columns)} columns; give the right --columns")
     reading = Reading(kind, details={"columns": described(columns, table.columns)})
+    reading.id_columns = tuple(table.columns[i] for i in columns)
     if all(table.types[column].id in INTEGERS for column in columns):
         selected = [f"#{column + 1}::BIGINT" for column in columns]
     else:

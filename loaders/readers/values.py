@@ -107,7 +107,7 @@ def too_many_labels(name: str) -> str:
     )
 
 
-def _check_exact_as_floats(name: str, pieces: Sequence[StoredCells]) -> None:
+def check_exact_as_floats(name: str, pieces: Sequence[StoredCells]) -> None:
     for piece in pieces:
         if piece.kind == "integer" and piece.numbers.dtype == np.int64:
             numbers = piece.numbers.read()
@@ -135,7 +135,7 @@ def in_line(name: str, pieces: Sequence[StoredCells]) -> tuple[ValueColumn, list
             )
     kind: Kind = max((piece.kind for piece in filled), key=_WIDEST_LAST.index, default="integer")
     if kind == "float":
-        _check_exact_as_floats(name, filled)
+        check_exact_as_floats(name, filled)
     labels: set[str] = set()
     for piece in filled:
         labels.update(piece.labels)

@@ -65,8 +65,10 @@ class ArcValue:
     def __init__(self, record: ValueRecord, arrays: Arrays, starts: dict[str, Starts], arcs: int) -> None:
         self.name, self.record, self.arrays = record.name, record, arrays
         self.type = ValueType(record.kind, _labels_in(arrays) if record.kind == "label" else ())
+        coding = open_coding(arrays)
+        self.divisor_bits = coding.divisor_bits
         self.columns = {
-            direction: Column(self.type, index, open_coding(arrays), arrays.under(direction), arcs)
+            direction: Column(self.type, index, coding, arrays.under(direction), arcs)
             for direction, index in starts.items()
         }
 

@@ -25,6 +25,7 @@ class Kept(NamedTuple):
 
     record: ValueRecord
     labels: tuple[str, ...] = ()
+    divisor_bits: int | None = None  # of the coding that it had, if it comes from a stored graph
 
     @property
     def type(self) -> ValueType:
@@ -49,9 +50,10 @@ class ScoreContents(NamedTuple):
     values: Stream | None = None  # in index order. None is to be computed once the lists are encoded.
 
 
-def _completed(record: R, encoder: ColumnEncoder) -> R:
+def _completed(record: R, encoder: ColumnEncoder, errors_add_up: bool = True) -> R:
+    """The record's own error is that of an earlier rounding."""
     low, high = encoder.ends.tolist() or (None, None)
-    error = max(record.error, encoder.error)
+    error = record.error + encoder.error if errors_add_up else max(record.error, encoder.error)
     return record.model_copy(
         update={"low": low, "high": high, "has_nulls": encoder.has_nulls, "error": error}
     )
@@ -70,7 +72,8 @@ def value_pieces(values: ValueContents, records: list[ValueRecord], context: Bui
         for i, kept in enumerate(values.kept):
             encoder = ColumnEncoder(kept.type, values.out.columns[i], kept.record.precision)
             encoder.prefer_table()
-            records.append(_completed(kept.record, encoder))
+            is_rounded_again = kept.record.merge == "sum" or kept.divisor_bits != encoder.coding.divisor_bits
+            records.append(_completed(kept.record, encoder, is_rounded_again))
             yield from prefixed(f"values/{i}", encoder.coding.pieces())
             if kept.record.kind == "label":
                 text = json.dumps(kept.labels, separators=(",", ":")).encode()

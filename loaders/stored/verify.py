@@ -6,19 +6,29 @@ from tightgraph.codec.common import progress
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.codec.querying.scanning import arcs_by_run
+from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
+from tightgraph.loaders.dictionary.sides import Sides
+from tightgraph.loaders.stored.attached import Record
 from tightgraph.loaders.stored.graph import Graph
 
 _SAMPLES_A_RUN = 64
 _IDS_A_STEP = 1 << 18
 
 
+def _mixed(words: np.ndarray) -> np.ndarray:
+    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        words = (words ^ (words >> np.uint64(31))) * np.uint64(multiplier)
+    return words
+
+
+def _hashes(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    return _mixed((sources.astype(np.uint64) << np.uint64(32)) | targets)
+
+
 def _fingerprint(sources: np.ndarray, targets: np.ndarray) -> int:
     """A hash of a set of arcs that does not depend on their order."""
-    mixed = (sources.astype(np.uint64) << np.uint64(32)) | targets
-    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-        mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(multiplier)
-    return int(mixed.sum())
+    return int(_hashes(sources, targets).sum())
 
 
 def _check_lists(decoder: Decoder, is_reverse: bool) -> int:
@@ -52,6 +62,44 @@ def _check_ids(dictionary: NodeDictionary) -> None:
             advance(len(indexes))
 
 
+def _check_sides(graph: Graph, sides: Sides) -> None:
+    for sources, run in arcs_by_run(graph.forward, "Checking the sides"):
+        if sides.target.holds(sources).any() or sides.source.holds(run.targets).any():
+            raise DamagedData("an arc does not lead from a source to a target")
+    if not graph.backward:
+        raise DamagedData("a graph with two sides lacks its predecessors")
+
+
+def _check_range(record: Record, labels: int, values: np.ndarray) -> None:
+    filled = values[~is_null(values)]
+    if len(filled) < len(values) and not record.has_nulls:
+        raise DamagedData(f"{record.name} has nulls, and the header says that it has none")
+    if len(filled):
+        low, high = filled.min().item(), filled.max().item()
+        if record.low is None or record.high is None or low < record.low or high > record.high:
+            raise DamagedData(f"{record.name} lies outside the range that the header gives")
+        if record.kind == "label" and not 0 <= low <= high < labels:
+            raise DamagedData(f"{record.name} has a label that the graph does not list")
+
+
+def _check_values(graph: Graph, direction: str) -> int:
+    """Returns a hash of the arcs with their values."""
+    first = done = fingerprint = 0
+    for sources, run in arcs_by_run(graph.decoder(direction), f"Checking values, {direction}"):
+        arcs = _hashes(sources, run.targets) if direction == "out" else _hashes(run.targets, sources)
+        for value in graph.arc_values.values():
+            column = value[direction]
+            if not np.array_equal(
+                column.starts.of(np.arange(first, first + run.size + 1)), done + run.offsets
+            ):
+                raise DamagedData("the index of the values does not fit the lists")
+            values = column.between(done, done + len(sources))
+            _check_range(value.record, len(value.type.labels), values)
+            arcs = _mixed(arcs ^ values.view(np.uint64))
+        first, done, fingerprint = first + run.size, done + len(sources), fingerprint + int(arcs.sum())
+    return fingerprint % 2**64
+
+
 def verify(graph: Graph) -> None:
     """Checksums, then a full decode. Raises DamagedData."""
     for container in graph.storage.containers:
@@ -59,5 +107,15 @@ def verify(graph: Graph) -> None:
     fingerprint = _check_lists(graph.forward, is_reverse=False)
     if graph.backward and _check_lists(graph.backward, is_reverse=True) != fingerprint:
         raise DamagedData("the predecessors are not the reverse of the successors")
-    if not isinstance(graph.dictionary, Contiguous):
-        _check_ids(graph.dictionary)
+    for dictionary in [side.own for side in graph.sides.ends("out")] if graph.sides else [graph.dictionary]:
+        if not isinstance(dictionary, Contiguous):
+            _check_ids(dictionary)
+    if graph.sides:
+        _check_sides(graph, graph.sides)
+    if graph.arc_values:
+        fingerprint = _check_values(graph, "out")
+        if graph.backward and _check_values(graph, "in") != fingerprint:
+            raise DamagedData("the values of the predecessors are not those of the successors")
+    for score in graph.node_scores.values():
+        for piece in score.pieces():
+            _check_range(score.record, 0, piece)

@@ -13,11 +13,10 @@ import numpy as np
 import zstandard
 
 from tightgraph.codec.common.errors import GraphError
-from tightgraph.codec.querying.scanning import arcs_by_run
 from tightgraph.loaders.dictionary import Names, NodeDictionary
-from tightgraph.loaders.dictionary.printing import lines, pair_lines
+from tightgraph.loaders.dictionary.printing import joined_lines, lines, table_lines
 from tightgraph.loaders.disk.files import replacing
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.writers.tables import Table, as_text
 
 _STEP = 1 << 17  # ids turned to text at a time
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
@@ -45,11 +44,11 @@ def text_output(path: Path) -> Iterator[IO[bytes]]:
             yield file
 
 
-def write_arcs(graph: Graph, file: IO[bytes], dictionary: NodeDictionary, separator: str = "\t") -> None:
-    for sources, run in arcs_by_run(graph.forward, "Exporting"):
-        for start in range(0, len(sources), _STEP):
-            left, right = (dictionary.ids_of(side[start : start + _STEP]) for side in (sources, run.targets))
-            file.write(pair_lines(left, right, separator))
+def write_table(table: Table, file: IO[bytes], has_header: bool, separator: str = "\t") -> None:
+    if has_header:
+        file.write(table_lines([Names.of([name]) for name in table.names], separator))
+    for piece in table.pieces:
+        file.write(joined_lines(list(map(as_text, piece)), separator))
 
 
 def write_ids(dictionary: NodeDictionary, file: IO[bytes]) -> None:

@@ -1,21 +1,26 @@
 """`export`: one function per format."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.formats.bv import Settings
-from tightgraph.loaders.dictionary import Contiguous
+from tightgraph.loaders.dictionary import Contiguous, NodeDictionary
 from tightgraph.loaders.disk.files import replacing
+from tightgraph.loaders.stored.attached import ArcValue
 from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.webgraph.paths import SUFFIXES, names_of, sibling, transpose_of
 from tightgraph.loaders.stored.webgraph.writer import write_webgraph
-from tightgraph.loaders.writers.edge_list import text_output, write_arcs, write_ids
+from tightgraph.loaders.writers.edge_list import text_output, write_ids, write_table
 from tightgraph.loaders.writers.npz import write_npz
+from tightgraph.loaders.writers.tables import Table, arcs_table, ends_of, scores_table
 
 _OTHERS_INDEXES = (".ef", ".obl", ".dcf")
+
+Values = Sequence[ArcValue]
 
 _log = logging.getLogger("tightgraph")
 
@@ -28,9 +33,8 @@ def _spare_inputs(graph: Graph, *outputs: Path) -> None:
             raise GraphError(f"{output} is part of the graph being exported; write somewhere else")
 
 
-def _keep_ids(graph: Graph, stem: Path, first_number: int, written: ExitStack) -> Path | None:
+def _keep_ids(dictionary: NodeDictionary, stem: Path, first_number: int, written: ExitStack) -> Path | None:
     """For formats that number their nodes: say what the numbers stand for, in a file if need be."""
-    dictionary = graph.dictionary
     if isinstance(dictionary, Contiguous) or str(stem) == "-":
         if not isinstance(dictionary, Contiguous) or dictionary.first_id != first_number:
             _log.warning(
@@ -43,30 +47,67 @@ def _keep_ids(graph: Graph, stem: Path, first_number: int, written: ExitStack) -
     return path
 
 
-def _edges(graph: Graph, output: Path, written: ExitStack) -> None:
-    write_arcs(graph, written.enter_context(text_output(output)), graph.dictionary)
+def _keep_matrix_ids(graph: Graph, output: Path, first_number: int, written: ExitStack) -> None:
+    if not graph.sides:
+        _keep_ids(graph.dictionary, output, first_number, written)
+    for side in graph.sides.ends("out") if graph.sides else ():
+        stem = output if str(output) == "-" else sibling(output, f".{side.name}")
+        _keep_ids(side.own, stem, first_number, written)
 
 
-def _mtx(graph: Graph, output: Path, written: ExitStack) -> None:
-    file = written.enter_context(text_output(output))
-    file.write(b"%%MatrixMarket matrix coordinate pattern general\n")
-    file.write(b"%d %d %d\n" % (graph.nodes, graph.nodes, graph.arcs))
-    write_arcs(graph, file, Contiguous(graph.nodes, 1), " ")
-    _keep_ids(graph, output, 1, written)
+def _entries(values: Values) -> ArcValue | None:
+    """A matrix has one number for each arc: the first value that can be that."""
+    fitting = (one for one in values if one.type.kind in ("integer", "float") and not one.record.has_nulls)
+    chosen = next(fitting, None)
+    if others := [value.name for value in values if value is not chosen]:
+        _log.warning(
+            "a matrix holds one value, a number without nulls, so %s is left out; --value chooses it, and "
+            "edges and parquet hold all",
+            ", ".join(others),
+        )
+    return chosen
 
 
-def _npz(graph: Graph, output: Path, written: ExitStack) -> None:
-    write_npz(graph.forward, written.enter_context(replacing(output)))
-    _keep_ids(graph, output, 0, written)
+def _edges(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+    table = arcs_table(graph, ends_of(graph), values)
+    write_table(table, written.enter_context(text_output(output)), has_header=bool(values))
 
 
-def _parquet(graph: Graph, output: Path, written: ExitStack) -> None:
+def _mtx(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+    file, entries = written.enter_context(text_output(output)), _entries(values)
+    field = b"pattern" if entries is None else b"real" if entries.type.kind == "float" else b"integer"
+    rows, columns = (side.nodes for side in ends_of(graph))
+    file.write(b"%%%%MatrixMarket matrix coordinate %s general\n" % field)
+    file.write(b"%d %d %d\n" % (rows, columns, graph.arcs))
+    numbers = Contiguous(rows, 1), Contiguous(graph.nodes, 1 + columns - graph.nodes)
+    write_table(arcs_table(graph, numbers, [entries] if entries else []), file, False, " ")
+    _keep_matrix_ids(graph, output, 1, written)
+
+
+def _npz(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+    (sources, targets), entries = ends_of(graph), _entries(values)
+    file = written.enter_context(replacing(output))
+    write_npz(graph.forward, (sources.nodes, targets.nodes), entries["out"] if entries else None, file)
+    _keep_matrix_ids(graph, output, 0, written)
+
+
+def _write_parquet(table: Table, output: Path, written: ExitStack) -> None:
     from tightgraph.loaders.writers.parquet import write_parquet
 
-    write_parquet(graph, written.enter_context(replacing(output)), output.parent)
+    write_parquet(table, written.enter_context(replacing(output)), output.parent)
 
 
-def _webgraph(graph: Graph, output: Path, written: ExitStack) -> None:
+def _parquet(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+    _write_parquet(arcs_table(graph, ends_of(graph), values), output, written)
+
+
+def _webgraph(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+    if graph.sides:
+        raise GraphError(
+            "a WebGraph graph has one kind of node; export two sides as edges, parquet, mtx or npz"
+        )
+    if values:
+        _log.warning("a WebGraph graph holds no values, so they are left out; edges and parquet hold them")
     basename = output.with_suffix("") if output.suffix in SUFFIXES else output
     transpose = sibling(basename, "-t")
     _spare_inputs(graph, sibling(basename, ".graph"), sibling(transpose, ".graph"))
@@ -75,7 +116,7 @@ def _webgraph(graph: Graph, output: Path, written: ExitStack) -> None:
     write_webgraph(graph.forward, basename, settings, written)
     if graph.backward:
         write_webgraph(graph.backward, transpose, settings, written)
-    ids = _keep_ids(graph, basename, 0, written)
+    ids = _keep_ids(graph.dictionary, basename, 0, written)
     for index in (sibling(base, ending) for base in (basename, transpose) for ending in _OTHERS_INDEXES):
         if index.exists():
             _log.warning("%s was there before, and gives other tools wrong lists if it is stale", index)
@@ -89,13 +130,30 @@ def _webgraph(graph: Graph, output: Path, written: ExitStack) -> None:
 _WRITERS = {"edges": _edges, "webgraph": _webgraph, "mtx": _mtx, "parquet": _parquet, "npz": _npz}
 
 
-def export(graph: Graph, output: Path, format_name: str) -> None:
-    """No file takes its place until all are written."""
+def export(graph: Graph, output: Path, format_name: str, names: Sequence[str] = ()) -> None:
+    """`names` are the values to write, if not all. No file takes its place until all are written."""
+    for name in set(names) - set(graph.arc_values):
+        raise GraphError(f"{graph.name} has no value {name}; it has {', '.join(graph.arc_values) or 'none'}")
+    values = [graph.arc_values[name] for name in dict.fromkeys(names or graph.arc_values)]
     if str(output) == "-" and format_name not in ("edges", "mtx"):
         raise GraphError(f"{format_name} cannot go to standard output; name a file with -o")
     _spare_inputs(graph, output)
     with ExitStack() as written:
-        _WRITERS[format_name](graph, output, written)
+        _WRITERS[format_name](graph, values, output, written)
+
+
+def export_scores(graph: Graph, output: Path, format_name: str) -> None:
+    """A row for each node, in place of the arcs."""
+    if not graph.node_scores:
+        raise GraphError(f"{graph.name} has no scores; build it with --score or --scores")
+    if format_name != "edges" and (format_name != "parquet" or str(output) == "-"):
+        raise GraphError("scores are written as tab-separated text, or to a .parquet file")
+    _spare_inputs(graph, output)
+    with ExitStack() as written:
+        if format_name == "parquet":
+            _write_parquet(scores_table(graph), output, written)
+        else:
+            write_table(scores_table(graph), written.enter_context(text_output(output)), has_header=True)
 
 
 def group_graph(graph: Graph) -> Graph:

@@ -1,4 +1,4 @@
-"""Parquet with the columns `source` and `target`, written by DuckDB."""
+"""A table as Parquet, written by DuckDB."""
 
 import shutil
 from pathlib import Path
@@ -10,29 +10,49 @@ import numpy as np
 
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
-from tightgraph.codec.querying.scanning import arcs_by_run
+from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.disk.workshop import build_folder
-from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.tables.database import database
+from tightgraph.loaders.writers.tables import Cells, Column, Table, labels_of, with_gaps
+
+_TYPES = {
+    "integer": nanoarrow.int64(),
+    "float": nanoarrow.float64(),
+    "date": nanoarrow.date32(),
+    "time": nanoarrow.timestamp("us", "UTC"),
+}
 
 
-def _column(ids: np.ndarray | Names) -> Any:
-    if isinstance(ids, Names):
-        return nanoarrow.c_array_from_buffers(nanoarrow.large_string(), ids.size, [None, *ids])
-    return nanoarrow.c_array(ids.astype(np.int64), nanoarrow.int64())
+def _strings(names: Names, validity: np.ndarray | None = None) -> Any:
+    return nanoarrow.c_array_from_buffers(nanoarrow.large_string(), names.size, [validity, *names])
 
 
-def write_parquet(graph: Graph, file: IO[bytes], beside: Path) -> None:
-    kind = "VARCHAR" if graph.dictionary.node_type == "string" else "BIGINT"
+def _array(column: Column) -> Any:
+    if isinstance(column, Names):
+        return _strings(column)
+    if not isinstance(column, Cells):
+        return nanoarrow.c_array(column.astype(np.int64), nanoarrow.int64())
+    kind, values = column
+    is_filled = ~is_null(values)
+    validity = np.packbits(is_filled, bitorder="little")
+    if kind.kind == "label":
+        return _strings(with_gaps(labels_of(kind, values[is_filled]), is_filled), validity)
+    values = values.astype(np.int32) if kind.kind == "date" else values
+    return nanoarrow.c_array_from_buffers(_TYPES[kind.kind], len(values), [validity, values])
+
+
+def write_parquet(table: Table, file: IO[bytes], beside: Path) -> None:
     with build_folder(beside) as folder, database(BuildContext(), folder) as connection:
         try:
-            connection.execute(f"CREATE TABLE arcs (source {kind}, target {kind})")
-            for sources, run in arcs_by_run(graph.forward, "Exporting"):
-                columns = [_column(graph.dictionary.ids_of(side)) for side in (sources, run.targets)]
-                schema = nanoarrow.struct({"source": columns[0].schema, "target": columns[1].schema})
-                rows = nanoarrow.c_array_from_buffers(schema, len(sources), [None], children=columns)
-                connection.from_arrow(nanoarrow.Array(rows)).insert_into("arcs")
+            for number, piece in enumerate(table.pieces):
+                arrays = list(map(_array, piece))
+                schema = nanoarrow.struct(
+                    {name: one.schema for name, one in zip(table.names, arrays, strict=True)}
+                )
+                rows = nanoarrow.c_array_from_buffers(schema, len(arrays[0]), [None], children=arrays)
+                relation = connection.from_arrow(nanoarrow.Array(rows))
+                (relation.insert_into if number else relation.create)("arcs")
             connection.table("arcs").write_parquet(str(folder / "arcs.parquet"), compression="zstd")
         except duckdb.Error as error:
             raise GraphError(f"writing Parquet in {beside} failed: {str(error).splitlines()[0]}") from None

@@ -19,7 +19,8 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.building.build import BuildOptions, build
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.disk.workshop import Workshop
-from tightgraph.loaders.indexing.integer_ids import number_integers, sort_numbered
+from tightgraph.loaders.indexing.integer_ids import number_integers
+from tightgraph.loaders.indexing.numbered_arcs import sort_numbered
 from tightgraph.loaders.readers.base import store_batch
 from tightgraph.loaders.sorting.arcs import lists_in, reverse_of
 from tightgraph.loaders.sorting.names import sorted_by_name
@@ -122,8 +123,8 @@ def test_indexes_past_2_to_the_31(tmp_path):
     ids = [0, 1, *range(2**31 - 50, 2**31 + 50), *range(nodes - 100, nodes)]
     given = np.random.default_rng(0).choice(ids, (6, 10_000))
     batches = [store_batch(tmp_path, batch) for batch in given]
-    _, work = number_integers(batches, range(nodes), False, workshop)
-    forward, _ = sort_numbered(nodes, work, False, workshop)
+    _, work = number_integers(batches, range(nodes), workshop)
+    forward, _ = sort_numbered(nodes, batches, [work], False, workshop)
     arcs = set(map(tuple, given.reshape(-1, 2).tolist()))
     for stored, wanted in ((forward, arcs), (reverse_of(forward.as_source(), workshop), flipped(arcs))):
         found = []

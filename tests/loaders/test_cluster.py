@@ -19,7 +19,8 @@ from tightgraph.codec.csr.chunks import chunks_of
 from tightgraph.loaders.building.build import BuildOptions, build
 from tightgraph.loaders.building.cluster_encoding import chunk_bounds
 from tightgraph.loaders.disk.workshop import Workshop
-from tightgraph.loaders.sorting.arcs import keys_of, sort_keys
+from tightgraph.loaders.sorting.arcs import sort_rows
+from tightgraph.loaders.sorting.rows import Rows, keys_of
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -165,7 +166,7 @@ def test_chunks_are_cut_where_a_local_build_cuts_them(tmp_path, monkeypatch, nod
         monkeypatch.setattr(f"{module}.CHUNK_WEIGHT", 4096)
     rng, workshop = np.random.default_rng(nodes), Workshop(tmp_path, BuildContext(SMALL))
     sources = (rng.random(60_000) ** 4 * nodes / 2).astype(int)  # Hubs first, and no arcs in the second half.
-    arcs = sort_keys(nodes, [keys_of(sources, rng.integers(0, nodes, len(sources)))], workshop)
+    arcs = sort_rows(nodes, [Rows(keys_of(sources, rng.integers(0, nodes, len(sources))))], workshop)
     firsts = [chunk.first for chunk in chunks_of(arcs.as_source(), block)]
     assert chunk_bounds(arcs, block, workshop) == [*firsts, nodes]
 
@@ -204,15 +205,15 @@ def test_a_scheduler_that_is_not_there(tmp_path, parts):
 
 def test_a_worker_killed_in_the_middle_of_a_step(tmp_path, cluster):
     def die_while_sorting():
-        import tightgraph.loaders.indexing.integer_ids
+        import tightgraph.loaders.indexing.numbered_arcs
 
-        write_run = tightgraph.loaders.indexing.integer_ids.write_run
+        write_run = tightgraph.loaders.indexing.numbered_arcs.write_run
 
-        def write_half(folder, keys):
-            write_run(folder, keys[: len(keys) // 2])
+        def write_half(folder, rules, rows):
+            write_run(folder, rules, rows.take(slice(rows.size // 2)))
             os.kill(os.getpid(), 9)
 
-        tightgraph.loaders.indexing.integer_ids.write_run = write_half
+        tightgraph.loaders.indexing.numbered_arcs.write_run = write_half
 
     doomed = next(iter(cluster.client.nthreads()))
     cluster.client.run(die_while_sorting, workers=[doomed])

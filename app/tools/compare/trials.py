@@ -145,7 +145,8 @@ def compare(
         workshop_for(Path(tempfile.gettempdir()), options.memory) as workshop,
         blaming(stored_input(inputs, options.reading) or inputs[0]),
     ):
-        original = prepared(load(inputs, options.reading, workshop).contents, options.undirected, workshop)
+        lists_alone = replace(load(inputs, options, workshop).contents, values=None, scores=())
+        original = prepared(lists_alone, options.undirected, workshop)
         trials = _Trials(original, options, workshop)
         with progress.task("Comparing", len(orders) * len(candidates), "builds") as advance:
             for order in orders:

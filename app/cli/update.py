@@ -1,0 +1,51 @@
+"""`tightgraph update`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tightgraph.app.cli.info import attached_rows, merges_in
+from tightgraph.app.cli.keeping import score_option, scores_option, value_option
+from tightgraph.app.cli.options import layout_options, memory_option
+from tightgraph.app.tools.terminal import table
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("graph", metavar="OLD", type=_PATH)
+@click.option("--add", multiple=True, type=_PATH, metavar="INPUT", help="Arcs to add. Repeatable.")
+@click.option(
+    "--remove", multiple=True, type=_PATH, metavar="INPUT", help="Arcs to remove first. Repeatable."
+)
+@click.option("-o", "--output", required=True, type=_PATH, help="The .tg file to write, which may be OLD.")
+@value_option("Where the added arcs have a value, if that is not where the first input had it.")
+@score_option
+@scores_option
+@memory_option
+@layout_options
+def command(
+    graph: Path, add: tuple[Path, ...], remove: tuple[Path, ...], output: Path, **options: Any
+) -> None:
+    """Add arcs to a stored graph, and remove others.
+
+    The new graph keeps the old one's codec, order, directions, sides, values and rules for repeats. Computed
+    scores are computed again. An INPUT is whatever build reads, but for a stored graph.
+    """
+    from tightgraph.loaders.building.build import BuildOptions
+    from tightgraph.loaders.updating.update import update
+
+    done = update(graph, add, remove, output, BuildOptions(**options))
+    info = done.info
+    rows = [
+        ("removed", f"{done.removed:,}"),
+        ("matched no arc", f"{done.unmatched:,}"),
+        ("added", f"{done.added:,}"),
+        ("repeats merged", f"{done.merged:,}{merges_in(info)}"),
+        ("nodes", f"{info['nodes']:,} ({done.new_nodes:,} new)"),
+        ("arcs", f"{info['arcs']:,}"),
+        *attached_rows(info),
+        ("written", f"{click.format_filename(output)}, {info['bytes']:,} bytes"),
+    ]
+    click.echo(table(rows, text_columns=2))

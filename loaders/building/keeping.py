@@ -1,0 +1,135 @@
+"""Which values a build keeps and by which rules, and their way through each rearrangement of the arcs."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.readers import ReadOptions
+from tightgraph.loaders.readers.values import ValueColumn
+from tightgraph.loaders.sorting.arcs import Columns, SortedArcs
+from tightgraph.loaders.sorting.rows import Rule
+from tightgraph.loaders.stored.attached import Record, ValueRecord
+from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
+
+R = TypeVar("R", bound=Record)
+
+_NAME = re.compile(r"\w[\w.\- ]{0,63}(?<! )")
+_CHOICES = {"--merge": ("max", "min", "sum"), "--precision": (8, 16), "--score": ("pagerank", "indegree")}
+
+
+@dataclass(frozen=True)
+class KeepOptions(ReadOptions):
+    count: str | None = None
+    merge: Mapping[str, str] = field(default_factory=dict)
+    latest: str | None = None
+    precision: Mapping[str, int] = field(default_factory=dict)
+    score: tuple[str, ...] = ()  # those to compute
+    scores: tuple[Path, ...] = ()  # tables of them
+
+    @property
+    def reading(self) -> ReadOptions:
+        return ReadOptions(**{option.name: getattr(self, option.name) for option in fields(ReadOptions)})
+
+    @property
+    def value_names(self) -> list[str]:
+        return [name for name, _ in self.values] + ([self.count] if self.count is not None else [])
+
+
+def check_distinct(names: Sequence[str]) -> None:
+    folded = [name.casefold() for name in names]
+    for i, name in enumerate(names):
+        if folded[i] in folded[:i]:
+            raise GraphError(f"two values or scores are called {name}; each needs a name of its own")
+
+
+def check_known(
+    flag: str, names: Sequence[str], known: Sequence[str], mend: str = "keep it with --value"
+) -> None:
+    for name in names:
+        if name not in known:
+            choices = f"it can name {', '.join(known)}" if known else mend
+            raise GraphError(f"{flag} cannot name {name}; {choices}")
+
+
+def check_keeping(options: KeepOptions) -> None:
+    """All that can be refused before anything is read."""
+    for name in options.value_names:
+        if not _NAME.fullmatch(name):
+            raise GraphError(
+                f"a value cannot be called {name!r}. Give it a name of up to 64 letters, digits and "
+                "underscores, as in --value NAME=COLUMN"
+            )
+    check_distinct([*options.value_names, *options.score])
+    given = (options.merge.values(), options.precision.values(), options.score)
+    for (flag, choices), chosen in zip(_CHOICES.items(), given, strict=True):
+        for wrong in set(chosen) - set(choices):
+            raise GraphError(f"{flag} cannot be {wrong}; choose from {', '.join(map(str, choices))}")
+    if options.latest in options.merge:
+        raise GraphError(f"--latest and --merge both say what to keep of {options.latest}; give one of them")
+    if options.bipartite and (options.undirected or options.names or options.nodes is not None):
+        raise GraphError(
+            "--bipartite takes each side's ids from the input and stores both directions, so leave out "
+            "--undirected, --names and --nodes"
+        )
+
+
+def with_rules(kept: Sequence[Kept], options: KeepOptions) -> list[Kept]:
+    """Each value's own rule, but for what --merge and --latest say."""
+    names = [record.name for record, *_ in kept if record.column is not None]
+    check_known("--merge", list(options.merge), names)
+    check_known("--latest", [options.latest] if options.latest else [], names)
+    ruled = []
+    for one in kept:
+        name, kind, merge = one.record.name, one.record.kind, str(one.record.merge)
+        if options.latest and name in names:
+            merge = "latest" if name == options.latest else "row"
+        merge = options.merge.get(name, merge)
+        if merge == "sum" and kind not in ("integer", "float"):
+            raise GraphError(f"{name} is a {kind}, which has no sum; give --merge {name}=max or min")
+        ruled.append(one._replace(record=one.record.model_copy(update={"merge": merge})))
+    merges = {one.record.merge for one in ruled}
+    if "row" in merges and "latest" not in merges:
+        raise GraphError(
+            "--merge names the value by which this graph picks the latest row; give another --latest"
+        )
+    return ruled
+
+
+def kept_of(columns: Sequence[ValueColumn], options: KeepOptions) -> list[Kept]:
+    kept = [
+        Kept(ValueRecord(name=name, column=column, kind=read.kind), read.labels)
+        for (name, column), read in zip(options.values, columns, strict=True)
+    ]
+    counted = [Kept(ValueRecord(name=options.count, merge="sum"))] if options.count else []
+    return with_rules(kept + counted, options)
+
+
+def with_precision(record: R, options: KeepOptions) -> R:
+    """Integers are exact in any case. The precision is recorded for fractions that an update may bring."""
+    if record.name not in options.precision:
+        return record
+    if record.kind not in ("integer", "float"):
+        raise GraphError(f"--precision rounds floats, and {record.name} is a {record.kind}")
+    return record.model_copy(update={"precision": options.precision[record.name]})
+
+
+def rules_of(kept: Sequence[Kept]) -> list[Rule]:
+    return [Rule(one.record.name, one.record.merge, one.record.kind == "float") for one in kept]
+
+
+def carried(values: ValueContents | None) -> tuple[Columns, list[Rule]]:
+    """What a sort of the successors takes along."""
+    return (values.out.columns, rules_of(values.kept)) if values else ((), [])
+
+
+def columns_of(arcs: SortedArcs) -> ArcColumns:
+    columns = [partial(arcs.column, i) for i in range(len(arcs.rules))]
+    return ArcColumns(lambda: (run.degrees for run in arcs()), columns)
+
+
+def values_in(arcs: SortedArcs, kept: Sequence[Kept]) -> ValueContents | None:
+    return ValueContents(kept, columns_of(arcs)) if kept else None

@@ -1,0 +1,169 @@
+"""An update from end to end."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.formats.registry import find_codec
+from tightgraph.codec.orderings.permutation import encode_permutation, in_index_order, inverse
+from tightgraph.codec.values.encoder import Stream
+from tightgraph.codec.values.kinds import ValueType
+from tightgraph.loaders.building.build import BuildOptions, check_build, put_in_place, workshop_for
+from tightgraph.loaders.building.keeping import carried, values_in
+from tightgraph.loaders.building.loading import contents_of
+from tightgraph.loaders.building.reorder import rearranged
+from tightgraph.loaders.building.scoring import outdated, with_scores
+from tightgraph.loaders.disk.files import Stamp
+from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.sorting.arcs import Columns, reverse_of
+from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
+from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.opening import blaming, open_stored
+from tightgraph.loaders.stored.tg import Contents, open_tg, write_tg
+from tightgraph.loaders.updating.changes import Additions, additions, removals
+from tightgraph.loaders.updating.merging import Changes, Merger, Renumbering
+from tightgraph.loaders.updating.widening import Conversion
+
+_BYTES_A_POSITION = 40  # for a graph with an ordering: both permutations, and the forms they might take
+
+
+@dataclass(frozen=True)
+class Updated:
+    """What an update did. An undirected graph's edge counts as two arcs, but as one removal."""
+
+    added: int  # arcs that the graph did not have, once the removals were done
+    removed: int
+    merged: int  # added arcs that repeat one of the graph or one another
+    unmatched: int  # removals that found no arc
+    new_nodes: int
+    info: dict[str, Any]  # of the new graph
+
+
+def _reversed(changes: Changes, kept: Sequence[Kept], workshop: Workshop) -> Changes:
+    added = reverse_of(changes.added.as_source(), workshop, *carried(values_in(changes.added, kept)))
+    return Changes(added, reverse_of(changes.removed.as_source(), workshop))
+
+
+def _converted(column: Stream, conversion: Conversion) -> Iterator[np.ndarray]:
+    return map(conversion, column())
+
+
+def _old_columns(old: ValueContents | None, which: ArcColumns | None, kept: Sequence[Kept]) -> Columns:
+    if not (old and which):
+        return ()
+    return [
+        partial(_converted, column, Conversion(before.type, now.type))
+        for column, before, now in zip(which.columns, old.kept, kept, strict=True)
+    ]
+
+
+def _spread_score(score: ScoreContents, renumbering: Renumbering) -> ScoreContents:
+    """New nodes have nulls."""
+    kind, values = ValueType(score.record.kind), score.values
+
+    def pieces() -> Iterator[np.ndarray]:
+        first = done = 0
+        for piece in values() if values else ():
+            yield (spread := renumbering.spread(piece, first, kind.null))
+            first, done = first + len(piece), done + len(spread)
+        yield np.full(renumbering.nodes - done, kind.null, kind.dtype)
+
+    return score._replace(values=values and pieces)
+
+
+def _merged(
+    graph: Graph, old: Contents, added: Additions, changes: Changes, workshop: Workshop
+) -> tuple[Contents, Merger]:
+    """Also the merger of the successors, which will have counted the changes once it has been read."""
+    renumbering, context = Renumbering(graph.nodes, added.places), workshop.context
+    is_symmetric, values = old.reverse == "symmetric", old.values
+    stores_reverse = graph.backward and not is_symmetric and not find_codec(graph.storage.codec).bidirectional
+    forward = Merger(
+        graph.forward, renumbering, changes, _old_columns(values, values and values.out, added.kept), context
+    )
+    backward = None
+    if graph.backward and (stores_reverse or (values and values.back)):
+        columns = _old_columns(values, values and values.back, added.kept)
+        backward = Merger(
+            graph.backward, renumbering, _reversed(changes, added.kept, workshop), columns, context
+        )
+    contents = Contents(
+        forward.as_source(),
+        added.dictionary,
+        "symmetric" if is_symmetric else backward.as_source() if backward and stores_reverse else None,
+        graph.storage.order,
+        values=values
+        and ValueContents(added.kept, forward.columns(), backward.columns() if backward else None),
+        scores=[_spread_score(score, renumbering) for score in outdated(old.scores)],
+    )
+    if graph.storage.bits.get("permutation"):
+        return _in_stored_order(graph, contents, added.places, changes, workshop)
+    return contents, forward
+
+
+def _in_stored_order(
+    graph: Graph, contents: Contents, places: np.ndarray, changes: Changes, workshop: Workshop
+) -> tuple[Contents, Merger]:
+    """Old nodes keep their positions and new ones follow, so the stored lists merge as they lie."""
+    nodes = graph.nodes + len(places)
+    workshop.context.require_memory(_BYTES_A_POSITION * nodes, f"keeping the order of {nodes:,} nodes")
+    positions = in_index_order(
+        graph.storage.containers[0].arrays.under("permutation"), np.arange(graph.nodes)
+    )
+    # The last is for removals that name unknown nodes.
+    positions = np.insert(
+        positions.astype(np.uint32), np.append(places, graph.nodes), np.arange(graph.nodes, nodes + 1)
+    )
+    changes = Changes(*(rearranged(arcs.as_source(), positions, False, workshop) for arcs in changes))
+    appended = Renumbering(graph.nodes, np.full(len(places), graph.nodes))
+    forward = Merger(graph.forward.in_stored_order(), appended, changes, (), workshop.context)
+    if graph.backward and contents.reverse not in (None, "symmetric"):
+        backward = Merger(
+            graph.backward.in_stored_order(), appended, _reversed(changes, (), workshop), (), workshop.context
+        )
+        contents = replace(contents, reverse=backward.as_source())
+    permutation = encode_permutation(inverse(positions[:-1]))
+    return replace(contents, lists=forward.as_source(), permutation=permutation), forward
+
+
+def update(
+    path: Path, add: Sequence[Path], remove: Sequence[Path], output: Path, options: BuildOptions
+) -> Updated:
+    """Of `options`, those count that say how to read, the scores and `memory`. `output` may be `path`."""
+    if not (add or remove or options.scores or options.score):
+        raise GraphError("there is nothing to do; give --add, --remove, --score or --scores")
+    if [*add, *remove].count(Path("-")) > 1:
+        raise GraphError("standard input can be read only once")
+    check_build([*add, *remove], output, options)
+    graph = open_stored(path)
+    own = graph.storage.files[0]
+    is_in_place = output.exists() and any(output.samefile(file.path) for file in graph.storage.files)
+    if is_in_place and own is not graph.storage.containers[0].file:
+        raise GraphError(
+            f"{output} is part of a WebGraph graph, and an update is a .tg file; write to another"
+        )
+    codec = find_codec(graph.storage.codec)
+    with workshop_for(output.parent, options.memory) as workshop, blaming(path):
+        old = contents_of(graph)
+        added = additions(path, add, old, options.reading, workshop)
+        removed, listed = removals(remove, old, added.dictionary, options.reading, workshop)
+        contents, merger = _merged(graph, old, added, Changes(added.arcs, removed), workshop)
+        contents = with_scores(contents, options, workshop, added.id_columns)
+        staged = workshop.folder / "graph.tg"
+        write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)
+        info = open_tg(staged).info() | {"name": output.stem}
+        if is_in_place and Stamp.of(output)[:2] != own.stamp[:2]:
+            raise GraphError(
+                f"{output} was replaced during this update, and is left as it now is; update it again"
+            )
+        put_in_place(staged, output)
+    gone, gone_loops, repeated = merger.tally
+    unmatched = listed - ((gone + gone_loops) // 2 if old.reverse == "symmetric" else gone)
+    return Updated(
+        added.arcs.arcs - repeated, gone, added.repeats + repeated, unmatched, len(added.places), info
+    )

@@ -1,0 +1,77 @@
+"""One type for a value's old and new cells, as a build from scratch would find: 2 and 2.5 are floats."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.values.kinds import ValueType, is_null
+from tightgraph.loaders.readers.values import (
+    FAMILIES,
+    MICROSECONDS_A_DAY,
+    MOST_LABELS,
+    StoredCells,
+    ValueColumn,
+    check_exact_as_floats,
+    too_many_labels,
+)
+from tightgraph.loaders.stored.attaching import Kept
+
+
+def widened(old: Kept, new: ValueColumn, pieces: Sequence[StoredCells]) -> Kept:
+    record, place = old.record, next((piece.place for piece in pieces if piece.place), None)
+    if place is None:
+        return old
+    if record.low is None or record.high is None:  # Only nulls, so far.
+        kind, labels = new.kind, new.labels
+    elif FAMILIES[record.kind] != FAMILIES[new.kind]:
+        raise GraphError(
+            f"{place}: the value {record.name} is {FAMILIES[new.kind]} here, and {FAMILIES[record.kind]} in "
+            f"the graph. Mend the column, or name the right one with --value {record.name}=COLUMN"
+        )
+    else:
+        kind = new.kind if new.kind in ("float", "time") else record.kind
+        labels = tuple(sorted({*old.labels, *new.labels}))
+        if (record.kind, kind) == ("integer", "float") and max(-record.low, record.high) > 2**53:
+            raise GraphError(
+                f"{place} or below: the value {record.name} has fractions here, and the graph has integers "
+                "that are too large to be kept exactly as floats. Mend the column"
+            )
+    if len(labels) > MOST_LABELS:
+        raise GraphError(f"{place}: {too_many_labels(record.name)}")
+    if record.merge == "sum" and kind not in ("integer", "float"):
+        raise GraphError(f"{place}: the value {record.name} is summed, so it must be a number")
+    if kind == "float":
+        check_exact_as_floats(record.name, pieces)
+    return old._replace(record=record.model_copy(update={"kind": kind}), labels=labels)
+
+
+def _places_of(labels: Sequence[str], among: Sequence[str]) -> np.ndarray:
+    places = {label: place for place, label in enumerate(among)}
+    return np.array([places[label] for label in labels], np.int64)
+
+
+def new_cells(pieces: Sequence[StoredCells], read: ValueColumn, wanted: ValueType) -> list[StoredCells]:
+    places = _places_of(read.labels, wanted.labels)
+    return [
+        piece._replace(kind=wanted.kind, codes=None if piece.codes is None else places[piece.codes])
+        for piece in pieces
+    ]
+
+
+class Conversion:
+    """Of the old values."""
+
+    def __init__(self, old: ValueType, new: ValueType) -> None:
+        self._old, self._new, self._is_needed = old, new, old != new
+        self._places = _places_of(old.labels, new.labels) if old.kind == new.kind else ()
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        if not self._is_needed:
+            return values
+        is_filled = ~is_null(values)
+        filled, converted = values[is_filled], np.full(len(values), self._new.null, self._new.dtype)
+        if len(self._places):
+            filled = np.take(self._places, filled)
+        converted[is_filled] = filled * MICROSECONDS_A_DAY if self._old.kind == "date" else filled
+        return converted
