@@ -61,7 +61,9 @@ def _holds_all(side: Side, table: Scores) -> bool:
 def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str]) -> Side:
     """By the name of its column of ids, or else because only one side has them all."""
     both, named = sides.ends("out"), table.id_column.casefold()
-    fitting = [side for side, column in zip(both, id_columns, strict=False) if column.casefold() == named]
+    fitting = [
+        side for side, column in zip(both, id_columns or (), strict=False) if column.casefold() == named
+    ]
     fitting = fitting or [side for side in both if _holds_all(side, table)]
     if len(fitting) != 1:
         raise GraphError(

@@ -63,15 +63,19 @@ def _split(folder: Path, batch: Batch) -> tuple[Batch, Batch]:
 def number_ids(
     read: ReadArcs, two_sided: bool, workshop: Workshop, as_text: Sequence[bool] = (False, False)
 ) -> list[Numbering]:
-    """One numbering from 0, or one for each side. `as_text` says of each whether integers are names too."""
+    """One numbering from 0, or one for each side. `as_text` says of each whether integers are names too.
+
+    Lone nodes come after the arcs, where the sort does not reach them. Of two sides, they are sources.
+    """
     if not two_sided:
-        return [_number(read.batches, read.ids, as_text[0], workshop)]
-    halves = workshop.run("Separating the sides", _split, read.batches)
-    for batch in read.batches:
+        return [_number([*read.batches, *read.lone], read.ids, as_text[0], workshop)]
+    halves = workshop.run("Separating the sides", _split, [*read.batches, *read.lone])
+    for batch in (*read.batches, *read.lone):
         batch._replace(values=()).delete()
+    sources, targets = [pair[0] for pair in halves], [pair[1] for pair in halves[: len(read.batches)]]
     return [
-        _number([pair[end] for pair in halves], declared, as_text[end], workshop)
-        for end, declared in enumerate((read.ids, read.target_ids))
+        _number(sources, read.ids, as_text[0], workshop),
+        _number(targets, read.target_ids, as_text[1], workshop),
     ]
 
 

@@ -1,6 +1,7 @@
 """Reading all the parts of one graph, and seeing that they fit together."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -27,6 +28,7 @@ class ReadArcs(NamedTuple):
     values: tuple[ValueColumn, ...]  # in the order of --value, and of each batch's values
     understood: dict[str, str]  # for the summary
     id_columns: tuple[str, ...] = ()  # what a header calls the sources and the targets
+    lone: Sequence[Batch] = ()  # nodes that are listed without arcs, each as an arc to itself
 
 
 def check_count(path: Path, nodes: int, options: ReadOptions) -> None:

@@ -58,15 +58,8 @@ def _read(inputs: Sequence[Path], old: Contents, options: ReadOptions, workshop:
         options, bipartite=isinstance(old.dictionary, Sides), undirected=old.reverse == "symmetric"
     )
     if not inputs:
-        return ReadArcs(
-            [],
-            None,
-            None,
-            False,
-            False,
-            tuple(ValueColumn(name, "integer") for name, _ in options.values),
-            {},
-        )
+        columns = tuple(ValueColumn(name, "integer") for name, _ in options.values)
+        return ReadArcs([], None, None, False, False, columns, {}, id_columns=(), lone=[])
     for path in inputs:
         if stored_input([path], options):
             raise GraphError(f"{path} is a whole graph, not a list of changes; export its edges first")
