@@ -11,6 +11,8 @@ import click
 
 from tightgraph.app.server.settings import NOT_FLAGS, Settings, flag_of, load_settings
 
+_MOST_NAMED = 20
+
 
 def _setting_flags(function: Callable[..., None]) -> Callable[..., None]:
     """A flag for each setting. Left out, it is None, and the environment or the default decides."""
@@ -30,7 +32,8 @@ def _setting_flags(function: Callable[..., None]) -> Callable[..., None]:
 
 def _announce(settings: Settings, url: str, examples: dict[str, str | None]) -> None:
     header = ' -H "Authorization: Bearer $TIGHTGRAPH_TOKEN"' if settings.bearer_token() else ""
-    click.echo(f"Serving {', '.join(examples) or 'no graph yet'} at {url}")
+    names = ", ".join(examples) if len(examples) <= _MOST_NAMED else f"{len(examples):,} graphs"
+    click.echo(f"Serving {names or 'no graph yet'} at {url}")
     for name, node in examples.items():
         if node is not None:
             query = f"{url}/v1/graphs/{quote(name, safe='')}/successors?node={quote(node, safe=':/')}"

@@ -8,7 +8,7 @@ import sys
 import threading
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +21,9 @@ from tightgraph.app.server.http.context import Service
 from tightgraph.app.server.http.gateway import Gateway
 from tightgraph.app.server.http.responder import Responder
 from tightgraph.app.server.logs import configure_logs
-from tightgraph.app.server.metrics.store import MetricsStore, new_metrics_folder
+from tightgraph.app.server.metrics.store import MetricsStore
 from tightgraph.app.server.settings import Settings, load_settings
+from tightgraph.app.server.shared_folder import new_shared_folder
 from tightgraph.app.server.warming import Warmer
 from tightgraph.codec.querying.kept import set_kept_bytes
 
@@ -69,7 +70,7 @@ def create_app(fast_path: bool = True) -> ASGIApp:
     configure_logs(settings)
     folder = settings.metrics_dir
     if folder is None:
-        atexit.register((private := new_metrics_folder()).cleanup)
-        folder = Path(private.name)
+        atexit.register((private := ExitStack()).close)
+        folder = private.enter_context(new_shared_folder())
     service = create_service(settings, folder)
     return create_gateway(service, lambda: load(service, strict=True), fast_path)

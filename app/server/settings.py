@@ -24,6 +24,12 @@ class Settings(BaseSettings):
     demo: bool = Field(False, description="Serve the demo graph while the folders hold no other")
     preload: bool = Field(False, description="Read each graph into memory before serving it")
     watch_interval: float = Field(0.5, gt=0, le=86400, description="Seconds between looks for changed graphs")
+    check_at_start: ByteSize = Field(
+        ByteSize(256 << 20), ge=0, description="Most bytes whose checksums are checked before ready"
+    )
+    check_rate: ByteSize = Field(
+        ByteSize(64 << 20), ge=1024, description="Bytes a second at which the rest are checked"
+    )
     token: SecretStr | None = Field(None, description="Bearer token that requests must carry")
     token_file: Path | None = Field(None, description="File that holds the bearer token")
     max_body_bytes: ByteSize = Field(ByteSize(16 << 20), ge=1, description="Largest request body")
@@ -48,6 +54,11 @@ class Settings(BaseSettings):
     @classmethod
     def _split(cls, paths: Any) -> Any:
         return list(filter(None, paths.split(os.pathsep))) if isinstance(paths, str) else paths
+
+    @property
+    def follow_interval(self) -> float:
+        """Seconds between a process's looks at the roster, which is one small read."""
+        return min(self.watch_interval / 2, 0.1)
 
     def bearer_token(self) -> bytes | None:
         if self.token_file and self.token:

@@ -31,6 +31,31 @@ def _open_if_sound(path: Path) -> Container | None:
     return None
 
 
+def family_of(kind: str, source: Path) -> Path:
+    """How the names of all that is kept about `source` begin."""
+    return cache_folder() / kind / _digest(str(source.resolve()))
+
+
+def note_source(family: Path, source: Path) -> None:
+    """So that `prune` can tell when the family is no longer needed."""
+    with suppress(OSError):
+        family.with_suffix(".source").write_bytes(os.fsencode(source.resolve()))
+
+
+def prune() -> None:
+    """Remove what was made from files that have gone. If their folder has too, it may only be unmounted."""
+    for note in cache_folder().glob("*/*.source"):
+        with suppress(OSError):
+            source = Path(os.fsdecode(note.read_bytes()))
+            if not source.exists() and source.parent.is_dir():
+                for path in note.parent.glob(f"{note.stem}*"):
+                    path.unlink()
+
+
+def is_cached(file: MappedFile) -> bool:
+    return Path(os.fsdecode(file.location)).parent.parent == cache_folder().resolve()
+
+
 def cached(
     kind: str, sources: Sequence[Path], write: Callable[[Path], object], key: object = None
 ) -> Container:
@@ -56,6 +81,8 @@ def cached(
         fcntl.flock(lock, fcntl.LOCK_EX)
         if container := _open_if_sound(path):  # Another process made it while this one waited.
             return container
+        if sources:
+            note_source(path.with_name(family), sources[0])
         write(path)
         for outdated in set(path.parent.glob(f"{family}-*.tg")) - {path}:
             outdated.unlink(missing_ok=True)

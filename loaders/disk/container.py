@@ -100,6 +100,10 @@ def is_container(path: Path) -> bool:
         return file.read(len(MAGIC)) == MAGIC
 
 
+def _steps_in_place(content: np.ndarray) -> Iterable[np.ndarray]:
+    return (content[start : start + _CHECK_STEP] for start in range(0, len(content), _CHECK_STEP))
+
+
 class Container:
     """Opening reads the header only."""
 
@@ -142,15 +146,14 @@ class Container:
             raise DamagedData("the file gives two different format versions")
         return parsed, PREAMBLE.size + length
 
-    def verify(self) -> None:
-        """Check every byte that opening did not."""
+    def verify(self, steps_of: Callable[[np.ndarray], Iterable[np.ndarray]] = _steps_in_place) -> None:
+        """Check every byte that opening did not. `steps_of` reads a part of `file.data`, piece by piece."""
         if any(padding.any() for padding in self._padding):
             raise DamagedData("the padding between two sections is not blank")
         with progress.task("Checking", len(self.file.data), "B") as advance:
             for name, array in self.arrays.items():
-                content, checksum = array.view(np.uint8), 0
-                for start in range(0, len(content), _CHECK_STEP):
-                    step = content[start : start + _CHECK_STEP]
+                checksum = 0
+                for step in steps_of(array.view(np.uint8)):
                     checksum = zlib.crc32(step.data, checksum)
                     advance(len(step))
                 if checksum != self._checksums[name]:

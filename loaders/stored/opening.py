@@ -1,15 +1,16 @@
 """Opening a stored graph, whichever kind it is."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 from tightgraph.codec.common.errors import DamagedData, GraphError
-from tightgraph.loaders.disk.container import is_container
+from tightgraph.loaders.disk.container import Container, is_container
+from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.stored.graph import Graph
-from tightgraph.loaders.stored.tg import open_tg
+from tightgraph.loaders.stored.tg import graph_in, open_tg
 from tightgraph.loaders.stored.webgraph.paths import basename_of
 
 
@@ -50,3 +51,14 @@ def open_stored(path: Path, names: Path | None = None, encoding: str | None = No
                 "If it lists edges, convert it with 'tightgraph build'"
             )
         return open_tg(path)
+
+
+def graph_of_files(files: Sequence[MappedFile], name: str) -> Graph:
+    """Another graph over the `storage.files` of an open one. It reads no file by name."""
+    if len(files) == 1:
+        return graph_in(Container(files[0]), name)
+    from tightgraph.loaders.stored.webgraph.reader import webgraph_of_files
+
+    graph = webgraph_of_files(files, name)
+    graph.reopen = partial(open_stored, files[0].path.absolute())
+    return graph

@@ -12,48 +12,27 @@ import httpx
 import numpy as np
 import psutil
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.processes import COMMAND, environment, eventually, free_port, refusal, serving
 from tests.support.served import HUB, ROWS
+from tests.support.workers import from_each_worker, replace_worker, samples, total
 from tightgraph.app.server.metrics import report, store
 
 LIST = "/v1/graphs/plain/successors"
 
 
-def samples(server):
-    families = text_string_to_metric_families(httpx.get(f"{server.url}/metrics", trust_env=False).text)
-    return [sample for family in families for sample in family.samples]
-
-
-def total(server, name, **labels):
-    chosen = (
-        s for s in samples(server) if s.name == f"tightgraph_{name}" and labels.items() <= s.labels.items()
-    )
-    return sum(sample.value for sample in chosen)
-
-
 def ask_each_worker(server, count):
-    """With the others stopped, a new connection can only go to the one."""
-    for worker in server.workers():
-        others = [other for other in server.workers() if other != worker]
-        for other in others:
-            other.suspend()
-        with httpx.Client(base_url=server.url, timeout=120, trust_env=False) as client:
-            assert [client.get(f"{LIST}?node={node}").json()["successors"] for node in range(count)] == ROWS[
-                :count
-            ]
-            assert client.get(f"{LIST}?node=9999").status_code == 404
-        for other in others:
-            other.resume()
+    def ask(client):
+        assert client.get(f"{LIST}?node=9999").status_code == 404
+        return [client.get(f"{LIST}?node={node}").json()["successors"] for node in range(count)]
+
+    assert from_each_worker(server, ask) == [ROWS[:count]] * 2
 
 
 def test_metrics_are_right_across_workers_and_their_deaths(graph_folder):
     with serving(graph_folder / "plain.tg", "--workers", 2) as server:
         ask_each_worker(server, 20)
-        victim = server.workers()[0]
-        victim.kill()
-        eventually(lambda: len(server.workers()) == 2 and victim not in server.workers())
+        replace_worker(server, server.workers()[0])
         eventually(lambda: len([s for s in samples(server) if s.name == "tightgraph_resident_bytes"]) == 2)
         ask_each_worker(server, 20)
         route = {"graph": "plain", "route": "successors", "method": "GET"}

@@ -11,6 +11,7 @@ import pytest
 
 from tests.support.graphs import store, web_like
 from tests.support.processes import eventually, serving
+from tests.support.workers import rename_in
 from tightgraph import open_graph
 from tightgraph.loaders.writers.export import export
 
@@ -23,11 +24,6 @@ QUICK = ("--watch-interval", 0.02)
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("versions")
     return [store(folder / f"{i}.tg", rows) for i, rows in enumerate(VERSIONS)]
-
-
-def rename_in(content, destination):
-    (hidden := destination.with_name(".incoming")).write_bytes(content)
-    hidden.rename(destination)
 
 
 def serves(server, rows, name="g"):
@@ -116,11 +112,13 @@ def test_copying_over_a_served_file_is_never_answered_wrongly_and_mends_itself(f
 
 def test_damage_met_by_a_query_is_a_500_and_the_server_stays(tmp_path):
     rows = [[]] * 1008 + [[5, 700, 2000]] * 2 + [[]] * 2000
-    content = bytearray(store(tmp_path / "g.tg", rows, predecessors=False).read_bytes())
-    start = content.index(b"\xff" * 126) + 126
-    content[start : start + 2] = bytes(2)
-    rename_in(content, tmp_path / "g.tg")
-    with serving(tmp_path) as server:
+    path = store(tmp_path / "g.tg", rows, predecessors=False)
+    with serving(tmp_path, "--watch-interval", 1000) as server:
+        before = path.stat()
+        with path.open("r+b") as file:  # As a failing disk would, after the check.
+            file.seek(file.read().index(b"\xff" * 126) + 126)
+            file.write(bytes(2))
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
         answer = server.get("/v1/graphs/g/successors?node=1008")
         assert (answer.status_code, "tightgraph verify" in answer.json()["detail"]) == (500, True)
         assert server.get("/v1/graphs/g/successors?node=3").json()["count"] == 0

@@ -268,6 +268,10 @@ class Health(BaseModel):
     status: Literal["ok", "ready"]
 
 
+class Readiness(Health):
+    out_of_service: int = Field(0, description="How many graphs of the served folders cannot be served")
+
+
 class ProblemDocument(BaseModel):
     """RFC 9457."""
 

@@ -10,7 +10,6 @@ from tightgraph.app.server.http.context import GraphRequest, service_of
 from tightgraph.app.server.http.responder import HEAVY
 from tightgraph.app.server.http.schemas import GraphName, problems
 from tightgraph.app.server.metrics import report
-from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries.answer import Answer, Limits
 from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.writers.picture import matrix_png
@@ -25,9 +24,9 @@ router = APIRouter(tags=["status"], responses=problems(401))
 @router.get(
     "/v1/graphs", response_model=schemas.Graphs, response_model_exclude_unset=True, responses=problems(503)
 )
-async def graphs(request: Request) -> Any:
+def graphs(request: Request) -> Any:
     """Every graph being served."""
-    await readyz(request)
+    service_of(request).catalog.require_loaded()
     return {
         "graphs": [served.graph.info() for _, served in sorted(service_of(request).catalog.graphs.items())]
     }
@@ -71,7 +70,10 @@ def stats(request: Request) -> Any:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 def metrics(request: Request) -> Response:
     """Counters and histograms for Prometheus."""
-    return Response(report.prometheus_text(service_of(request).metrics), media_type=_PROMETHEUS)
+    service = service_of(request)
+    return Response(
+        report.prometheus_text(service.metrics, service.catalog.roster.read()), media_type=_PROMETHEUS
+    )
 
 
 @router.get("/healthz", response_model=schemas.Health)
@@ -80,9 +82,9 @@ async def healthz() -> Any:
     return {"status": "ok"}
 
 
-@router.get("/readyz", response_model=schemas.Health, responses=problems(503))
+@router.get(
+    "/readyz", response_model=schemas.Readiness, response_model_exclude_defaults=True, responses=problems(503)
+)
 async def readyz(request: Request) -> Any:
-    """The graphs are open and the kernels compiled. Needs no token."""
-    if not service_of(request).catalog.is_ready:
-        raise Problem(503, "the server is still opening its graphs and compiling kernels")
-    return {"status": "ready"}
+    """Every worker has opened the graphs, and those that the server needs are in service. Needs no token."""
+    return {"status": "ready", "out_of_service": service_of(request).catalog.require_ready()}

@@ -1,7 +1,7 @@
 """The counters as Prometheus text, and as percentiles for a person."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from tightgraph.app.server.metrics.layout import ARCS, BOUNDS, DECODE_SUM, EXPRESS, REQUEST_SUM, REQUESTS
+from tightgraph.app.server.metrics.standing import Standing, standing_families
 from tightgraph.app.server.metrics.store import MetricsStore
 from tightgraph.app.server.metrics.totals import totals
 
@@ -29,11 +30,12 @@ def _cumulative(counts: np.ndarray) -> list[tuple[str, float]]:
 
 
 class _Families(Collector):
-    def __init__(self, metrics: MetricsStore) -> None:
-        self._metrics = metrics
+    def __init__(self, metrics: MetricsStore, graphs: Mapping[str, Standing]) -> None:
+        self._metrics, self._graphs = metrics, graphs
 
     def collect(self) -> Iterator[Metric]:
         yield from self._traffic()
+        yield from standing_families(self._graphs)
         yield from self._workers()
 
     def _traffic(self) -> list[Metric]:
@@ -75,8 +77,8 @@ class _Families(Collector):
         return [resident, faults]
 
 
-def prometheus_text(metrics: MetricsStore) -> bytes:
-    return generate_latest(_Families(metrics))
+def prometheus_text(metrics: MetricsStore, graphs: Mapping[str, Standing]) -> bytes:
+    return generate_latest(_Families(metrics, graphs))
 
 
 def percentiles(counts: np.ndarray) -> dict[str, float] | None:

@@ -9,7 +9,6 @@ Times are large, so only so many rows get their own. What finds no room is count
 
 import fcntl
 import os
-import tempfile
 import threading
 import weakref
 from bisect import bisect_left
@@ -133,14 +132,6 @@ def names_in(records: np.ndarray) -> dict[int, str]:
         number: records[number].tobytes()[1:].rstrip(b"\0").decode(errors="replace")
         for number in np.flatnonzero(records[:, 0]).tolist()
     }
-
-
-def new_metrics_folder(parent: Path | None = None) -> tempfile.TemporaryDirectory[str]:
-    """In memory where the system has a folder for that, so that no count waits for a disk."""
-    in_memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
-    return tempfile.TemporaryDirectory(
-        prefix="tightgraph-", dir=parent or in_memory, ignore_cleanup_errors=True
-    )
 
 
 def _take_slot(folder: Path) -> int:

@@ -7,23 +7,27 @@ Workers are forked, so that they share the imported code and a replacement is re
 import ipaddress
 import logging
 import multiprocessing
+import resource
 import signal
 import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing.connection import wait
+from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from tightgraph.app.server.metrics.store import new_metrics_folder
+from tightgraph.app.server.catalog.held import hold
+from tightgraph.app.server.catalog.roster import Entries, Roster, keep_roster_in_memory
 from tightgraph.app.server.process.worker import Report, run_worker
 from tightgraph.app.server.settings import Settings
+from tightgraph.app.server.shared_folder import STARTING, new_shared_folder
 from tightgraph.codec.common.errors import GraphError
 
 _BACKLOG = 2048
 _RESTART_PAUSE = 0.2  # so that workers that die at once do not spin
 _EXIT_GRACE = 3
+_ENOUGH_DESCRIPTORS = 1 << 16
 
 _log = logging.getLogger("tightgraph")
 
@@ -51,41 +55,72 @@ def _url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
+def _allow_more_descriptors() -> None:
+    """The usual soft limit of 1,024 is for programs that use select()."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _ENOUGH_DESCRIPTORS if hard == resource.RLIM_INFINITY else min(hard, _ENOUGH_DESCRIPTORS)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 class _Supervisor:
-    def __init__(self, settings: Settings, listener: socket.socket, metrics_folder: Path) -> None:
-        self._settings, self._listener, self._metrics_folder = settings, listener, metrics_folder
-        self._reports, self._reporting = multiprocessing.Pipe(duplex=False)
+    def __init__(self, settings: Settings, listener: socket.socket, folder: Path) -> None:
+        self._settings, self._listener, self._folder = settings, listener, folder
+        keep_roster_in_memory(folder)
+        self._roster = Roster(folder)
+        self._held: Entries = {}
+        self._reports: list[Connection] = []  # A pipe for each loading worker, or long reports would mingle.
         self._workers: list[BaseProcess] = []
         self._is_stopping = False
 
     def run(self, on_ready: Callable[[Report], None]) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._ask_to_stop)
+        (self._folder / STARTING).touch()
         self._workers = [self._start(is_first=True) for _ in range(self._settings.workers)]
         loading = len(self._workers)
         try:
             while not self._is_stopping:
-                wait([self._reports, *(worker.sentinel for worker in self._workers)], timeout=0.1)
-                if self._reports.poll():
-                    report = self._reports.recv()
+                sentinels = (worker.sentinel for worker in self._workers)
+                wait([*self._reports, *sentinels], self._settings.follow_interval)
+                report = self._next_report()
+                self._hold_files()
+                if report:
                     if report.error and loading > 0:
                         raise GraphError(report.error)
                     if report.error:
                         _log.error("a new worker could not load the graphs: %s", report.error)
                     if (loading := loading - 1) == 0:
+                        (self._folder / STARTING).unlink()
                         on_ready(report)
                 elif not self._is_stopping:
                     self._replace_the_dead(is_loading=loading > 0)
         finally:
             self._drain()
 
+    def _next_report(self) -> Report | None:
+        for pipe in [pipe for pipe in self._reports if pipe.poll()]:
+            self._reports.remove(pipe)
+            with pipe, suppress(EOFError, OSError):  # Its worker has died.
+                return pipe.recv()
+        return None
+
+    def _hold_files(self) -> None:
+        if (entries := self._roster.read()) is not self._held:
+            hold(entries)
+            self._held = entries
+
     def _ask_to_stop(self, number: int, frame: object) -> None:
         self._is_stopping = True
 
     def _start(self, is_first: bool) -> BaseProcess:
-        arguments = (self._settings, self._listener, self._metrics_folder, self._reporting, is_first)
+        reports, reporting = multiprocessing.Pipe(duplex=False)
+        arguments = (self._settings, self._listener, self._folder, reporting, is_first)
         worker = multiprocessing.get_context("fork").Process(target=run_worker, args=arguments)
-        worker.start()
+        with reporting:
+            worker.start()
+        self._reports.append(reports)
         return worker
 
     def _replace_the_dead(self, is_loading: bool) -> None:
@@ -93,12 +128,16 @@ class _Supervisor:
             if worker.exitcode is None:
                 continue
             if is_loading:
+                report = self._next_report()  # It may have said why just before it ended.
+                if report and report.error:
+                    raise GraphError(report.error)
                 raise GraphError(f"a worker ended with status {worker.exitcode} before it was ready")
             _log.warning(
                 "a worker ended, and is being replaced",
                 extra={"worker": worker.pid, "status": worker.exitcode},
             )
             time.sleep(_RESTART_PAUSE)
+            self._hold_files()
             self._workers[i] = self._start(is_first=False)
             worker.close()
 
@@ -116,8 +155,9 @@ class _Supervisor:
 def serve(settings: Settings, announce: Callable[[str, dict[str, str | None]], None]) -> None:
     """Run until SIGTERM or SIGINT. `announce` gets the URL, and a node of each graph, when all is ready."""
     token = settings.bearer_token()
-    with _listen(settings) as listener, new_metrics_folder(settings.metrics_dir) as folder:
+    _allow_more_descriptors()
+    with _listen(settings) as listener, new_shared_folder(settings.metrics_dir) as folder:
         if is_exposed(listener.getsockname()[0], token):
             _log.warning("anyone who can reach %s can read these graphs; set TIGHTGRAPH_TOKEN", settings.host)
         url = _url(listener)
-        _Supervisor(settings, listener, Path(folder)).run(lambda report: announce(url, report.examples or {}))
+        _Supervisor(settings, listener, folder).run(lambda report: announce(url, report.examples or {}))

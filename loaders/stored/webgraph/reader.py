@@ -1,12 +1,14 @@
 """Opening a WebGraph graph where it lies. Only its offset index is made, once, in the cache."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from tightgraph.codec.bits.elias_fano import open_elias_fano
 from tightgraph.codec.building.start_index import StartIndex
@@ -24,6 +26,9 @@ from tightgraph.loaders.disk.files import FileSpool, MappedFile
 from tightgraph.loaders.stored.graph import Graph, Storage
 from tightgraph.loaders.stored.webgraph.paths import names_of, sibling, transpose_of
 from tightgraph.loaders.stored.webgraph.properties import Properties, read_properties
+
+_INDEX_LAYOUT = 2  # An index holds the properties that it was made for.
+_PROPERTIES = TypeAdapter(Properties)
 
 _log = logging.getLogger("tightgraph")
 
@@ -66,23 +71,31 @@ def _write_index(basename: Path, properties: Properties, bv: Format, size: int, 
         index = collect(measure_lengths(bv, properties.arcs), f"Scanning {basename.name}")
     if misfit:
         _log.warning("%s does not fit its graph (%s); the graph was scanned instead", offsets, misfit)
-    write_container(destination, index.encode())
+    write_container(destination, index.encode(), lambda: {"properties": asdict(properties)})
 
 
 def _open_side(basename: Path) -> _Side:
     properties = read_properties(sibling(basename, ".properties"))
-    nodes, arcs = properties.nodes, properties.arcs
     if not (path := sibling(basename, ".graph")).exists():
         raise GraphError(f"{path} is missing; it belongs beside {basename.name}.properties")
     stream = MappedFile(path)
-    if nodes > 8 * len(stream.data):
-        raise DamagedData(f"{path.name} is too short for {nodes:,} nodes")
-    bv = make_format(stream.data, nodes, arcs, properties.window, properties.min_interval, properties.codes)
-    write = partial(_write_index, basename, properties, bv, len(stream.data))
+    if properties.nodes > 8 * len(stream.data):
+        raise DamagedData(f"{path.name} is too short for {properties.nodes:,} nodes")
+    write = partial(_write_index, basename, properties, _format_of(properties, stream), len(stream.data))
     # The stamp is that of the mapped file, in case another has just been renamed over it.
-    index = cached("indexes", [path], write, key=(stream.stamp, properties))
-    offsets = open_elias_fano(index.arrays.under("index"), nodes + 1)
-    return _Side(properties, stream, index, decoder_of(BVGraph(bv, offsets), arcs))
+    index = cached("indexes", [path], write, key=(_INDEX_LAYOUT, stream.stamp, properties))
+    return _side_of(properties, stream, index)
+
+
+def _format_of(properties: Properties, stream: MappedFile) -> Format:
+    nodes, arcs = properties.nodes, properties.arcs
+    return make_format(stream.data, nodes, arcs, properties.window, properties.min_interval, properties.codes)
+
+
+def _side_of(properties: Properties, stream: MappedFile, index: Container) -> _Side:
+    offsets = open_elias_fano(index.arrays.under("index"), properties.nodes + 1)
+    decoder = decoder_of(BVGraph(_format_of(properties, stream), offsets), properties.arcs)
+    return _Side(properties, stream, index, decoder)
 
 
 def _mirrors(forward: Decoder, backward: Decoder) -> bool:
@@ -110,22 +123,40 @@ def _open_transpose(basename: Path, forward: Decoder) -> _Side | None:
     return None
 
 
-def open_webgraph(basename: Path, names: Path | None = None, encoding: str | None = None) -> Graph:
-    side = _open_side(basename)
-    properties, files, containers = side.properties, [side.stream, side.offsets.file], [side.offsets]
+def _graph_of(name: str, sides: Sequence[_Side], names: Container | None) -> Graph:
+    side, transpose = sides[0], sides[1] if len(sides) > 1 else None
+    properties, containers = side.properties, [each.offsets for each in sides]
+    files = [file for each in sides for file in (each.stream, each.offsets.file)]
     bits = {"lists": 8 * len(side.stream.data), "index": side.offsets.arrays.bits}
-    if transpose := _open_transpose(basename, side.decoder):
-        files += [transpose.stream, transpose.offsets.file]
-        containers.append(transpose.offsets)
+    if transpose:
         bits["reverse"] = 8 * len(transpose.stream.data) + transpose.offsets.arrays.bits
     dictionary: NodeDictionary = Contiguous(properties.nodes)
+    if names:
+        from tightgraph.loaders.indexing.names_file import dictionary_in
+
+        dictionary = dictionary_in(names)
+        files.append(names.file)
+        containers.append(names)
+        bits["names"] = names.arrays.bits
+    parameters = {key: getattr(properties, key) for key in ("window", "max_ref", "min_interval", "zeta_k")}
+    storage = Storage("bv", parameters, "natural", bits, files, containers)
+    return Graph(name, side.decoder, transpose.decoder if transpose else None, dictionary, storage)
+
+
+def open_webgraph(basename: Path, names: Path | None = None, encoding: str | None = None) -> Graph:
+    side = _open_side(basename)
+    sides, container = [side, *filter(None, [_open_transpose(basename, side.decoder)])], None
     if names := names or names_of(basename):
         from tightgraph.loaders.indexing.names_file import cached_names
 
-        container, dictionary = cached_names(names, properties.nodes, encoding)
-        files.append(container.file)
-        containers.append(container)
-        bits["names"] = container.arrays.bits
-    parameters = {key: getattr(properties, key) for key in ("window", "max_ref", "min_interval", "zeta_k")}
-    storage = Storage("bv", parameters, "natural", bits, files, containers)
-    return Graph(basename.name, side.decoder, transpose.decoder if transpose else None, dictionary, storage)
+        container, _ = cached_names(names, side.properties.nodes, encoding)
+    return _graph_of(basename.name, sides, container)
+
+
+def webgraph_of_files(files: Sequence[MappedFile], name: str) -> Graph:
+    """The graph that had these `storage.files`, whatever lies under their names now."""
+    pending, sides = list(files), []
+    while pending and pending[0].path.suffix == ".graph":
+        stream, index = pending.pop(0), Container(pending.pop(0))
+        sides.append(_side_of(_PROPERTIES.validate_python(index.metadata["properties"]), stream, index))
+    return _graph_of(name, sides, Container(pending[0]) if pending else None)
