@@ -37,6 +37,7 @@ class MappedFile:
 
     def __init__(self, path: Path, descriptor: int | None = None) -> None:
         self.path, self.descriptor = path, -1
+        self._was_seen_changed = False
         self.location = os.fsencode(os.path.realpath(path))
         # Without O_NONBLOCK, opening a named pipe would wait for a writer.
         opened = os.open(path, os.O_RDONLY | os.O_NONBLOCK) if descriptor is None else os.dup(descriptor)
@@ -68,15 +69,18 @@ class MappedFile:
     def was_overwritten(self) -> bool:
         """Whether the mapped bytes may have changed. Renaming another file over the path leaves them be."""
         status = os.fstat(self.descriptor) if self.descriptor >= 0 else self._status_by_name()
-        return status is not None and (
+        if status is None:  # Nobody can open it any more, but it may have been written before that.
+            return self._was_seen_changed or bool(self._map and self._map.has_lost_its_end())
+        self._was_seen_changed = (
             status.st_mtime_ns != self.stamp.modified or status.st_size != self.stamp.size
         )
+        return self._was_seen_changed
 
     def was_cut_short(self) -> bool:
+        """True at least if it is now shorter than its map. Quicker to tell than `was_overwritten`."""
         if self.descriptor >= 0:
             return os.lseek(self.descriptor, 0, os.SEEK_END) < self.stamp.size
-        status = self._status_by_name()
-        return status is not None and status.st_size < self.stamp.size
+        return self.was_overwritten()
 
     def expect_random_reads(self) -> None:
         """Turn off read-ahead, which fills memory with pages that nobody asked for."""

@@ -1,8 +1,10 @@
 """Memory maps that hold no descriptor. Python's keep one each, and a server may map thousands of files."""
 
 import ctypes
+import errno
 import mmap
 import os
+import sys
 import weakref
 from contextlib import suppress
 
@@ -14,6 +16,7 @@ _libc.mmap.argtypes = (ctypes.c_void_p, ctypes.c_size_t, *[ctypes.c_int] * 3, ct
 _libc.munmap.argtypes = (ctypes.c_void_p, ctypes.c_size_t)
 _libc.madvise.argtypes = (ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int)
 _MAP_FAILED = ctypes.c_void_p(-1).value
+_POPULATE_READ = 22 if sys.platform == "linux" else mmap.MADV_NORMAL
 
 
 class Mapping:
@@ -37,6 +40,11 @@ class Mapping:
 
     def advise(self, advice: int) -> None:
         _libc.madvise(self._address, self._size, advice)
+
+    def has_lost_its_end(self) -> bool:
+        """Whether reading the last page would kill the process. Linux tells from 5.14 on."""
+        last_page = self._address + (self._size - 1) // mmap.PAGESIZE * mmap.PAGESIZE
+        return _libc.madvise(last_page, 1, _POPULATE_READ) != 0 and ctypes.get_errno() == errno.EFAULT
 
     def location(self) -> bytes | None:
         """Where the file is now, however it has been renamed, on a system that tells."""

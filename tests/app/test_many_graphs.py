@@ -143,3 +143,11 @@ def test_a_file_without_a_descriptor_is_followed_through_a_rename(tmp_path):
     assert not file.was_overwritten()
     os.truncate(tmp_path / "b", 1)
     assert file.was_overwritten() and file.was_cut_short()
+
+
+def test_a_file_that_was_cut_short_before_it_lost_its_name_is_not_read(tmp_path):
+    (path := tmp_path / "a").write_bytes(bytes(1 << 17))
+    file = MappedFile(path)
+    os.truncate(path, 1)
+    path.unlink()
+    assert file.was_cut_short() and file.was_overwritten()

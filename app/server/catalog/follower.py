@@ -27,6 +27,13 @@ _RETRY_SECONDS = 1
 _log = logging.getLogger("tightgraph")
 
 
+def _kind_of(graph: Graph) -> str:
+    """Graphs of a kind use the same kernels, so at the start one is warmed for all."""
+    stored = graph.storage
+    arrays = [(name, array.dtype.char) for each in stored.containers for name, array in each.arrays.items()]
+    return repr((stored.codec, stored.parameters, arrays, graph.backward is None, graph.nodes == 0))
+
+
 class Catalog:
     def __init__(self, settings: Settings, metrics: MetricsStore, warm: Callable[[Graph], None]) -> None:
         self._settings, self._metrics, self._warm = settings, metrics, warm
@@ -39,6 +46,7 @@ class Catalog:
         self._files: dict[str, tuple[FileId, ...]] = {}  # as on the roster, of each graph that is open
         self._failed: dict[str, tuple[FileId, ...]] = {}  # and of each that this worker could not open
         self._series: dict[str, Series] = {}  # so that counts outlast a time out of service
+        self._kinds: set[str] = set()  # those that have been warmed
         self.graphs: dict[str, Served] = {}  # replaced, never changed, so that readers need no lock
         self.on_change: list[Callable[[], None]] = []  # called on a watcher's thread
         self.is_ready = False
@@ -156,7 +164,9 @@ class Catalog:
                 if self._settings.preload:
                     file.preload()
                 file.expect_random_reads()
-            self._warm(graph)
+            if self.is_ready or _kind_of(graph) not in self._kinds:
+                self._warm(graph)
+                self._kinds.add(_kind_of(graph))
 
     def _serve(self, graphs: dict[str, Served]) -> None:
         self.graphs = graphs

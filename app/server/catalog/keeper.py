@@ -36,11 +36,11 @@ def _last_written(source: Source, graph: Graph) -> float:
     return graph.storage.files[0].stamp.modified / 1e9
 
 
-def _is_spoilt(file: FileId, error: Exception) -> bool:
+def _is_spoilt(file: FileId, source: Source, error: Exception) -> bool:
     """Whether a served file has been written over. That may have left its size and time as they were."""
     with suppress(OSError):
         if (status := os.stat(file.path)).st_ino == file.inode:
-            is_blamed = isinstance(error, DamagedData) and file.path.endswith(".tg")
+            is_blamed = isinstance(error, DamagedData) and file.path == os.path.abspath(source.path or "")
             return is_blamed or (status.st_size, status.st_mtime_ns) != (file.size, file.modified)
     return False
 
@@ -135,7 +135,7 @@ class Keeper:
         except Exception as error:
             if isinstance(error, OSError | MemoryError):
                 self._retry_at[source.name] = time.monotonic() + _RETRY_SECONDS
-            if any(_is_spoilt(file, error) for file in entry.files):
+            if any(_is_spoilt(file, source, error) for file in entry.files):
                 entry = entry.withdrawn()
             if is_news := signature != entry.tried:
                 _log.error(
