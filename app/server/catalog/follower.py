@@ -95,6 +95,10 @@ class Catalog:
                 retry_at = time.monotonic() + _RETRY_SECONDS
             time.sleep(self._settings.follow_interval)
 
+    def has_keeper(self) -> bool:
+        """Whether another worker decides what is served. If none does, this one now will."""
+        return not self._becomes_keeper()
+
     def _becomes_keeper(self) -> bool:
         with suppress(BlockingIOError):
             fcntl.flock(self._keeping, fcntl.LOCK_EX | fcntl.LOCK_NB)
