@@ -44,7 +44,7 @@ def load(service: Service, strict: bool) -> None:
     """Open the graphs and compile what the first answer needs, then keep watching the files."""
     with service.warmer.starting(), (service.metrics.folder / "loading").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # One worker compiles, and the others find the kernels cached.
-        if service.catalog.has_keeper():
+        if not service.catalog.becomes_keeper():
             fcntl.flock(lock, fcntl.LOCK_UN)  # So those others need not wait for each other.
         with ThreadPoolExecutor(1) as beside:  # The catalog may spend its time waiting for a build.
             beside.submit(_read_a_body, service.settings)

@@ -20,6 +20,34 @@ groups:
         annotations:
           summary: "Queries of {{ $labels.graph }} fail on {{ $labels.instance }}; run tightgraph verify"
 
+      - alert: TightgraphOutOfService
+        expr: tightgraph_graph_in_service == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.graph }} is not served on {{ $labels.instance }}; its log says why"
+
+      - alert: TightgraphSwapRefused
+        expr: tightgraph_graph_outdated == 1 and tightgraph_graph_in_service == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The file of {{ $labels.graph }} on {{ $labels.instance }} is bad or missing; mend it before a restart"
+
+      - alert: TightgraphVersionsDiffer
+        expr: count by (job, graph) (count by (job, graph, version) (tightgraph_graph_info)) > 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Replicas serve different versions of {{ $labels.graph }}"
+
+      - alert: TightgraphOldGraph
+        # For graphs that are rebuilt at least weekly. Leave out those that never change with {graph!~"..."}.
+        expr: tightgraph_graph_age_seconds > 8 * 86400
+        labels: { severity: info }
+        annotations:
+          summary: "{{ $labels.graph }} on {{ $labels.instance }} is {{ $value | humanizeDuration }} old"
+
       - alert: TightgraphRefusing
         expr: >-
           sum by (instance) (rate(tightgraph_errors_total{status="503", graph!=""}[5m]))

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from tightgraph.codec.common.arrays import Pieces
-from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.context import DEFAULT_MEMORY, BuildContext
 from tightgraph.loaders.dictionary import NodeDictionary, open_dictionary
 from tightgraph.loaders.disk.cache import cached
 from tightgraph.loaders.disk.container import Container, temporary_container, write_container
@@ -14,7 +14,7 @@ from tightgraph.loaders.disk.files import FileSpool
 from tightgraph.loaders.disk.workshop import Workshop, build_folder
 from tightgraph.loaders.readers import parts_of
 
-_MEMORY = 1 << 30  # modest, because a server may be what is opening the graph
+_MEMORY = min(1 << 30, DEFAULT_MEMORY)  # modest, because a server may be what is opening the graph
 
 
 def _encoded(path: Path, nodes: int | None, workshop: Workshop, encoding: str | None) -> Pieces:

@@ -53,7 +53,7 @@ def from_each_worker(server, ask):
 def replace_worker(server, victim):
     count = len(server.workers())
     victim.kill()
-    eventually(lambda: len(server.workers()) == count and victim not in server.workers())
+    eventually(lambda: len(now := server.workers()) == count and victim not in now)
 
 
 def rename_in(content, destination):

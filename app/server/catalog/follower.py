@@ -74,7 +74,7 @@ class Catalog:
 
     def load(self, strict: bool) -> None:
         """If `strict`, and no other worker has done so, decide what is served. Otherwise open that."""
-        if strict and self._becomes_keeper():
+        if strict and self.becomes_keeper():
             try:
                 self._keeper.start()
             except BaseException:
@@ -88,18 +88,15 @@ class Catalog:
     def watch(self) -> None:
         is_keeper, retry_at = False, 0.0
         while True:
-            if not is_keeper and (is_keeper := self._becomes_keeper()):
+            if not is_keeper and (is_keeper := self.becomes_keeper()):
                 threading.Thread(target=self._keeper.watch, name="keeper", daemon=True).start()
             if self.roster.read() is not self._followed or (self._failed and time.monotonic() > retry_at):
                 self._follow()
                 retry_at = time.monotonic() + _RETRY_SECONDS
             time.sleep(self._settings.follow_interval)
 
-    def has_keeper(self) -> bool:
-        """Whether another worker decides what is served. If none does, this one now will."""
-        return not self._becomes_keeper()
-
-    def _becomes_keeper(self) -> bool:
+    def becomes_keeper(self) -> bool:
+        """Whether this worker decides what is served, which it takes on if no other does."""
         with suppress(BlockingIOError):
             fcntl.flock(self._keeping, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return True
