@@ -64,7 +64,7 @@ class MappedFile:
         """Spend a descriptor on making `was_overwritten` quicker, and sure even of a file with two names."""
         if self.descriptor < 0 and (descriptor := self.open_again()) is not None:
             self.descriptor = descriptor
-            weakref.finalize(self, os.close, descriptor).atexit = False  # type: ignore[misc]
+            weakref.finalize(self, os.close, descriptor).atexit = False
 
     def was_overwritten(self) -> bool:
         """Whether the mapped bytes may have changed. Renaming another file over the path leaves them be."""

@@ -30,7 +30,7 @@ class Mapping:
         self._address, self._size = _libc.mmap(None, size, protection, mmap.MAP_SHARED, descriptor, 0), size
         if self._address == _MAP_FAILED:
             raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-        weakref.finalize(self, _libc.munmap, self._address, size).atexit = False  # type: ignore[misc]
+        weakref.finalize(self, _libc.munmap, self._address, size).atexit = False
         self.__array_interface__ = {
             "version": 3,
             "shape": (size,),

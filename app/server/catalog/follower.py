@@ -149,7 +149,10 @@ class Catalog:
     def _open(self, name: str, entry: Entry) -> Graph:
         try:
             with blaming(Path(entry.files[0].path)):
-                return graph_of_files(list(map(mapped, entry.files)), name)
+                graph = graph_of_files(list(map(mapped, entry.files)), name)
+            if graph.version != entry.version:
+                raise FileGone(f"the files of {name} do not make the version that is being served")
+            return graph
         except FileGone:
             # A file in the cache can be made again, if what it was made from is as it was.
             source = self._sources.current().get(name)

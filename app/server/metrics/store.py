@@ -92,7 +92,7 @@ class Series:
         self._files, self._name, self._overflow = files, name, overflow
         self._numbers = numbers  # of the counts, by place
         self._rows: dict[tuple[str, str], Row] = {}
-        weakref.finalize(self, files.release, name, numbers).atexit = False  # type: ignore[misc]
+        weakref.finalize(self, files.release, name, numbers).atexit = False
 
     def row(self, route: str, method: str) -> Row:
         if row := self._rows.get((route, method)):
@@ -166,7 +166,8 @@ class MetricsStore:
         """This worker's rows for a graph, or with "" for the routes that have none."""
         with self._naming:
             if (series := self._series.get(graph)) is None:
-                name, rows = self._inherited.pop(graph, None) or (self._files.names.take(), {})
+                is_new = graph not in self._inherited
+                name, rows = (self._files.names.take(), {}) if is_new else self._inherited.pop(graph)
                 if name != NO_RECORD:
                     self._files.names[name][:] = _name_cells(graph)
                 series = self._series[graph] = Series(self._files, name, rows, self._overflow)
