@@ -19,6 +19,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
+def captioned(caption: str, content: str) -> str:
+    return f"*{caption}*\n\n{content}"
+
+
 def ratio(value: float | None, yardstick: float | None) -> str:
     return f"{value / yardstick:.3g}" if value and yardstick else "–"
 

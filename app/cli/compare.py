@@ -25,6 +25,7 @@ _HEADER = (
     "lists",
     "build s",
     "list ns",
+    "alone ns",
     "degree ns",
     "arc ns",
 )
@@ -40,7 +41,7 @@ def describe(comparison: "Comparison") -> str:
             *("*" * row["unbeaten"], row["label"], row["order"], "yes" if row["predecessors"] else "no"),
             *(f"{row['bits_per_arc'][part]:.3f}" for part in ("total", "lists")),
             f"{row['build_seconds']:.2f}",
-            *(f"{row[query]:,.0f}" for query in ("list_ns", "degree_ns", "adjacent_ns")),
+            *(f"{row[query]:,.0f}" for query in ("list_ns", "lone_list_ns", "degree_ns", "adjacent_ns")),
         )
         for row in comparison.results
     ]

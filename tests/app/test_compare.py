@@ -33,7 +33,7 @@ def test_every_codec_is_tried_and_its_size_is_that_of_a_build(graph, tmp_path):
     for row in found["results"]:
         build([graph], tmp_path / "one.tg", BuildOptions(codec=row["codec"], settings=row["parameters"]))
         assert row["bits_per_arc"] == open_graph(tmp_path / "one.tg").info()["bits_per_arc"]
-        assert min(row["list_ns"], row["degree_ns"], row["adjacent_ns"]) > 0
+        assert min(row["list_ns"], row["lone_list_ns"], row["degree_ns"], row["adjacent_ns"]) > 0
     assert matplotlib.image.imread(tmp_path / "plot.png").std() > 0
 
 

@@ -14,6 +14,7 @@ BATCH = 1000
 _MOST_BATCHES = 100
 _MOST_ARCS = 1 << 22
 _ROUND_NS = 40_000_000
+_CALL_NS = 2000
 
 
 def digest_of(source: ListSource) -> tuple[int, bytes]:
@@ -49,6 +50,16 @@ class Probe:
         is_arc = np.isin(np.arange(BATCH), rows[expected.targets == targets[rows]])
         found = (*decoder.lists(nodes), decoder.degrees(nodes), decoder.has_arcs(nodes, targets))
         return all(map(np.array_equal, found, (*expected, expected.degrees, is_arc)))
+
+    def lone_timer(self, decoder: Decoder) -> Callable[[], float]:
+        """Nanoseconds a call for one list, Python's included. No list shares its work with another."""
+        nodes = self._nodes.ravel()[: max(_ROUND_NS // (decoder.list_cost + _CALL_NS), 1)].tolist()
+
+        def work() -> None:
+            for node in nodes:
+                decoder.neighbours(node)
+
+        return nanoseconds_each(work, len(nodes))
 
     def timer(self, decoder: Decoder, query: Callable[..., object], *, pairs: bool) -> Callable[[], float]:
         """Nanoseconds a node, in batches. A slow codec is asked fewer of them."""

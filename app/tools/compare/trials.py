@@ -119,6 +119,7 @@ class _Trials:
             }
             for kind, query in queries.items():
                 timers[f"{number} {kind}_ns"] = self._probe.timer(decoder, query, pairs=kind == "adjacent")
+            timers[f"{number} lone_list_ns"] = self._probe.lone_timer(decoder)
         times = medians(timers, _ROUNDS)
         for name in (name for name in timers if name not in yardsticks):
             row, key = name.split()
