@@ -5,8 +5,7 @@ A slow list slows every list that copies from it, so the charge grows with how m
 
 from typing import NamedTuple
 
-from tightgraph.codec.bits.codes import floor_log2
-from tightgraph.codec.formats.tight.candidates import Holders, find_sharers, take_sharer
+from tightgraph.codec.formats.tight.candidates import Shortlists
 from tightgraph.codec.formats.tight.codes import BIT
 from tightgraph.codec.formats.tight.grammar import (
     BLOCK_START,
@@ -45,7 +44,6 @@ _HEAD_NS = 6  # to follow a reference or a SAME
 _EDIT_NS, _TOKEN_NS, _ENTRIES_A_NS = 15, 4, 8  # to run a script
 _JUMP_STEPS = 5
 
-_SHARED_BITS = 6  # roughly what copying a target saves
 _NEVER = 1 << 62
 SCRIPT_ROOM = 2 * MAX_INLINE + 4
 _KEPT_ROOM = MAX_STEPPED + 1  # a script that SAME may stand for, after its length
@@ -77,13 +75,12 @@ class Job(NamedTuple):
     offsets: I64
     targets: U32
     effort: Effort
-    holders: Holders
+    shortlists: Shortlists
     forest: Forest
     prices: U16
     block_shifts: U8  # by stripe
     steps: I64  # by stripe: the tokens to step over all of its records
     candidates: I64
-    promises: I64
     new: U32
     scripts: I64  # the best, the one on trial, and the block's last MAX_SAME
     tokens: Tokens
@@ -121,30 +118,6 @@ def _charge(job: Job, row: int, time: int) -> int:
 
 
 @inline
-def _make_shortlist(job: Job, place: _Place) -> int:
-    """Put the most promising of the lists that share targets in `candidates`, best first."""
-    row, count = place.row, 0
-    for i in range(find_sharers(job.holders, row, _degree(job, row), job.effort.reach)):
-        other, shared = take_sharer(job.holders, i)
-        bits = (
-            _SHARED_BITS * shared - floor_log2(row - other) - 2 * floor_log2(_degree(job, other) - shared + 1)
-        )
-        time = _time_to_get(job, place, other)
-        promise = bits * BIT - _charge(job, row, time)
-        if time < 0 or (count == job.effort.shortlist and promise <= get(job.promises, count - 1)):
-            continue
-        count = min(count + 1, job.effort.shortlist)
-        rank = count - 1
-        while rank and get(job.promises, rank - 1) < promise:
-            put(job.promises, rank, get(job.promises, rank - 1))
-            put(job.candidates, rank, get(job.candidates, rank - 1))
-            rank -= 1
-        put(job.promises, rank, promise)
-        put(job.candidates, rank, other)
-    return count
-
-
-@inline
 def _add_candidate(job: Job, row: int, count: int, other: int) -> int:
     if other < 0 or other == row or not 0 < _degree(job, other) <= MAX_INLINE:
         return count
@@ -172,7 +145,10 @@ def _add_ancestors(job: Job, row: int, count: int, other: int) -> int:
 def _find_candidates(job: Job, place: _Place) -> int:
     """The rows worth trying as a reference. The last is the list's own, which stands for none."""
     row = place.row
-    count = _make_shortlist(job, place)
+    first = get(job.shortlists.offsets, row)
+    count = min(get(job.shortlists.offsets, row + 1) - first, job.effort.shortlist)
+    for i in range(count):
+        job.candidates[i] = get(job.shortlists.rows, first + i)
     if count:
         count = _add_ancestors(job, row, count, get(job.candidates, 0))
     if row and _degree(job, row):

@@ -16,7 +16,7 @@ from tightgraph.codec.common.arrays import Arrays, Pieces
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.csr.chunks import Chunk
 from tightgraph.codec.formats.tight import Settings
-from tightgraph.codec.formats.tight.candidates import index_holders
+from tightgraph.codec.formats.tight.candidates import find_candidates
 from tightgraph.codec.formats.tight.choosing import (
     SCRIPTS_ROOM,
     STEP_NS,
@@ -45,15 +45,16 @@ from tightgraph.codec.formats.tight.writing import codebook_for, count_keys, wri
 from tightgraph.codec.jit.packing import Packed
 
 EFFORTS = {
-    "speed": Effort(charge=200, depth=6, hops=2, reach=8, shortlist=3, rounds=2),
-    "balance": Effort(charge=50, depth=12, hops=3, reach=16, shortlist=4, rounds=2),
-    "size": Effort(charge=2, depth=MAX_DEPTH, hops=MAX_HOPS, reach=64, shortlist=8, rounds=3),
+    "speed": Effort(charge=200, depth=6, hops=2, reach=6, shortlist=3, rounds=2),
+    "balance": Effort(charge=50, depth=12, hops=3, reach=14, shortlist=4, rounds=2),
+    "size": Effort(charge=2, depth=MAX_DEPTH, hops=MAX_HOPS, reach=62, shortlist=8, rounds=3),
 }
 
 _STRIPE = 1 << STRIPE_SHIFT
 _BLOCK_BITS = 12  # what one more block costs: its offset, and a record without a context
 _USUAL_STEPS = 4  # over a record, until they have been counted
 _USUAL_WEIGHT = 32
+_DRAFT = 1
 _FIRST_PRICES = (
     (BIT * (5 + WIDTHS[BUCKET_OF[KIND_OF]]) + BIT // 16 * np.arange(SYMBOLS).clip(0, 64))
     .astype(np.uint16)
@@ -76,9 +77,9 @@ def _weights(references: np.ndarray) -> np.ndarray:
     return 18 * roots * np.sqrt(roots)
 
 
-def _job_for(chunk: Chunk, effort: Effort) -> Job:
+def _job_for(chunk: Chunk, nodes: int, effort: Effort) -> Job:
     rows, arcs, stripes = chunk.lists.size, len(chunk.lists.targets), -(-chunk.lists.size // _STRIPE)
-    holders = index_holders(chunk.lists, effort.reach)
+    shortlists = find_candidates(chunk.lists, nodes, effort.reach, effort.shortlist)
     references, chain_times, whole_times = np.zeros((3, rows), np.uint32)
     depths, hops = np.zeros((2, rows), np.uint8)
     forest = Forest(
@@ -86,10 +87,10 @@ def _job_for(chunk: Chunk, effort: Effort) -> Job:
     )
     most = 3 * rows + 2 * arcs
     tokens = Tokens(np.empty(most, np.uint16), np.empty(most, np.uint32), np.zeros(2, np.int64))
-    candidates, promises = np.empty((2, effort.shortlist + MAX_DEPTH + 4), np.int64)
+    candidates = np.empty(effort.shortlist + MAX_DEPTH + 4, np.int64)
     return Job(
-        chunk.first, *chunk.lists, effort, holders, forest, _FIRST_PRICES.copy(),
-        np.empty(stripes, np.uint8), np.full(stripes, _USUAL_STEPS * _STRIPE), candidates, promises,
+        chunk.first, *chunk.lists, effort, shortlists, forest, _FIRST_PRICES.copy(),
+        np.empty(stripes, np.uint8), np.full(stripes, _USUAL_STEPS * _STRIPE), candidates,
         np.empty(MAX_INLINE + 1, np.uint32), np.zeros(SCRIPTS_ROOM, np.int64), tokens,
     )  # fmt: skip
 
@@ -101,14 +102,15 @@ class Encoder(ChunkEncoder):
     def encode_chunk(self, chunk: Chunk) -> Arrays:
         """The chunk's tokens as `keys` and `raw`, and each stripe's `block_shifts`."""
         effort, offsets = EFFORTS[self.parameters.favour], chunk.lists.offsets
-        job = _job_for(chunk, effort)
-        packed, (keys, raw, filled) = Packed(job), job.tokens
+        job = _job_for(chunk, self.nodes, effort)
+        keys, raw, filled = job.tokens
         is_empty = np.diff(offsets[:-1:_STRIPE], append=offsets[-1]) == 0
         for is_revision in (False, *[True] * (effort.rounds - 1)):
             if is_revision:
                 job.prices[:] = prices_from(count_keys(keys[: filled[0]]))
                 job.forest.weights[:] = _weights(job.forest.references)
             job.block_shifts[:], filled[:] = _block_shifts(job.steps, is_empty, effort.charge), 0
+            packed = Packed(job if is_revision else job._replace(effort=effort._replace(shortlist=_DRAFT)))
             choose_references(packed.address)
         return Arrays(keys=keys[: filled[0]], raw=raw[: filled[1]], block_shifts=job.block_shifts)
 
