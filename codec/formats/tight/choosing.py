@@ -38,11 +38,10 @@ from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U8, U16, U32, unpacker
 
 # A model of the decoder, in nanoseconds.
-STEP_NS = 2  # to step over a token
-_HOP_NS = 25  # to find a block
-_HEAD_NS = 6  # to follow a reference or a SAME
-_EDIT_NS, _TOKEN_NS, _ENTRIES_A_NS = 15, 4, 8  # to run a script
-_JUMP_STEPS = 5
+_HOP_NS = 20  # to find a block
+_HEAD_NS = 8  # to follow a reference or a SAME
+_SCRIPT_NS, _MERGE_NS, _TOKEN_NS, _ENTRIES_A_NS = 25, 15, 6, 8  # to run a script
+_JUMP_NS = 10
 
 _NEVER = 1 << 62
 SCRIPT_ROOM = 2 * MAX_INLINE + 4
@@ -65,7 +64,7 @@ class Forest(NamedTuple):
     references: U32  # as distances
     depths: U8
     hops: U8
-    chain_times: U32  # to read the list once its block has been stepped through
+    chain_times: U32  # to read the list once its block has been passed through
     whole_times: U32
     weights: U32  # 16 for a list that none copies from
 
@@ -79,7 +78,7 @@ class Job(NamedTuple):
     forest: Forest
     prices: U16
     block_shifts: U8  # by stripe
-    steps: I64  # by stripe: the tokens to step over all of its records
+    passing_times: I64  # by stripe: to step over all of its records
     candidates: I64
     new: U32
     scripts: I64  # the best, the one on trial, and the block's last MAX_SAME
@@ -179,14 +178,14 @@ def _find_same(job: Job, place: _Place, start: int, end: int) -> int:
 
 
 @inline
-def _steps_over(tokens: int) -> int:
-    return tokens if tokens <= MAX_STEPPED else _JUMP_STEPS
+def _time_to_pass(tokens: int) -> int:
+    return 3 * (tokens + 1) >> 1 if tokens <= MAX_STEPPED else _JUMP_NS
 
 
 @inline
 def _choose(job: Job, place: _Place) -> tuple[int, int, int]:
     """Settle a list's reference. Returns where its script lies, and how far back the same one is or 0."""
-    row, forest, step_charge = place.row, job.forest, job.effort.charge * STEP_NS * place.after
+    row, forest, step_charge = place.row, job.forest, job.effort.charge * place.after
     best_cost, best, best_time, best_same, best_end, start = _NEVER, row, 0, 0, 0, 0
     for i in range(_find_candidates(job, place)):
         other = get(job.candidates, i)
@@ -196,17 +195,19 @@ def _choose(job: Job, place: _Place) -> tuple[int, int, int]:
         end = write_script(
             job.offsets, job.targets, job.first + row, row, row - other, job.new, job.scripts, start
         )
-        cost = price_of(job.prices, place.context, job.scripts, start, end) + step_charge * _steps_over(
+        cost = price_of(job.prices, place.context, job.scripts, start, end) + step_charge * _time_to_pass(
             end - start
         )
         time, same = time + _HEAD_NS, 0
         if end - start > 1:
-            time += _EDIT_NS + _TOKEN_NS * (end - start - 1) + _degree(job, row) // _ENTRIES_A_NS
+            time += _SCRIPT_NS + _MERGE_NS * (other != row)
+            time += _TOKEN_NS * (end - start - 1) + _degree(job, row) // _ENTRIES_A_NS
             back = _find_same(job, place, start, end)
             if back:
                 key = place.context * SYMBOLS + symbol_of(token_for(HEAD, back - 1, ELSEWHERE))
-                if get(job.prices, key) + step_charge < cost:
-                    cost, time, same = get(job.prices, key) + step_charge, time + _HEAD_NS, back
+                same_cost = get(job.prices, key) + step_charge * _time_to_pass(1)
+                if same_cost < cost:
+                    cost, time, same = same_cost, time + _HEAD_NS, back
         cost += _charge(job, row, time)
         if cost < best_cost:
             best_cost, best, best_time, best_same, best_end = cost, other, time, same, end
@@ -244,7 +245,7 @@ def _emit_hub(job_at: int, row: int, context: int) -> int:
 
 @inline
 def _emit_list(job: Job, place: _Place) -> tuple[int, int]:
-    """Returns the next record's context, and the steps over this one."""
+    """Returns the next record's context, and the time to step over this one."""
     start, end, same = _choose(job, place)
     kept = _kept_at(place.row)
     put(job.scripts, kept, 0)
@@ -260,29 +261,29 @@ def _emit_list(job: Job, place: _Place) -> tuple[int, int]:
         likely_bits = price_of(job.prices, LONG_START, job.scripts, start, end) // BIT
         own_context, next_context = LONG_START, _emit_jump(job.tokens, place.context, likely_bits)
     emit_script(job.tokens, own_context, job.scripts, start, end)
-    return next_context, _steps_over(end - start)
+    return next_context, _time_to_pass(end - start)
 
 
 @kernel
 def choose_references(job_at: int) -> None:
-    """Fill `tokens`, `steps` and all of the forest but its weights."""
+    """Fill `tokens`, `passing_times` and all of the forest but its weights."""
     job = _unpack(job_at)
     for stripe in range(len(job.block_shifts)):
         shift, first_row = get(job.block_shifts, stripe), stripe << STRIPE_SHIFT
         rows = 1 if shift == EMPTY_STRIPE else min(1 << STRIPE_SHIFT, len(job.offsets) - 1 - first_row)
-        job.steps[stripe] = context = stepped = 0
+        job.passing_times[stripe] = context = passed = 0
         for row in range(first_row, first_row + rows):
             before = row & ((1 << shift) - 1)
             if before == 0:
-                context, stepped = BLOCK_START, 0
+                context, passed = BLOCK_START, 0
             if _degree(job, row) > MAX_INLINE:
                 put(job.scripts, _kept_at(row), 0)
-                context, steps = _emit_hub(job_at, row, context), _JUMP_STEPS
+                context, time = _emit_hub(job_at, row, context), _JUMP_NS
             else:
-                context, steps = _emit_list(job, _Place(row, before, (1 << shift) - 1 - before, context))
-                job.forest.whole_times[row] = job.forest.chain_times[row] + _HOP_NS + STEP_NS * stepped
-            stepped += steps
-            job.steps[stripe] += steps
+                context, time = _emit_list(job, _Place(row, before, (1 << shift) - 1 - before, context))
+                job.forest.whole_times[row] = job.forest.chain_times[row] + _HOP_NS + passed
+            passed += time
+            job.passing_times[stripe] += time
 
 
 @kernel

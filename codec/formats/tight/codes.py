@@ -24,7 +24,7 @@ LONGEST = 8  # bits in a codeword, so that one look-up in a small table reads an
 BIT = 1024  # prices are whole multiples of 1 / BIT bits: floats might round differently on another machine
 
 _MASK_LEVELS = 3
-_RAREST = 384  # a symbol that is rarer than one in this many takes the escape
+_RAREST = 600  # a symbol that is rarer than one in this many takes the escape
 _FEWEST = 3  # and so does one that is met less often than this
 _BITS_TO_STORE = 7  # about, for a symbol of a code
 _BITS_TO_ESCAPE = 7

@@ -19,7 +19,6 @@ from tightgraph.codec.formats.tight import Settings
 from tightgraph.codec.formats.tight.candidates import find_candidates
 from tightgraph.codec.formats.tight.choosing import (
     SCRIPTS_ROOM,
-    STEP_NS,
     Effort,
     Forest,
     Job,
@@ -45,14 +44,14 @@ from tightgraph.codec.formats.tight.writing import codebook_for, count_keys, wri
 from tightgraph.codec.jit.packing import Packed
 
 EFFORTS = {
-    "speed": Effort(charge=200, depth=6, hops=2, reach=6, shortlist=3, rounds=2),
-    "balance": Effort(charge=50, depth=12, hops=3, reach=14, shortlist=4, rounds=2),
+    "speed": Effort(charge=160, depth=6, hops=2, reach=30, shortlist=3, rounds=2),
+    "balance": Effort(charge=50, depth=12, hops=3, reach=62, shortlist=4, rounds=2),
     "size": Effort(charge=2, depth=MAX_DEPTH, hops=MAX_HOPS, reach=62, shortlist=8, rounds=3),
 }
 
 _STRIPE = 1 << STRIPE_SHIFT
 _BLOCK_BITS = 12  # what one more block costs: its offset, and a record without a context
-_USUAL_STEPS = 4  # over a record, until they have been counted
+_USUAL_PASSING_NS = 6  # for a record, until the first round has told
 _USUAL_WEIGHT = 32
 _DRAFT = 1
 _FIRST_PRICES = (
@@ -62,10 +61,10 @@ _FIRST_PRICES = (
 )
 
 
-def _block_shifts(steps: np.ndarray, is_empty: np.ndarray, charge: int) -> np.ndarray:
+def _block_shifts(passing_times: np.ndarray, is_empty: np.ndarray, charge: int) -> np.ndarray:
     """For each stripe, the size that best trades bits of index against steps over earlier records."""
     sizes = 1 << np.arange(MAX_BLOCK_SHIFT + 1)
-    costs = _STRIPE * _BLOCK_BITS * BIT // sizes + charge * STEP_NS * steps[:, None] * (sizes - 1) // 2
+    costs = _STRIPE * _BLOCK_BITS * BIT // sizes + charge * passing_times[:, None] * (sizes - 1) // 2
     return np.where(is_empty, EMPTY_STRIPE, costs.argmin(axis=1))
 
 
@@ -90,7 +89,7 @@ def _job_for(chunk: Chunk, nodes: int, effort: Effort) -> Job:
     candidates = np.empty(effort.shortlist + MAX_DEPTH + 4, np.int64)
     return Job(
         chunk.first, *chunk.lists, effort, shortlists, forest, _FIRST_PRICES.copy(),
-        np.empty(stripes, np.uint8), np.full(stripes, _USUAL_STEPS * _STRIPE), candidates,
+        np.empty(stripes, np.uint8), np.full(stripes, _USUAL_PASSING_NS * _STRIPE), candidates,
         np.empty(MAX_INLINE + 1, np.uint32), np.zeros(SCRIPTS_ROOM, np.int64), tokens,
     )  # fmt: skip
 
@@ -109,7 +108,7 @@ class Encoder(ChunkEncoder):
             if is_revision:
                 job.prices[:] = prices_from(count_keys(keys[: filled[0]]))
                 job.forest.weights[:] = _weights(job.forest.references)
-            job.block_shifts[:], filled[:] = _block_shifts(job.steps, is_empty, effort.charge), 0
+            job.block_shifts[:], filled[:] = _block_shifts(job.passing_times, is_empty, effort.charge), 0
             packed = Packed(job if is_revision else job._replace(effort=effort._replace(shortlist=_DRAFT)))
             choose_references(packed.address)
         return Arrays(keys=keys[: filled[0]], raw=raw[: filled[1]], block_shifts=job.block_shifts)
