@@ -32,7 +32,8 @@ A list of more than 4,096 entries is a hub, which neither copies nor is copied. 
 HEAD with the turn ELSEWHERE, whose value is its degree; a width w, in 6 bits; the offset of each piece from
 the first, in w bits; and the pieces, each of 256 new targets from a FIRST on.
 
-A chain has at most 32 references, of which at most 8 leave their block. For example, in one block:
+A chain has at most 32 references, of which at most 8 leave their block, and a stream has fewer than 2⁴⁰
+bits. For example, in one block:
 
     0  [1, 2, 3, 4, 40, 90]   HEAD 0, FIRST +1, RUN 1, GAP 35, GAP 49
     1  [2, 3, 4, 7, 40, 90]   HEAD 1, COPY0 0, SKIP 0, FIRST +6          skip one, copy the rest, add 1 + 6

@@ -10,14 +10,13 @@ from tightgraph.codec.bits.huffman import canonical_codewords, shortest_limited_
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.formats.tight.grammar import (
     BACKUP,
-    BUCKET_OF,
     CONTEXTS,
     ESCAPE,
     FLAT,
     KIND_OF,
     KINDS,
+    RAW_BITS,
     SYMBOLS,
-    WIDTHS,
 )
 
 LONGEST = 8  # bits in a codeword, so that one look-up in a small table reads any
@@ -44,11 +43,17 @@ def _shares(counts: np.ndarray) -> np.ndarray:
     return ((by_kind << 20) // by_kind.sum(axis=1, keepdims=True) + 1)[KIND_OF]
 
 
+def first_prices() -> np.ndarray:
+    """For a chunk that nothing is known of: small values are the likelier."""
+    codewords = 5 * BIT + BIT // 16 * np.minimum(np.arange(SYMBOLS), 64)
+    return (codewords + BIT * RAW_BITS).astype(np.uint16).ravel()
+
+
 def prices_from(counts: np.ndarray) -> np.ndarray:
     """What each symbol is likely to cost in each context, with its raw bits, after one chunk's counts."""
     weights = (counts << 20) + _TRUST * _shares(counts)
     ideal = _log2(weights.sum(axis=1, keepdims=True)) - _log2(weights)
-    return (np.maximum(ideal, BIT) + BIT * WIDTHS[BUCKET_OF[KIND_OF]]).astype(np.uint16).ravel()
+    return (np.maximum(ideal, BIT) + BIT * RAW_BITS).astype(np.uint16).ravel()
 
 
 def _code_for(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

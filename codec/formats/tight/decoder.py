@@ -8,17 +8,17 @@ from tightgraph.codec.common.arrays import Arrays
 from tightgraph.codec.common.errors import TooManyArcs
 from tightgraph.codec.formats.tight import Settings
 from tightgraph.codec.formats.tight.chains import (
-    GROUP,
-    make_scratch,
+    list_alone,
+    prefetch_scripts,
     start_lane,
     trace_chains,
-    unpack_scratch,
     write_list,
 )
 from tightgraph.codec.formats.tight.grammar import MAX_INLINE
 from tightgraph.codec.formats.tight.parts import View, entry_at, position_of, view_of
-from tightgraph.codec.formats.tight.scan import list_alone, scan
-from tightgraph.codec.formats.tight.tokens import open_graph
+from tightgraph.codec.formats.tight.scan import scan
+from tightgraph.codec.formats.tight.scratch import GROUP, make_scratch, unpack_scratch
+from tightgraph.codec.formats.tight.tokens import open_graph, unpack_graph
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U32
@@ -68,6 +68,7 @@ def _lists(graph_at: int, scratch_at: int, work_at: int, nodes: I64, offsets: I6
     for first in range(done[0], len(nodes), GROUP):
         for lane in range(_trace_group(graph_at, scratch_at, nodes, first)):
             put(done, 0, first + lane)
+            prefetch_scripts(unpack_graph(graph_at), unpack_scratch(scratch_at), lane)
             end += write_list(graph_at, scratch_at, lane, targets, end)
             offsets[first + lane + 1] = end
 

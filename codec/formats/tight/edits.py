@@ -11,8 +11,6 @@ from tightgraph.codec.jit.branchless import WIDE, copy_wide_run, either, fill_wi
 from tightgraph.codec.jit.intrinsics import get, put, unlikely
 from tightgraph.codec.jit.packing import U32
 
-LIST_ROOM = MAX_INLINE + 2 * SLACK
-
 
 @inline
 def _require_room(count: int, room: int) -> None:

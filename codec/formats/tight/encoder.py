@@ -6,6 +6,7 @@ counts of all chunks, and only that last, quick step waits for the whole graph.
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from math import isqrt
 
 import numpy as np
 
@@ -14,103 +15,89 @@ from tightgraph.codec.building.encoder import ChunkEncoder
 from tightgraph.codec.building.start_index import StartIndex
 from tightgraph.codec.common.arrays import Arrays, Pieces
 from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.chunks import Chunk
 from tightgraph.codec.formats.tight import Settings
 from tightgraph.codec.formats.tight.candidates import find_candidates
-from tightgraph.codec.formats.tight.choosing import (
-    SCRIPTS_ROOM,
-    Effort,
-    Forest,
-    Job,
-    choose_references,
-    count_descendants,
-)
 from tightgraph.codec.formats.tight.codes import BIT, learn_lengths, prices_from, store_lengths
 from tightgraph.codec.formats.tight.grammar import (
-    BUCKET_OF,
     CONTEXTS,
     EMPTY_STRIPE,
-    KIND_OF,
     MAX_BLOCK_SHIFT,
     MAX_DEPTH,
     MAX_HOPS,
-    MAX_INLINE,
-    STRIPE_SHIFT,
+    MAX_STREAM_BITS,
+    STRIPE,
     SYMBOLS,
-    WIDTHS,
 )
-from tightgraph.codec.formats.tight.script import Tokens
+from tightgraph.codec.formats.tight.job import Effort, Job, job_for
+from tightgraph.codec.formats.tight.records import make_records
 from tightgraph.codec.formats.tight.writing import codebook_for, count_keys, write_chunk
-from tightgraph.codec.jit.packing import Packed
+from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit.packing import U32, Packed
 
 EFFORTS = {
-    "speed": Effort(charge=160, depth=6, hops=2, reach=30, shortlist=3, rounds=2),
-    "balance": Effort(charge=50, depth=12, hops=3, reach=62, shortlist=4, rounds=2),
-    "size": Effort(charge=2, depth=MAX_DEPTH, hops=MAX_HOPS, reach=62, shortlist=8, rounds=3),
+    "speed": Effort(charge=170, depth=6, hops=2, reach=30, shortlist=3, revisions=1),
+    "balance": Effort(charge=50, depth=12, hops=3, reach=62, shortlist=4, revisions=1),
+    "size": Effort(charge=2, depth=MAX_DEPTH, hops=MAX_HOPS, reach=62, shortlist=8, revisions=2),
 }
 
-_STRIPE = 1 << STRIPE_SHIFT
 _BLOCK_BITS = 12  # what one more block costs: its offset, and a record without a context
-_USUAL_PASSING_NS = 6  # for a record, until the first round has told
-_USUAL_WEIGHT = 32
-_DRAFT = 1
-_FIRST_PRICES = (
-    (BIT * (5 + WIDTHS[BUCKET_OF[KIND_OF]]) + BIT // 16 * np.arange(SYMBOLS).clip(0, 64))
-    .astype(np.uint16)
-    .ravel()
-)
+_CRAWL_BITS = 2  # an arc, for which the charges are meant
+_LONE_WEIGHT = 18
 
 
-def _block_shifts(passing_times: np.ndarray, is_empty: np.ndarray, charge: int) -> np.ndarray:
+def _block_shifts(job: Job) -> np.ndarray:
     """For each stripe, the size that best trades bits of index against steps over earlier records."""
     sizes = 1 << np.arange(MAX_BLOCK_SHIFT + 1)
-    costs = _STRIPE * _BLOCK_BITS * BIT // sizes + charge * passing_times[:, None] * (sizes - 1) // 2
-    return np.where(is_empty, EMPTY_STRIPE, costs.argmin(axis=1))
+    passing = job.effort.charge * job.passing_times[:, None] * (sizes - 1) // 2
+    best = (STRIPE * _BLOCK_BITS * BIT // sizes + passing).argmin(axis=1)
+    return np.where(np.diff(job.offsets[:-1:STRIPE], append=job.offsets[-1]), best, EMPTY_STRIPE)
+
+
+def _run_round(job: Job) -> None:
+    job.block_shifts[:], job.tokens.filled[:] = _block_shifts(job), 0
+    packed = Packed(job)
+    make_records(packed.address)
+
+
+@kernel
+def _count_descendants(references: U32, counts: U32) -> None:
+    for row in range(len(references) - 1, -1, -1):
+        if references[row]:
+            counts[row - references[row]] += counts[row]
 
 
 def _weights(references: np.ndarray) -> np.ndarray:
-    """Less than in proportion to the descendants, since some of them would find another reference."""
+    """The descendants to the power ¾, since some of them would find another reference."""
     counts = np.ones(len(references), np.uint32)
-    count_descendants(references, counts)
+    _count_descendants(references, counts)
     roots = np.sqrt(counts, dtype=np.float32)  # Square roots round alike on every machine.
-    return 18 * roots * np.sqrt(roots)
+    return _LONE_WEIGHT * roots * np.sqrt(roots)
 
 
-def _job_for(chunk: Chunk, nodes: int, effort: Effort) -> Job:
-    rows, arcs, stripes = chunk.lists.size, len(chunk.lists.targets), -(-chunk.lists.size // _STRIPE)
-    shortlists = find_candidates(chunk.lists, nodes, effort.reach, effort.shortlist)
-    references, chain_times, whole_times = np.zeros((3, rows), np.uint32)
-    depths, hops = np.zeros((2, rows), np.uint8)
-    forest = Forest(
-        references, depths, hops, chain_times, whole_times, np.full(rows, _USUAL_WEIGHT, np.uint32)
-    )
-    most = 3 * rows + 2 * arcs
-    tokens = Tokens(np.empty(most, np.uint16), np.empty(most, np.uint32), np.zeros(2, np.int64))
-    candidates = np.empty(effort.shortlist + MAX_DEPTH + 4, np.int64)
-    return Job(
-        chunk.first, *chunk.lists, effort, shortlists, forest, _FIRST_PRICES.copy(),
-        np.empty(stripes, np.uint8), np.full(stripes, _USUAL_PASSING_NS * _STRIPE), candidates,
-        np.empty(MAX_INLINE + 1, np.uint32), np.zeros(SCRIPTS_ROOM, np.int64), tokens,
-    )  # fmt: skip
+def _revised(job: Job, effort: Effort) -> Job:
+    """With what the last round found. Where arcs take more bits than a crawl's, time is worth more too."""
+    counts = count_keys(job.tokens.keys[: job.tokens.filled[0]])
+    prices = prices_from(counts)
+    job.forest.weights[:] = _weights(job.forest.references)
+    price_of_arc = min(int(counts.ravel() @ prices) // max(len(job.targets), 1), 9 * _CRAWL_BITS * BIT)
+    charge = max(effort.charge, isqrt(effort.charge**2 * price_of_arc // (_CRAWL_BITS * BIT)))
+    return job._replace(prices=prices, effort=effort._replace(charge=charge))
 
 
 class Encoder(ChunkEncoder):
     parameters: Settings
-    block = _STRIPE
+    block = STRIPE
 
     def encode_chunk(self, chunk: Chunk) -> Arrays:
         """The chunk's tokens as `keys` and `raw`, and each stripe's `block_shifts`."""
-        effort, offsets = EFFORTS[self.parameters.favour], chunk.lists.offsets
-        job = _job_for(chunk, self.nodes, effort)
+        effort = EFFORTS[self.parameters.favour]
+        job = job_for(chunk, effort, find_candidates(chunk.lists, self.nodes, effort.reach, effort.shortlist))
+        _run_round(job._replace(effort=effort._replace(shortlist=1)))  # A draft is enough to learn from.
+        for _ in range(effort.revisions):
+            _run_round(job := _revised(job, effort))
         keys, raw, filled = job.tokens
-        is_empty = np.diff(offsets[:-1:_STRIPE], append=offsets[-1]) == 0
-        for is_revision in (False, *[True] * (effort.rounds - 1)):
-            if is_revision:
-                job.prices[:] = prices_from(count_keys(keys[: filled[0]]))
-                job.forest.weights[:] = _weights(job.forest.references)
-            job.block_shifts[:], filled[:] = _block_shifts(job.passing_times, is_empty, effort.charge), 0
-            packed = Packed(job if is_revision else job._replace(effort=effort._replace(shortlist=_DRAFT)))
-            choose_references(packed.address)
         return Arrays(keys=keys[: filled[0]], raw=raw[: filled[1]], block_shifts=job.block_shifts)
 
     def assemble(self, encoded: Iterable[Arrays], context: BuildContext) -> Pieces:
@@ -122,7 +109,7 @@ class Encoder(ChunkEncoder):
             raw.append(chunk["raw"])
             ends.append((len(keys), len(raw)))
             counts += count_keys(chunk["keys"])
-            sizes = _STRIPE >> chunk["block_shifts"].astype(np.int64)
+            sizes = STRIPE >> chunk["block_shifts"].astype(np.int64)
             yield "index/stripes", (blocks + sizes.cumsum() - sizes) << 8 | chunk["block_shifts"]
             blocks += int(sizes.sum())
         lengths = learn_lengths(counts)
@@ -136,5 +123,7 @@ class Encoder(ChunkEncoder):
         for bits, block_lengths in context.map(lambda tokens: write_chunk(code, *tokens), spooled()):
             yield "stream", stream.append(bits, int(block_lengths.sum()))
             index.extend(block_lengths)
+        if stream.bits >= MAX_STREAM_BITS:
+            raise GraphError("tight holds at most 128 GiB of lists in each direction; choose --codec bv")
         yield "stream", stream.finish()
         yield from index.encode("index/blocks")

@@ -7,8 +7,10 @@ from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.intrinsics import get
 
 STRIPE_SHIFT = 10  # 1,024 nodes share a block size
+STRIPE = 1 << STRIPE_SHIFT
 EMPTY_STRIPE = STRIPE_SHIFT  # the block size of a stripe without arcs, whose nodes share one record
 MAX_BLOCK_SHIFT = 7
+MAX_STREAM_BITS = 1 << 40
 MAX_DEPTH = 32  # references in a chain
 MAX_HOPS = 8  # of those, the ones that leave their block
 MAX_SAME = 8  # how far back a record may find its script
@@ -68,12 +70,14 @@ KIND_OF = np.array(
 )
 _BUCKET, _TURN = np.divmod(np.arange(SYMBOLS), 4)
 BUCKET_OF = FIRST_BUCKET[:, None] + _BUCKET  # by kind and symbol
+RAW_BITS = WIDTHS[BUCKET_OF[KIND_OF]]  # by context and symbol
 IS_JUMP = (_TURN == ELSEWHERE) & (_BUCKET >= MAX_SAME) & (np.arange(SYMBOLS) != ESCAPE)  # of a HEAD
 NEXT_RECORD = _AFTER_RECORD + 16 * _TURN + np.minimum(_BUCKET, np.where(IS_JUMP, MAX_SAME, 15))
 
 
 def _next_contexts() -> np.ndarray:
-    least = np.concatenate((BASES[:SIGNED], _NATURAL_ORDER))
+    # Signed values are classed by their place in the order 0, −1, 1, −2, 2, ...
+    least = np.concatenate((BASES[:SIGNED], range(8), 8 << np.arange(SIGNED - 8) // 2))
     size_class = np.searchsorted(_SIZE_CLASSES, least, "right")
     contexts = np.zeros((KINDS, SYMBOLS), np.int64)
     for step, (kind, turn, _) in enumerate(_STEPS):
@@ -81,8 +85,6 @@ def _next_contexts() -> np.ndarray:
     return contexts.ravel()
 
 
-# Signed values are classed as 0, −1, 1, −2, 2, ... would be.
-_NATURAL_ORDER = np.array([0, 1, 2, 3, 4, 5, 6, 7, *(8 << (i // 2) for i in range(SIGNED - 8))])
 NEXT_CONTEXT = _next_contexts()  # by kind × SYMBOLS + symbol
 
 

@@ -5,9 +5,10 @@ The scratch's `entries` hold all of an ordinary list, and of a hub the piece tha
 
 from typing import NamedTuple
 
-from tightgraph.codec.formats.tight.chains import hub_position, unpack_scratch, write_list
+from tightgraph.codec.formats.tight.chains import hub_position, write_list
 from tightgraph.codec.formats.tight.grammar import PIECE, PIECE_SHIFT
 from tightgraph.codec.formats.tight.hubs import Hub, open_hub, piece_with, read_piece
+from tightgraph.codec.formats.tight.scratch import unpack_scratch
 from tightgraph.codec.formats.tight.tokens import unpack_graph
 from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.arrays import lower_bound

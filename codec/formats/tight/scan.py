@@ -2,15 +2,11 @@
 
 from tightgraph.codec.bits.elias_fano import value_at
 from tightgraph.codec.common.errors import DamagedData
-from tightgraph.codec.formats.tight.chains import (
-    block_of,
-    start_lane,
-    trace_chains,
-    unpack_scratch,
-    write_list,
-)
+from tightgraph.codec.formats.tight.chains import list_alone, script_work
+from tightgraph.codec.formats.tight.codes import LONGEST
 from tightgraph.codec.formats.tight.edits import run_script
 from tightgraph.codec.formats.tight.grammar import ELSEWHERE, MAX_INLINE, MAX_SAME
+from tightgraph.codec.formats.tight.scratch import LOOKUP_BITS, unpack_scratch
 from tightgraph.codec.formats.tight.tables import NEXT_RECORD_SHIFT, TABLE
 from tightgraph.codec.formats.tight.tokens import (
     is_jump,
@@ -19,6 +15,7 @@ from tightgraph.codec.formats.tight.tokens import (
     turn_of,
     unpack_graph,
 )
+from tightgraph.codec.formats.tight.walking import block_of
 from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.intrinsics import get, outside, put, unlikely
 from tightgraph.codec.jit.packing import I64, U32
@@ -26,14 +23,6 @@ from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.querying.query_kernels import unpack_workspace
 
 _RECENT = 2 * MAX_SAME - 1
-_RECORD_WORK = 20
-
-
-@kernel
-def list_alone(graph_at: int, scratch_at: int, node: int, out: U32, at: int) -> int:
-    start_lane(unpack_scratch(scratch_at), 0, node)
-    trace_chains(graph_at, scratch_at, 1)
-    return write_list(graph_at, scratch_at, 0, out, at)
 
 
 @kernel
@@ -50,9 +39,9 @@ def scan(graph_at: int, scratch_at: int, work_at: int, start: int, offsets: I64,
                 put(offsets, i + 1, at)
                 continue
             first, stop, position, table = node, node + size, value_at(graph.blocks, block), graph.block_table
-        put(scratch.recent, node & _RECENT, position << 16 | table)
+        put(scratch.recent, node & _RECENT, position << LOOKUP_BITS | table)
         entry, value, position, lookup = read_first_token(graph, table, position)
-        table, body = entry >> NEXT_RECORD_SHIFT << 8, position
+        table, body = entry >> NEXT_RECORD_SHIFT << LONGEST, position
         is_elsewhere = turn_of(entry) == ELSEWHERE
         if is_jump(entry):
             position += value
@@ -61,7 +50,7 @@ def scan(graph_at: int, scratch_at: int, work_at: int, start: int, offsets: I64,
             if outside(value, node - first):
                 raise DamagedData("a record takes its script from outside its block")
             place = get(scratch.recent, (node - value - 1) & _RECENT)
-            entry, value, body, lookup = read_first_token(graph, place & TABLE, place >> 16)
+            entry, value, body, lookup = read_first_token(graph, place & TABLE, place >> LOOKUP_BITS)
         if unlikely((value > i) | (turn_of(entry) == ELSEWHERE)):  # a hub, or a reference before the range
             degree = list_alone(graph_at, scratch_at, node, out, at)
             while entry & TABLE:
@@ -76,7 +65,7 @@ def scan(graph_at: int, scratch_at: int, work_at: int, start: int, offsets: I64,
             degree, end = run_script(
                 graph, node, turn_of(entry), body, lookup, source, size, scratch.copied, out, at
             )
-            spend(scratch.meter, _RECORD_WORK + (degree + 2 * (end - body) >> 2))
+            spend(scratch.meter, script_work(degree, end - body))
         position = position if is_elsewhere else end
         at += degree
         put(offsets, i + 1, at)

@@ -38,6 +38,7 @@ NEXT_RECORD_SHIFT = 24  # for a HEAD, the number of the table that the next reco
 # before a HEAD; how many records it has yet to pass; the number of the next HEAD's table; and its position.
 # The stride of a jump is 0.
 RECORDS_SHIFT, HEAD_TABLE_SHIFT, POSITION_SHIFT = 8, 16, 24
+RECORDS = 0xFF << RECORDS_SHIFT
 
 
 def make_entries(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

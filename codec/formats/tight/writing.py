@@ -10,7 +10,6 @@ from tightgraph.codec.formats.tight.codes import spell_out
 from tightgraph.codec.formats.tight.grammar import (
     BASES,
     BLOCK_START,
-    BUCKET_OF,
     CONTEXTS,
     ELSEWHERE,
     HEAD,
@@ -18,9 +17,9 @@ from tightgraph.codec.formats.tight.grammar import (
     KIND_OF,
     LONG_START,
     PIECE_START,
+    RAW_BITS,
     SYMBOLS,
     WIDTH_BITS,
-    WIDTHS,
     bucket_for,
     symbol_for,
 )
@@ -30,7 +29,6 @@ from tightgraph.codec.jit.packing import I64, U8, U16, U32
 
 _STARTS_RECORD = (KIND_OF == HEAD) & (np.arange(CONTEXTS) != LONG_START)
 _JUMPS = (_STARTS_RECORD[:, None] & IS_JUMP).ravel()  # by key
-_RAW_BITS = WIDTHS[BUCKET_OF[KIND_OF]].ravel()
 _MOST_BITS = 80  # of a jump with a hub's width, or of an offset
 
 
@@ -44,7 +42,7 @@ class Codebook(NamedTuple):
 
 
 def codebook_for(lengths: np.ndarray) -> Codebook:
-    return Codebook(*spell_out(lengths), _RAW_BITS, _JUMPS.view(np.uint8))
+    return Codebook(*spell_out(lengths), RAW_BITS.ravel(), _JUMPS.view(np.uint8))
 
 
 @inline
