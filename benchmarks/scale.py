@@ -1,7 +1,9 @@
 """A billion arcs: streamed from the generator into a codec, served, and checked against the generator."""
 
+import json
 import multiprocessing
 import time
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -20,8 +22,8 @@ from tightgraph.codec.csr.lists import Lists
 from tightgraph.loaders.building.build import BuildOptions
 from tightgraph.loaders.building.generate import STRIPE, Generator, generate
 
-_SIZES = (100_000_000, 1_500_000_000)  # enough for both codecs' streams to pass 2³² bits
-_CODECS = ("bv", "lm")
+_SIZES = (100_000_000, 1_500_000_000)  # enough for a stream of 3 bits an arc to pass 2³² bits
+CODECS = ("bv", "tight", "lm")
 _MEMORY = 4 << 30
 _SEED = 1
 _CHECKED_STRIPES, _CHECKED_A_STRIPE = 200, 500
@@ -34,6 +36,17 @@ def _build(path: Path, codec: str, nodes: int) -> tuple[float, int]:
     started = time.perf_counter()
     generate(path, "web", nodes, False, options)
     return time.perf_counter() - started, peak_memory("self")
+
+
+def _built(folder: Path, codec: str, arcs: int) -> tuple[Path, float, int]:
+    """A graph with the seconds and the memory that it took, built unless the folder has all three."""
+    path = folder / f"{codec}-{arcs // 1_000_000}M.tg"
+    cost = path.with_suffix(".json")
+    if not (path.exists() and cost.exists()):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            cost.write_text(json.dumps(fresh.submit(_build, path, codec, nodes_for(arcs)).result()))
+    seconds, peak = json.loads(cost.read_text())
+    return path, seconds, peak
 
 
 def _check(server: Running, graph: Graph) -> None:
@@ -64,18 +77,17 @@ def _uncompressed(graph: Graph) -> Lists:
     return lists
 
 
-def run(path: Path, folder: Path) -> str:
+def run(path: Path, folder: Path, codecs: Sequence[str] = CODECS) -> str:
     require_programs("wrk")
-    builds = []
-    for codec in _CODECS:
+    builds, largest = [], {}
+    for codec in codecs:
         for arcs in _SIZES:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-                seconds, peak = fresh.submit(_build, folder / f"{codec}.tg", codec, nodes_for(arcs)).result()
-            graph = open_graph(folder / f"{codec}.tg")
+            largest[codec], seconds, peak = _built(folder, codec, arcs)
+            graph = open_graph(largest[codec])
             size = (f"{graph.storage.bits['lists'] / 2**32:.2f}", graph.info()["bits_per_arc"]["total"])
             cost = (f"{seconds:.0f}", f"{seconds / graph.arcs * 1e9:.0f}", f"{peak / 1e9:.2f}")
             builds.append((codec, f"{graph.nodes:,}", f"{graph.arcs:,}", *size, *cost))
-    paths = [*(folder / f"{codec}.tg" for codec in _CODECS), path]
+    paths = [*largest.values(), path]
     graphs, served = list(map(open_graph, paths)), []
     for stored, graph in zip(paths, graphs, strict=True):
         with running([*TIGHTGRAPH, "serve", stored]) as server:
@@ -101,7 +113,7 @@ def run(path: Path, folder: Path) -> str:
             table(build_header, builds),
             table(("Served", "seconds to ready", "a worker's private MB"), served),
             table(
-                ("Batches of the larger graph", "ns a list", "× CSR"),
+                ("Batches of the larger graph", "ns a list", "times uncompressed arrays (CSR)"),
                 ((name, f"{ns:,.0f}", ratio(ns, times["CSR"])) for name, ns in times.items()),
             ),
             f"{_CHECKED_STRIPES * _CHECKED_A_STRIPE:,} served lists a codec equalled the generator's.",

@@ -132,6 +132,7 @@ def parts(tmp_path):
     [
         ("with gaps", "bv", "natural"),
         ("sparse", "lm", "natural"),
+        ("with gaps", "tight", "natural"),
         ("strings", "bv", "natural"),
         ("strings", "bv", "bfs"),
     ],

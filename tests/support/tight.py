@@ -1,4 +1,4 @@
-"""A slow reader of the `tight` format in plain Python, which shares only the codes' lengths with the product."""
+"""A slow reader of the `tight` format in plain Python. Only loading the code lengths is the product's."""
 
 from collections import Counter
 from itertools import product

@@ -128,6 +128,8 @@ class TightDecoder(KernelDecoder):
         self, node: int, offset: int, limit: int | None, max_arcs: int = NO_LIMIT
     ) -> tuple[int, np.ndarray]:
         self._check_node(node)
+        if offset < 0:
+            raise IndexError("a page cannot start before its list")
         offset = min(offset, self.nodes)
         if limit is None or limit > min(max_arcs, MAX_INLINE):
             rest = max(self.degree(node) - offset, 0)
