@@ -20,6 +20,7 @@ lint: $(VENV)/.with-lint $(VENV)/.with-test
 
 fuzz: $(VENV)/.with-test
 	FUZZ_CASES=10000 $(BIN)/pytest --numprocesses=auto -rP --show-capture=stdout tests/loaders/test_fuzz.py tests/loaders/test_readers_fuzz.py
+	FUZZ_CASES=100000 $(BIN)/pytest --numprocesses=auto -rP --show-capture=stdout tests/loaders/test_fuzz.py -k valued
 
 # make bench GRAPH=path/to/graph
 bench: $(VENV)/.with-bench

@@ -21,6 +21,7 @@ from tightgraph.loaders.stored.tg import graph_in
 from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
 
 _DEMO = ("--nodes", "100000", "--kind", "web", "--seed", "1", "--predecessors")
+_DEMO += ("--weights", "--score", "pagerank")
 _INPUT_SUFFIXES = {".csv", ".tsv", ".txt", ".edges", ".mtx", ".graph", ".konect", ".parquet", ".npz"}
 _PART_NUMBER = re.compile(r"^(part|data|chunk|shard)[-_.]?\d.*|\d+")
 

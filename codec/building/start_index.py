@@ -1,13 +1,11 @@
 """The shape that most codecs share: records end to end, and an Elias-Fano index of where each starts."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from tightgraph.codec.bits.elias_fano import EliasFano, encode_elias_fano, estimate_at, prefetch_samples
 from tightgraph.codec.common.arrays import Pieces, prefixed
 from tightgraph.codec.common.context import BuildContext
-from tightgraph.codec.common.pieces import TightSpool
+from tightgraph.codec.common.pieces import TightSpool, running_sums
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.intrinsics import get, prefetch
 from tightgraph.codec.jit.packing import I64, U8
@@ -32,18 +30,11 @@ class StartIndex:
     def __init__(self, context: BuildContext) -> None:
         self.end = 0
         self._lengths = TightSpool(context)
+        self._lengths.append(np.zeros(1, np.int64))
 
     def extend(self, lengths: np.ndarray) -> None:
         self._lengths.append(lengths)
         self.end += int(lengths.sum(dtype=np.int64))
 
-    def _starts(self) -> Iterator[np.ndarray]:
-        end = 0
-        yield np.zeros(1, np.int64)
-        for lengths in self._lengths.pieces():
-            lengths[0] += end
-            end = int(lengths.cumsum(out=lengths)[-1])
-            yield lengths
-
     def encode(self, name: str = "index") -> Pieces:
-        return prefixed(name, encode_elias_fano(self._starts(), self._lengths.size + 1, self.end))
+        return prefixed(name, encode_elias_fano(running_sums(self._lengths), len(self._lengths), self.end))

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from tightgraph.codec.building.encoder import ChunkEncoder
 from tightgraph.codec.common.arrays import collect
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
@@ -65,15 +64,16 @@ def check_room_to_sort(batches: Sequence[Batch], both_ways: bool, folder: Path) 
             _check(_PAIR_BYTES * arcs // 2, folder, f"sorting {arcs:,} arcs")
 
 
+def _bits_of_empty(nodes: int, codec: Codec, parameters: Parameters) -> int:
+    empty = in_memory(Lists(np.zeros(nodes + 1, np.int64), np.empty(0, np.uint32)))
+    return collect(codec.encoder(nodes, parameters).encode(empty, BuildContext())).bits
+
+
 def check_room_to_encode(
     nodes: int, directions: int, codec: Codec, parameters: Parameters, folder: Path
 ) -> None:
-    """A node takes some bits even if it has no arcs, which a trial measures. The sections are copied once."""
-    if nodes >= _MANY_NODES and isinstance(encoder := codec.encoder(_TRIAL_NODES, parameters), ChunkEncoder):
-        empty = in_memory(Lists(np.zeros(_TRIAL_NODES + 1, np.int64), np.empty(0, np.uint32)))
-        bits = collect(encoder.encode(empty, BuildContext())).bits
-        _check(
-            directions * nodes * bits // (8 * _TRIAL_NODES),
-            folder,
-            f"storing {nodes:,} nodes as {codec.name}",
-        )
+    """In most codecs a node takes some bits even if it has no arcs, which two trials measure."""
+    if nodes >= _MANY_NODES:
+        few, more = (_bits_of_empty(times * _TRIAL_NODES, codec, parameters) for times in (1, 2))
+        needed = directions * nodes * (more - few) // (8 * _TRIAL_NODES)
+        _check(needed, folder, f"storing {nodes:,} nodes as {codec.name}")

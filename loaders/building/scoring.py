@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.kinds import Kind
 from tightgraph.loaders.building.keeping import KeepOptions, check_distinct, check_known, with_precision
 from tightgraph.loaders.disk.workshop import Workshop
@@ -31,28 +32,30 @@ def outdated(scores: Sequence[ScoreContents]) -> list[ScoreContents]:
     ]
 
 
-def _new_scores(
-    contents: Contents, options: KeepOptions, workshop: Workshop, id_columns: Sequence[str]
+def _from_tables(
+    contents: Contents, options: KeepOptions, workshop: Workshop, id_columns: Sequence[str] | None
 ) -> list[ScoreContents]:
-    scores = []
-    for given in options.scores:
-        from tightgraph.loaders.indexing.node_scores import joined_scores
+    from tightgraph.loaders.indexing.node_scores import JoinedScore, joined_scores, of_both_sides
 
-        for name, kind, values in joined_scores(
-            given, contents.dictionary, options.encoding, workshop, id_columns
-        ):
-            scores.append(ScoreContents(ScoreRecord(name=name, kind=kind), values))
-    computed = (
-        ScoreRecord(name=name, kind=_COMPUTED_KINDS[name], is_computed=True) for name in options.score
-    )
-    return [*scores, *map(ScoreContents, computed)]
+    scores: dict[str, JoinedScore] = {}
+    for given in options.scores:
+        for score in joined_scores(given, contents.dictionary, options.encoding, workshop, id_columns):
+            both = of_both_sides(scores[score.name], score) if score.name in scores else score
+            if both is None:
+                raise GraphError(
+                    f"{given} has the score {score.name}, and so has an earlier table; rename one"
+                )
+            scores[score.name] = both
+    return [ScoreContents(ScoreRecord(name=one.name, kind=one.kind), one.values) for one in scores.values()]
 
 
 def with_scores(
     contents: Contents, options: KeepOptions, workshop: Workshop, id_columns: Sequence[str] = ()
 ) -> Contents:
     """A new score takes the place of an old one of its name. Also applies --precision, to values too."""
-    new = _new_scores(contents, options, workshop, id_columns)
+    new = _from_tables(contents, options, workshop, id_columns) if options.scores else []
+    for name in options.score:
+        new.append(ScoreContents(ScoreRecord(name=name, kind=_COMPUTED_KINDS[name], is_computed=True)))
     check_distinct([one.record.name for one in new])
     scores = {one.record.name: one for one in (*contents.scores, *new)}
     kept = contents.values.kept if contents.values else ()

@@ -12,7 +12,7 @@ import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.encoder import Stream
-from tightgraph.codec.values.kinds import Kind, ValueType
+from tightgraph.codec.values.kinds import FLOAT, INTEGER, Kind, ValueType, is_null
 from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.sides import Side, Sides
@@ -32,6 +32,7 @@ class JoinedScore(NamedTuple):
     name: str
     kind: Kind
     values: Stream  # in index order, with a null for a node that the table does not list
+    side: Side | None = None
 
 
 def side_and_file(given: Path) -> tuple[str | None, Path]:
@@ -105,6 +106,25 @@ def _by_node(scores: SortedArcs, i: int, kind: ValueType) -> Iterator[np.ndarray
         yield values
 
 
+def of_both_sides(one: JoinedScore, other: JoinedScore) -> JoinedScore | None:
+    """One score from a table of the sources and a table of the targets, if that is what they are."""
+    if not (one.side and other.side) or one.side is other.side:
+        return None
+    kind = FLOAT if "float" in (one.kind, other.kind) else INTEGER
+
+    def pieces() -> Iterator[np.ndarray]:
+        for _, _, values, side in sorted(
+            (one, other), key=lambda score: score.side.name if score.side else ""
+        ):
+            first = 0
+            for piece in values():
+                own = piece[side.holds(np.arange(first, first + len(piece)))] if side else piece
+                first += len(piece)
+                yield np.where(is_null(own), kind.null, own.astype(kind.dtype))
+
+    return JoinedScore(one.name, kind.kind, pieces)
+
+
 def joined_scores(
     given: Path,
     dictionary: NodeDictionary,
@@ -132,9 +152,10 @@ def joined_scores(
         _log.warning(
             "%s: %s of its ids are repeats; such a node keeps its greatest scores", path, f"{repeats:,}"
         )
+    scored = dictionary if isinstance(dictionary, Side) else None
     # These characters have meanings of their own in a query.
     names = [re.sub(r"^[-+]|[,:]", "_", column.name) for column in table.columns]
     return [
-        JoinedScore(name, column.kind, partial(_by_node, scores, i, ValueType(column.kind)))
+        JoinedScore(name, column.kind, partial(_by_node, scores, i, ValueType(column.kind)), scored)
         for i, (name, column) in enumerate(zip(names, table.columns, strict=True))
     ]

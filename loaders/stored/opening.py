@@ -11,7 +11,7 @@ from tightgraph.loaders.disk.container import Container, is_container
 from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.tg import graph_in, open_tg
-from tightgraph.loaders.stored.webgraph.paths import basename_of
+from tightgraph.loaders.stored.webgraph.paths import basename_of, ranks_of
 
 
 @contextmanager
@@ -40,6 +40,10 @@ def open_stored(path: Path, names: Path | None = None, encoding: str | None = No
             from tightgraph.loaders.stored.webgraph.reader import open_webgraph
 
             graph = open_webgraph(basename, names, encoding)
+            if ranks := ranks_of(basename):
+                from tightgraph.loaders.stored.webgraph.ranks import attach_ranks
+
+                attach_ranks(graph, ranks)
             graph.reopen = partial(open_stored, path.absolute(), names and names.absolute(), encoding)
             return graph
         if not path.exists():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tightgraph.codec.common import progress
-from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.context import BuildContext, pieces_of
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.common.pieces import Taker, TightSpool
 from tightgraph.codec.csr.chunks import Chunk, ListSource
@@ -199,7 +199,7 @@ class Merger:
                 for run in self.runs():
                     advance(run.size)
         assert self._kept
-        return (piece.view(kind) for piece in self._kept[i].pieces())
+        return (piece.view(kind) for piece in pieces_of(self._kept[i]))
 
     def columns(self) -> ArcColumns:
         kinds = [np.int64, *(np.float64 if rule.is_float else np.int64 for rule in self._changes.added.rules)]

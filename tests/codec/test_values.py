@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from tightgraph.codec.building.start_index import StartIndex
 from tightgraph.codec.common.arrays import Arrays, collect
 from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.pieces import TightSpool
 from tightgraph.codec.values.arcs import Column, Starts
 from tightgraph.codec.values.coding import open_coding
 from tightgraph.codec.values.encoder import ColumnEncoder
@@ -106,3 +107,15 @@ def test_rounding_keeps_to_its_bits_and_its_reported_error(precision, centre):
     assert np.nanmax(abs(rounded - values)) == encoder.error
     assert 0 < encoder.error <= (np.nanmax(values) - np.nanmin(values)) / (2**precision - 3)
     assert encoded(rounded, precision)[0].error == 0
+
+
+def test_a_tight_spool_reads_back_any_stretch():
+    rng, spool = np.random.default_rng(0), TightSpool(BuildContext())
+    pieces = [
+        rng.integers(-(2**bits), 2**bits, 9).repeat(run) for bits in (1, 7, 8, 31, 63) for run in (0, 1, 50)
+    ]
+    for piece in pieces:
+        spool.append(piece)
+    whole = np.concatenate(pieces)
+    for start, stop in np.sort(rng.integers(0, len(whole) + 1, (200, 2))):
+        np.testing.assert_array_equal(spool.read(start, stop), whole[start:stop], strict=True)

@@ -13,7 +13,9 @@ from tightgraph.codec.formats.registry import CODECS
 CASES = int(os.environ.get("FUZZ_CASES", "300"))
 
 
-@pytest.mark.parametrize("target", [*CODECS, "webgraph", "names", "sparse", "ordered"])
+@pytest.mark.parametrize(
+    "target", [*CODECS, "valued-bv", "valued-tight", "webgraph", "names", "sparse", "ordered"]
+)
 def test_damage_gives_an_error_and_never_a_crash_or_a_hang(target):
     command = [sys.executable, "-m", "tests.support.fuzz", target, str(CASES)]
     done = subprocess.run(command, capture_output=True, text=True, env=environment())

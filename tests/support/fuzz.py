@@ -2,7 +2,8 @@
 
 python -m tests.support.fuzz TARGET CASES [SEED]
 
-TARGET is a codec's name, or `webgraph`, `names`, `sparse` or `ordered`.
+TARGET is a codec's name, that name after `valued-` for names, values, scores and sides too, or `webgraph`,
+`names`, `sparse` or `ordered`.
 """
 
 import faulthandler
@@ -15,16 +16,20 @@ import tempfile
 import zlib
 from collections import Counter
 from contextlib import suppress
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.processes import peak_memory
 from tests.support.graphs import store, web_like
+from tests.support.rows import CELLS, write_rows
 from tests.support.variants import VARIANTS
-from tightgraph import GraphError, open_graph
+from tightgraph import GraphError, build, open_graph
 from tightgraph.loaders.disk.container import ALIGNMENT, MAGIC, PREAMBLE, Container
 from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.writers.tables import arcs_table, as_text, ends_of, scores_table
 
 NODES = 300
 SECONDS_A_CASE = 60
@@ -54,6 +59,20 @@ def damage_bytes(original, rng):
     return content
 
 
+def damage_record(record, rng):
+    kinds = ["integer", "float", "date", "time", "label"]
+    choices = {
+        "kind": kinds,
+        "low": [None, 0.5, *ODD_NUMBERS],
+        "high": [None, *ODD_NUMBERS],
+        "has_nulls": [False],
+    }
+    key = rng.choice(
+        [key for key in (*choices, "nodes", "first_id") if (key in choices) == ("name" in record)]
+    )
+    record[key] = rng.choice(choices.get(key, ODD_NUMBERS))
+
+
 def damage_container(path, rng):
     """Damage one section or the metadata, behind a header whose checksum is right."""
     container = Container(MappedFile(path))
@@ -61,7 +80,14 @@ def damage_container(path, rng):
     sections = {name: (array.dtype, bytearray(array.tobytes())) for name, array in container.arrays.items()}
     dtype, content = sections[rng.choice([name for name in sections if sections[name][1]])]
     kind = rng.random()
-    if kind < 0.08:
+    records = [
+        *metadata.get("values", ()),
+        *metadata.get("scores", ()),
+        *filter(None, [metadata.get("targets")]),
+    ]
+    if records and kind > 0.9:
+        damage_record(rng.choice(records), rng)
+    elif kind < 0.08:
         metadata[rng.choice(["nodes", "arcs", "first_id"])] = rng.choice(ODD_NUMBERS)
     elif kind < 0.14 and metadata["parameters"]:
         metadata["parameters"][rng.choice(list(metadata["parameters"]))] = rng.choice(ODD_NUMBERS)
@@ -81,6 +107,35 @@ def damage_container(path, rng):
     return damaged
 
 
+def questions_of_values(graph):
+    def ranked(direction):
+        side = graph.sides.ends(direction)[0] if graph.sides else None
+        first, count = (side.first, side.nodes) if side else (0, graph.nodes)
+        nodes = graph.ids_of(np.arange(first, first + min(count, NODES)))
+        graph.neighbors_many(nodes, direction, values=[*graph.arc_values, *graph.node_scores])
+        graph.neighbors_many(nodes, direction, sort="-pagerank", where="clicks:1..", limit=3)
+
+    def exported():
+        for table in (arcs_table(graph, ends_of(graph), [*graph.arc_values.values()]), scores_table(graph)):
+            for piece in islice(table.pieces, 2):
+                list(map(as_text, piece))
+
+    return graph.info, partial(ranked, "out"), partial(ranked, "in"), exported
+
+
+def valued_originals(codec, folder):
+    rng, paths = random.Random(0), [folder / "one.tg", folder / "two.tg"]
+    arcs = [(f"é.example/{s}", f"é.example/{t}") for s, row in enumerate(web_like(NODES // 2)) for t in row]
+    rows = [
+        (*arc, {name: cell(rng) if rng.random() < 0.98 else None for name, cell in CELLS.items()})
+        for arc in arcs
+    ]
+    options = {"codec": codec, "values": list(CELLS), "score": ["pagerank", "indegree"], "predecessors": True}
+    build(write_rows(folder / "arcs.tsv", rows), paths[0], **options)
+    build(folder / "arcs.tsv", paths[1], bipartite=True, order="bfs", precision={"noise": 8}, **options)
+    return paths
+
+
 def query(path):
     """Ask everything. Only a GraphError may come of it."""
     try:
@@ -91,7 +146,9 @@ def query(path):
     nodes, outcome = np.arange(count)[::-1].copy(), "answered"
 
     def translate(indexes):
-        graph.dictionary.indexes_of(graph.dictionary.ids_of(indexes.astype(np.int64)))
+        ids = graph.dictionary.ids_of(indexes.astype(np.int64))
+        if not graph.sides:
+            graph.dictionary.indexes_of(ids)
 
     for decoder in filter(None, (graph.forward, graph.backward)):
         for ask in (
@@ -107,6 +164,11 @@ def query(path):
                 ask(decoder)
             except GraphError:
                 outcome = "reported"
+    for ask in questions_of_values(graph) if graph.arc_values else ():
+        try:
+            ask()
+        except GraphError:
+            outcome = "reported"
     return outcome
 
 
@@ -117,6 +179,8 @@ def tightgraph(*arguments):
 
 
 def originals(target, folder):
+    if target.startswith("valued-"):
+        return valued_originals(target.removeprefix("valued-"), folder)
     rows = web_like(NODES)
     plain = store(folder / "plain.tg", rows)
     if target == "names":

@@ -11,7 +11,8 @@ from tightgraph.codec.bits.huffman import canonical_codewords
 from tightgraph.codec.bits.stream import BitJoiner, blank_stream, write_bits
 from tightgraph.codec.building import encoder as interface
 from tightgraph.codec.common.arrays import Pieces, prefixed
-from tightgraph.codec.common.context import BuildContext, pieces_of
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.pieces import TightSpool, running_sums
 from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.formats.repair import Settings, tokens
 from tightgraph.codec.formats.repair.pairing import END, FIRST_RULE, piece_size, re_pair, sequence_of
@@ -153,12 +154,13 @@ class Encoder(interface.Encoder):
         phrases = Phrases(grammar, _prices(grammar.rules, gaps), piece)
         job = self._with_fitted_code(self._job(phrases), phrases)
         yield "code_lengths", job.lengths
-        stream, index = BitJoiner(), context.spool(np.int64)
+        stream, steps, last = BitJoiner(), TightSpool(context), 0
         for starts, bits, written in _emit(job, phrases, writing=True):
             yield "stream", stream.append(written, bits)
-            index.append(starts)
+            steps.append(np.diff(starts, prepend=last))
+            last = starts[-1] if len(starts) else last
         yield "stream", stream.finish()
-        yield from prefixed("index", encode_elias_fano(pieces_of(index, piece), self.nodes, stream.bits))
+        yield from prefixed("index", encode_elias_fano(running_sums(steps), self.nodes, stream.bits))
 
     def _job(self, phrases: Phrases) -> _Job:
         positions, arcs, reaches = np.zeros((3, phrases.count), np.int64)

@@ -13,6 +13,7 @@ import numpy as np
 
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.context import BuildContext, Spool, pieces_of
+from tightgraph.codec.common.pieces import TightSpool
 from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.csr.spans import short_runs
 from tightgraph.codec.jit import inline, kernel
@@ -217,7 +218,7 @@ class _Pairing:
             return _Buffer(self.sequence.array)
         if 8 * len(self.sequence) <= self._context.memory // 4:
             return _Buffer(np.empty(len(self.sequence), np.int64))
-        return self._context.spool(np.int64)
+        return TightSpool(self._context)
 
     def replace(self, pairs: np.ndarray, first_symbol: int) -> None:
         chosen = _empty_table(2 * len(pairs))  # sparse, because most look-ups miss
@@ -234,7 +235,7 @@ class _Pairing:
 
 
 def _spooled(pieces: Iterable[np.ndarray], context: BuildContext) -> Spool:
-    spool = context.spool(np.int64)
+    spool = TightSpool(context)
     for piece in pieces:
         spool.append(piece)
     return spool

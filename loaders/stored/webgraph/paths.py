@@ -46,7 +46,7 @@ def files_of(basename: Path) -> list[Path]:
     """Every existing file that opening the graph reads."""
     bases = filter(None, (basename, transpose_of(basename)))
     paths = [sibling(base, ending) for base in bases for ending in (".graph", ".properties", ".offsets")]
-    return [path for path in (*paths, names_of(basename)) if path and path.exists()]
+    return [path for path in (*paths, names_of(basename), ranks_of(basename)) if path and path.exists()]
 
 
 def _is_whole(basename: Path) -> bool:

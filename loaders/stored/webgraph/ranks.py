@@ -1,6 +1,8 @@
 """Common Crawl's ranks as the scores of a graph that is opened where it lies, joined once in the cache."""
 
 import logging
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -9,10 +11,11 @@ from tightgraph.codec.common.arrays import Pieces
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.disk.cache import cached
-from tightgraph.loaders.disk.container import Container, write_container
+from tightgraph.loaders.disk.container import write_container
 from tightgraph.loaders.indexing.names_file import modest_workshop
-from tightgraph.loaders.stored.attached import NodeScore, ScoreRecord, open_scores
+from tightgraph.loaders.stored.attached import ScoreRecord, open_scores
 from tightgraph.loaders.stored.attaching import score_pieces
+from tightgraph.loaders.stored.graph import Graph
 
 _log = logging.getLogger("tightgraph")
 _RECORDS = TypeAdapter(list[ScoreRecord])
@@ -25,20 +28,29 @@ def _write(ranks: Path, dictionary: NodeDictionary, destination: Path) -> None:
     with modest_workshop(destination.parent) as workshop:
 
         def pieces() -> Pieces:
-            for name, kind, values in joined_scores(ranks, dictionary, None, workshop):
+            for name, kind, values, _ in joined_scores(ranks, dictionary, None, workshop):
                 yield from score_pieces(ScoreRecord(name=name, kind=kind), values, records)
 
         write_container(destination, pieces(), lambda: {"scores": _RECORDS.dump_python(records)})
 
 
-def cached_ranks(
-    ranks: Path, dictionary: NodeDictionary, names: Container
-) -> tuple[Container, dict[str, NodeScore]] | None:
+def attach_ranks(graph: Graph, ranks: Path) -> None:
     """Ranks that cannot be used cost the graph its scores, and nothing more."""
+    stored = graph.storage
     try:
-        container = cached("ranks", [ranks], lambda path: _write(ranks, dictionary, path), names.fingerprint)
+        if "names" not in stored.bits:
+            raise GraphError(f"{ranks} lists nodes by name, so put the graph's vertices beside it too")
+        container = cached(
+            "ranks", [ranks], partial(_write, ranks, graph.dictionary), stored.containers[-1].fingerprint
+        )
     except GraphError as error:
-        _log.warning("the graph has no scores: %s", error)
-        return None
+        _log.warning("%s has no scores: %s", graph.name, error)
+        return
     records = _RECORDS.validate_python(container.metadata["scores"])
-    return container, open_scores(records, container.arrays, dictionary.nodes)
+    graph.node_scores = open_scores(records, container.arrays, graph.nodes)
+    graph.storage = replace(
+        stored,
+        bits=stored.bits | {"scores": container.arrays.bits},
+        files=[*stored.files, container.file],
+        containers=[*stored.containers, container],
+    )

@@ -1,0 +1,93 @@
+"""What a value adds to a build, what an update saves, and a step of PageRank beside scipy's product."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.building import nodes_for
+from benchmarks.processes import measure_command
+from benchmarks.report import ratio, table
+from tightgraph import open_graph
+from tightgraph.app.tools.timing import medians, nanoseconds_each
+from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.values.computed import PageRank
+from tightgraph.loaders.building.generate import Generator, weights_of
+from tightgraph.loaders.dictionary.printing import table_lines
+
+ARCS = 100_000_000
+_STEP = 1 << 20
+_ROUNDS = 5
+_PLAIN = "Build"
+
+
+def _write_inputs(folder: Path, arcs: int) -> None:
+    """Shuffled arcs, and changes to 1% of them: nine tenths more arcs of the same web, a tenth removals."""
+    runs = list(Generator("web", nodes_for(arcs + arcs // 100), 1).source(BuildContext()).runs())
+    degrees = np.concatenate([run.degrees for run in runs])
+    ends = np.empty((degrees.sum(), 2), np.uint32)
+    ends[:, 0] = np.arange(len(degrees), dtype=np.uint32).repeat(degrees)
+    ends[:, 1] = np.concatenate([run.targets for run in runs])
+    np.random.default_rng(1).shuffle(ends.view(np.uint64).ravel())
+    parts = {"arcs": ends[:arcs], "add": ends[arcs:][: 9 * arcs // 1000], "remove": ends[: arcs // 1000]}
+    for name, rows in parts.items():
+        with (
+            (folder / f"{name}.tsv").open("wb") as plain,
+            (folder / f"{name}-valued.tsv").open("wb") as valued,
+        ):
+            for start in range(0, len(rows), _STEP):
+                sources, targets = rows[start : start + _STEP].T
+                plain.write(table_lines([sources, targets]))
+                valued.write(table_lines([sources, targets, weights_of(sources, targets)]))
+
+
+def _commands(folder: Path) -> dict[str, tuple[object, ...]]:
+    def update(suffix: str) -> tuple[object, ...]:
+        changes = ("--add", folder / f"add{suffix}.tsv", "--remove", folder / "remove.tsv")
+        return ("update", folder / f"arcs{suffix}.tg", *changes, "-o", folder / "updated.tg")
+
+    return {
+        _PLAIN: ("build", folder / "arcs.tsv", "-o", folder / "arcs.tg"),
+        "Build with one value": (
+            "build",
+            folder / "arcs-valued.tsv",
+            "-o",
+            folder / "arcs-valued.tg",
+            "--value",
+            "weight=3",
+        ),
+        "Update 1%": update(""),
+        "Update 1% with one value": update("-valued"),
+    }
+
+
+def _builds(folder: Path, arcs: int) -> str:
+    for size in (arcs // 100, arcs):  # The first round compiles the kernels.
+        _write_inputs(folder, size)
+        used = {
+            name: measure_command(*command, "--memory", "2G") for name, command in _commands(folder).items()
+        }
+    rows = [
+        (name, f"{seconds:.1f}", ratio(seconds, used[_PLAIN].seconds), f"{peak / 1e9:.2f}")
+        for name, (seconds, peak) in used.items()
+    ]
+    caption = f"{arcs:,} shuffled arcs as text, under `--memory 2G`:"
+    return f"{caption}\n\n{table(('Command', 'seconds', 'share of the plain build', 'peak GB'), rows)}"
+
+
+def _pagerank(folder: Path) -> str:
+    measure_command("build", folder / "arcs.tg", "-o", folder / "both.tg", "--predecessors")
+    graph, context = open_graph(folder / "both.tg"), BuildContext()
+    matrix, ranks = graph.to_scipy(np.float64).T.tocsr(), np.full(graph.nodes, 1 / graph.nodes)
+    contenders = {
+        "scipy's product, uncompressed, on one core": lambda: matrix @ ranks,
+        "A step over the successors": PageRank(graph.forward, None, False, context).step,
+        "A step over the predecessors": PageRank(graph.forward, graph.backward, False, context).step,
+    }
+    times = medians({name: nanoseconds_each(work, graph.arcs) for name, work in contenders.items()}, _ROUNDS)
+    rows = [(name, f"{each:.2f}", ratio(each, next(iter(times.values())))) for name, each in times.items()]
+    caption = "One step of PageRank on that graph, stored as `bv`:"
+    return f"{caption}\n\n{table(('Work', 'ns an arc', 'times the product'), rows)}"
+
+
+def run(path: Path, folder: Path, arcs: int = ARCS) -> str:
+    return f"{_builds(folder, arcs)}\n\n{_pagerank(folder)}"
