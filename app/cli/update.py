@@ -39,6 +39,7 @@ def command(
     done = update(graph, add, remove, output, BuildOptions(**options))
     info = done.info
     rows = [
+        *done.understood.items(),
         ("removed", f"{done.removed:,}"),
         ("matched no arc", f"{done.unmatched:,}"),
         ("added", f"{done.added:,}"),

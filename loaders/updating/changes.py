@@ -38,6 +38,7 @@ class Additions(NamedTuple):
     dictionary: NodeDictionary  # of the new graph
     places: np.ndarray  # for each new node, how many old ones come before it
     kept: list[Kept]
+    understood: dict[str, str]
     id_columns: Sequence[str]
 
 
@@ -117,7 +118,9 @@ def additions(
         old_first, first = old_first + side.nodes, first + ids.nodes
     dictionary, both_ways = dictionary_of(sides), read.undirected and not read.lists_both_ways
     arcs, repeats = sort_numbered(dictionary.nodes, batches, work, both_ways, workshop, rules_of(kept))
-    return Additions(arcs, repeats, dictionary, np.concatenate(places), kept, read.id_columns)
+    return Additions(
+        arcs, repeats, dictionary, np.concatenate(places), kept, read.understood, read.id_columns
+    )
 
 
 def removals(

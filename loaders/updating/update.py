@@ -42,6 +42,7 @@ class Updated:
     unmatched: int  # removals that found no arc
     new_nodes: int
     info: dict[str, Any]  # of the new graph
+    understood: dict[str, str]  # of the added arcs' input: its format, header, columns and so on
 
 
 def _reversed(changes: Changes, kept: Sequence[Kept], workshop: Workshop) -> Changes:
@@ -165,5 +166,11 @@ def update(
     gone, gone_loops, repeated = merger.tally
     unmatched = listed - ((gone + gone_loops) // 2 if old.reverse == "symmetric" else gone)
     return Updated(
-        added.arcs.arcs - repeated, gone, added.repeats + repeated, unmatched, len(added.places), info
+        added.arcs.arcs - repeated,
+        gone,
+        added.repeats + repeated,
+        unmatched,
+        len(added.places),
+        info,
+        added.understood,
     )

@@ -12,6 +12,7 @@ import pytest
 
 from tests.support.arcs import litter, random_arcs, read_back, write_parts
 from tests.support.processes import environment, eventually, free_port, refusal
+from tests.support.rows import CELLS, merged, rows_of, stored_rows, write_rows
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
@@ -144,6 +145,18 @@ def test_the_cluster_writes_the_same_bytes(tmp_path, cluster, kind, codec, order
     assert remote == local
     assert read_back(tmp_path / "remote.tg")[1] == sorted(set(arcs))
     assert all(done > before[worker] + 1 for worker, done in cluster.steps_done().items())
+
+
+@pytest.mark.parametrize("shape", [{"bipartite": True}, {"undirected": True}])
+def test_values_go_through_the_cluster(tmp_path, cluster, shape):
+    rows, rules = rows_of("strings", 300, 9000), {"latest": "time", "merge": {"clicks": "sum"}, "count": "n"}
+    (parts := tmp_path / "parts").mkdir()
+    for part in range(7):
+        write_rows(parts / f"{part}.tsv", rows[part * len(rows) // 7 : (part + 1) * len(rows) // 7])
+    values = tuple((name, name) for name in CELLS)
+    local, remote = both_ways(tmp_path, parts, cluster, values=values, score=("indegree",), **rules, **shape)
+    assert remote == local
+    assert stored_rows(tmp_path / "remote.tg") == merged(rows, **rules, **shape)
 
 
 def test_many_chunks_and_a_stored_input(tmp_path, cluster):

@@ -13,6 +13,7 @@ from tests.support.rows import stored_scores, write_rows
 from tightgraph import GraphError, open_graph
 from tightgraph.codec.values.computed import BOUND
 from tightgraph.loaders.building.build import BuildOptions, build
+from tightgraph.loaders.stored.opening import graph_of_files
 from tightgraph.loaders.writers.export import export, export_scores
 
 RATINGS = [(1, 1, {}), (1, 2, {}), (2, 2, {}), (3, 9, {})]
@@ -135,6 +136,7 @@ def test_common_crawls_ranks_are_found_beside_a_download(tmp_path, caplog):
     tightgraph.build(base, tmp_path / "built.tg", order="bfs")
     assert stored_scores(tmp_path / "built.tg") == served
     version = open_graph(base).version
+    assert graph_of_files(open_graph(base).storage.files, base.name).info() == open_graph(base).info()
     ranks.write_bytes(gzip.compress((header + rows.replace("40", "41")).encode()))
     assert stored_scores(base)["n_hosts"]["org.b"] == 41 and open_graph(base).version != version
     ranks.write_bytes(ranks.read_bytes()[:-9])

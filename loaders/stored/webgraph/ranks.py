@@ -11,7 +11,7 @@ from tightgraph.codec.common.arrays import Pieces
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.disk.cache import cached
-from tightgraph.loaders.disk.container import write_container
+from tightgraph.loaders.disk.container import Container, write_container
 from tightgraph.loaders.indexing.names_file import modest_workshop
 from tightgraph.loaders.stored.attached import ScoreRecord, open_scores
 from tightgraph.loaders.stored.attaching import score_pieces
@@ -45,8 +45,12 @@ def attach_ranks(graph: Graph, ranks: Path) -> None:
         )
     except GraphError as error:
         _log.warning("%s has no scores: %s", graph.name, error)
-        return
-    records = _RECORDS.validate_python(container.metadata["scores"])
+    else:
+        attach_scores(graph, container)
+
+
+def attach_scores(graph: Graph, container: Container) -> None:
+    stored, records = graph.storage, _RECORDS.validate_python(container.metadata["scores"])
     graph.node_scores = open_scores(records, container.arrays, graph.nodes)
     graph.storage = replace(
         stored,

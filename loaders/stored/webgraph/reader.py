@@ -159,4 +159,9 @@ def webgraph_of_files(files: Sequence[MappedFile], name: str) -> Graph:
     while pending and pending[0].path.suffix == ".graph":
         stream, index = pending.pop(0), Container(pending.pop(0))
         sides.append(_side_of(_PROPERTIES.validate_python(index.metadata["properties"]), stream, index))
-    return _graph_of(name, sides, Container(pending[0]) if pending else None)
+    graph = _graph_of(name, sides, Container(pending.pop(0)) if pending else None)
+    if pending:
+        from tightgraph.loaders.stored.webgraph.ranks import attach_scores
+
+        attach_scores(graph, Container(pending[0]))
+    return graph
