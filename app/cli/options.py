@@ -9,13 +9,12 @@ import click
 
 from tightgraph.codec.common.machine import default_memory
 from tightgraph.codec.formats.registry import CODECS
-from tightgraph.loaders.readers import READERS
+from tightgraph.loaders.readers import DELIMITER_WORDS, READERS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _UNITS = {"k": 10, "m": 20, "g": 30, "t": 40}
 _LEAST_MEMORY = 64 << 20
-_DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
 
 
 def _memory(context: click.Context, parameter: click.Parameter, value: str) -> int:
@@ -26,12 +25,19 @@ def _memory(context: click.Context, parameter: click.Parameter, value: str) -> i
     return memory
 
 
+def _character(escape: re.Match[str]) -> str:
+    return chr(int(escape[3], 8) if escape[3] else int(escape[1] or escape[2], 16))
+
+
 def _delimiter(context: click.Context, parameter: click.Parameter, value: str | None) -> str | None:
     if value is None:
         return None
-    delimiter = _DELIMITERS.get(value.lower(), value)
-    if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n':
-        raise click.BadParameter("give one ASCII character, or tab, comma, semicolon, bar or space")
+    spelled = re.sub(r"\\x([0-7][0-9a-fA-F])|\\u00([0-7][0-9a-fA-F])|\\0*([0-7]{1,2})", _character, value)
+    delimiter = DELIMITER_WORDS.get(value.lower(), spelled.replace("\\t", "\t"))
+    if not delimiter or set(delimiter) & set('"\r\n\0') or (len(delimiter) > 1 and not delimiter.strip(" ")):
+        raise click.BadParameter(
+            "give characters such as :: or \\x01, or tab, comma, semicolon, bar or space"
+        )
     return delimiter
 
 
@@ -88,9 +94,9 @@ layout_options = together(
     ),
     click.option(
         "--delimiter",
-        metavar="CHARACTER",
+        metavar="TEXT",
         callback=_delimiter,
-        help="Or tab, comma, semicolon, bar or space.",
+        help="Such as :: or \\x01; or tab, comma, semicolon, bar or space.",
     ),
     click.option("--encoding", metavar="NAME", help="For text that is not Unicode, such as cp1252."),
     click.option(

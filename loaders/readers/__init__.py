@@ -4,24 +4,28 @@ A reader is a module with `read(source, job) -> Reading` and a line in READERS. 
 an `Input` for a binary format.
 """
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.readers.folders import check_not_deleted, folder_columns, inside
 
 READERS = {
     "edges": "edges",
+    "adjacency": "lists",
     "mtx": "matrix_market",
     "metis": "metis",
     "graph-txt": "webgraph_text",
     "parquet": "parquet",
+    "arrow": "arrow",
+    "jsonl": "json_lines",
+    "npy": "npy",
     "npz": "npz",
 }
 STANDARD_INPUT = Path("-")
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zstd")
-_NOT_PARTS = re.compile(r"[._].*|(README|LICEN[CS]E)(\..*)?|(meta|ent|rel)\..*|.*\.(crc|md)", re.IGNORECASE)
+DELIMITER_WORDS = {"tab": "\t", "comma": ",", "semicolon": ";", "bar": "|", "space": " "}
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class ReadOptions:
     format: str | None = None
     header: bool | None = None
     columns: tuple[str, str] | None = None  # names, or numbers from 1
-    delimiter: str | None = None  # one ASCII character; a space stands for any run of spaces and tabs
+    delimiter: str | None = None  # a space stands for any run of spaces and tabs
     encoding: str | None = None
     comments: bool | None = None
     quotes: bool = True
@@ -43,26 +47,37 @@ class ReadOptions:
     bipartite: bool = False
 
 
-def _natural(path: Path) -> list[str | int]:
-    """So that part-2 comes before part-10."""
-    return [int(piece) if i % 2 else piece for i, piece in enumerate(re.split(r"([0-9]+)", path.name))]
+def flags_of(options: ReadOptions) -> list[str]:
+    """As they would be given to `tightgraph build`."""
+    flags = [f"--value={name}={column}" for name, column in options.values]
+    for field in fields(ReadOptions):
+        value, flag = getattr(options, field.name), field.name.replace("_", "-")
+        if isinstance(value, bool) and value is not field.default:
+            flags.append(f"--{flag}" if value else f"--no-{flag}")
+        elif value != field.default and field.name != "values":
+            flags.append(f"--{flag}={','.join(value) if isinstance(value, tuple) else value}")
+    return flags
+
+
+def _files_in(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if not (found := inside(path)) and not folder_columns(path / "part"):
+        raise GraphError(f"the folder {path} holds no file to read")
+    return [part for one in found for part in _files_in(one)]
 
 
 def parts_of(paths: Sequence[Path]) -> list[Path]:
     """The files, with each folder replaced by those in it, less markers such as _SUCCESS."""
     parts = []
     for path in paths:
-        if path != STANDARD_INPUT and path.is_dir():
-            inside = sorted(
-                (part for part in path.iterdir() if not _NOT_PARTS.fullmatch(part.name)), key=_natural
-            )
-            if not inside:
-                raise GraphError(f"the folder {path} holds no file to read")
-            parts += parts_of(inside)
-        elif path == STANDARD_INPUT or path.exists():
-            parts.append(path)
-        else:
+        if path != STANDARD_INPUT and not path.exists():
             raise GraphError(f"{path} does not exist")
+        if not (found := [path] if path == STANDARD_INPUT else _files_in(path)):
+            raise GraphError(f"the folder {path} holds no file to read")
+        parts += found
+    if len(paths) > 1:
+        check_not_deleted([path for path in paths if path.suffix == ".parquet" and path.is_file()])
     return parts
 
 

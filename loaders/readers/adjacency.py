@@ -20,7 +20,7 @@ def arcs_in_lists(
     A line has `leading` fields to pass over, then `stride` fields for each neighbour.
     """
     done = 0
-    for rows in job.workshop.context.map(partial(text.rows, dialect=LISTS), text.blocks(LISTS)):
+    for rows in job.workshop.context.map(partial(text.rows, dialect=LISTS), job.limited(text.blocks(LISTS))):
         widths = rows.widths.astype(np.int64)
         for row in np.flatnonzero(widths[max(len(ids) - done, 0) :])[:1] + max(len(ids) - done, 0):
             raise text.error(
@@ -38,7 +38,7 @@ def arcs_in_lists(
         yield interleaved(sources, text.integers(rows, which, ids.start, ids.stop - 1)), rows, which
         done += rows.size
     # An empty last list may have lost its line end.
-    if done < len(ids) - 1:
+    if done < len(ids) - 1 and not job.is_glance:
         raise text.error(
             f"the header declares {len(ids):,} nodes and the file ends after {done:,} lists. Copy it again, "
             "add an empty line for each node without neighbours, or give the right --format"

@@ -1,8 +1,11 @@
 """What every reader is given and what it gives back."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,13 +17,30 @@ from tightgraph.loaders.readers.streams import Input
 from tightgraph.loaders.readers.values import StoredCells
 
 if TYPE_CHECKING:
+    from tightgraph.loaders.readers.evidence.ends import Ends
     from tightgraph.loaders.readers.layout import Layout
+
+T = TypeVar("T")
 
 
 class Job(NamedTuple):
     options: ReadOptions
     workshop: Workshop
     first_part: "Layout | None" = None  # which guides the reading of the other parts
+    first_ends: "Ends | None" = None
+    folders: Mapping[str, Sequence[str]] = {}  # the columns in the names of Hive's folders, over all parts
+    other_parts: Sequence[
+        list[list[str]]
+    ] = ()  # their first rows, where the first part is too short to go by
+    command: str = "tightgraph build INPUT -o OUT.tg"  # for messages
+    is_glance: bool = False  # whether to stop after the first arcs
+
+    @property
+    def other_rows(self) -> list[list[str]]:
+        return [row for rows in self.other_parts for row in rows]
+
+    def limited(self, steps: Iterator[T]) -> Iterator[T]:
+        return islice(steps, 1 if self.is_glance else None)
 
 
 class StoredNames(NamedTuple):
@@ -70,6 +90,15 @@ def interleaved(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
     return np.column_stack((sources, targets)).astype(np.int64, copy=False).ravel()
 
 
+class Sign(Enum):
+    """What a block of ids shows of how the file is written. Blocks may contradict each other."""
+
+    WESTERN = auto()
+    UTF8 = auto()
+    QUOTED = auto()
+    STRAY_QUOTE = auto()
+
+
 @dataclass
 class Reading:
     """One file, read. Warnings are handed back, not logged, because this may be another machine."""
@@ -85,7 +114,15 @@ class Reading:
     comments: int = 0
     first_name: str | None = None  # the first id that is no integer, and its place
     layout: "Layout | None" = None
-    id_columns: tuple[str, ...] = ()  # what a header calls the sources and the targets
+    ends: "Ends | None" = None  # for a table
+    id_columns: tuple[str, ...] = ()  # their names
+    lone: list[Batch] = field(default_factory=list)  # nodes that are listed without arcs, each twice
+    signs: dict[Sign, str] = field(default_factory=dict)  # and where each was first seen
+
+    def set_ends(self, ends: "Ends", names: Sequence[str]) -> None:
+        self.ends = ends
+        if max(ends.columns) < len(names):
+            self.id_columns = names[ends.columns[0]], names[ends.columns[1]]
 
     @property
     def arcs(self) -> int:

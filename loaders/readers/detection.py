@@ -3,25 +3,32 @@
 import re
 from collections.abc import Callable
 from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
-from tightgraph.loaders.readers import READERS, uncompressed
+from tightgraph.loaders.readers import READERS, lists, uncompressed
 from tightgraph.loaders.readers.adjacency import LISTS
 from tightgraph.loaders.readers.base import Job, Reading
+from tightgraph.loaders.readers.evidence import Unsure
+from tightgraph.loaders.readers.foreign import refuse_foreign_bytes, refuse_foreign_text
+from tightgraph.loaders.readers.head import Head
 from tightgraph.loaders.readers.metis import is_metis_header
+from tightgraph.loaders.readers.sample import sample
 from tightgraph.loaders.readers.streams import Input, open_input
 from tightgraph.loaders.readers.text_input import Text
+from tightgraph.loaders.readers.tokens import Dialect
 
-_BINARY = {b"PAR1": "parquet", b"PK\x03\x04": "npz"}
-_FOREIGN = re.compile(
-    rb"\s*(<\?xml|<graphml|<gexf|<!doctype|<html|\{\s*[\"}]|\[\s*[\[{\"]|[\[(]+-?\d+, *-?\d+[\])]"
-    rb"|\*vertices\b|(strict +)?(di)?graph( +[^\s,;]+)? *\{|graph\s*\[|version https://git-lfs"
-    rb"|(c\b[^\r\n]*[\r\n]+)*p (sp|edge|col|max|min) +\d+ +\d+)",
-    re.IGNORECASE,
-)
+_BY_NETWORKX = re.compile(rb"#.*\s+# GMT .*\s+#")  # the comments of write_adjlist
+_BINARY = {
+    b"PAR1": "parquet",
+    b"PK\x03\x04": "npz",
+    b"ARROW1\0": "arrow",
+    b"\xff" * 4: "arrow",
+    b"\x93NUMPY": "npy",
+}
 
 
 def _has_lists_for(text: Text, nodes: int, widths: np.ndarray) -> bool:
@@ -32,11 +39,25 @@ def _has_lists_for(text: Text, nodes: int, widths: np.ndarray) -> bool:
 def _is_webgraph_text(text: Text, nodes: int, widths: np.ndarray, line: int) -> bool:
     if not _has_lists_for(text, nodes, widths):
         return False
-    if widths.any() and (widths[:nodes] == 2).all():
-        raise text.error(
-            "is this number the count of adjacency lists below, or of arcs? Give --format graph-txt, "
-            "or --skip-lines 1",
-            line,
+    lists = [row.cells for row in sample(text, Dialect())[1:]]
+    are_sorted = all(
+        len(left) < len(right) or (len(left) == len(right) and left < right)
+        for cells in lists
+        for left, right in pairwise(cells)
+    )
+    if (
+        widths.any()
+        and (widths[:nodes] == widths[0]).all()
+        and (widths[0] == 2 or (len(lists) > 2 and not are_sorted))
+    ):
+        raise Unsure(
+            f"{text.source.place(line)}: is this number the count of adjacency lists below, or of arcs? "
+            f"Give --format graph-txt, or --skip-lines {line}",
+            {
+                f"--skip-lines {line}": "each row below is an arc",
+                "--format graph-txt": "row i is the list of node i",
+            },
+            [[str(nodes)], *lists],
         )
     return True
 
@@ -53,19 +74,25 @@ def _is_metis(text: Text, header: list[int], widths: np.ndarray, suffix: str) ->
     return fits and unlike_arcs > 0.1  # The odd broken row is for the edge list's reader to report.
 
 
-def _text_format(text: Text, is_table: bool) -> str:
+def _text_format(text: Text, job: Job) -> str:
     suffix = uncompressed(text.source.path).suffix.lower()
     if re.match(rb"\s*%+ ?matrixmarket", text.sample[:1000], re.IGNORECASE) or suffix == ".mtx":
         return "mtx"
-    if is_table:
+    if re.match(rb"\s*[\[{]", text.sample) and reader_of("jsonl").is_json_lines(text):
+        return "jsonl"
+    if job.options.columns or job.options.header is not None:
         return "edges"
-    if suffix == ".graph-txt":
+    if suffix == ".graph-txt" and not job.first_part:
         return "graph-txt"
-    if _FOREIGN.match(text.sample[:1000]):
-        raise text.error(
-            "this looks like XML, JSON, DOT, GML, Pajek, DIMACS or a download's stand-in, none of which "
-            "tightgraph reads. Save the graph as an edge list; if it is one, give --format edges"
-        )
+    refuse_foreign_text(text)
+    if job.first_part:
+        return "edges"
+    if (
+        suffix == ".adjlist"
+        or _BY_NETWORKX.match(text.sample)
+        or (not job.options.delimiter and lists.are_marked(text))
+    ):
+        return "adjacency"
     header, line = text.counts()
     rows = text.peek(LISTS)
     widths = rows.widths[rows.lines > line - rows.first_line]
@@ -76,7 +103,7 @@ def _text_format(text: Text, is_table: bool) -> str:
 
 def binary_format(source: Input) -> str:
     """The format, if its first bytes tell it and it is not read as text."""
-    return _BINARY.get(source.head[:4], "")
+    return next((name for magic, name in _BINARY.items() if source.head.startswith(magic)), "")
 
 
 def reader_of(name: str) -> ModuleType:
@@ -88,10 +115,11 @@ def read_source(source: Input, job: Job) -> Reading:
     name = options.format or binary_format(source)
     subject: Input | Text = source
     if name not in _BINARY.values():
+        if not options.format and not options.encoding:
+            refuse_foreign_bytes(source)
         subject = Text(source, options.encoding)
         subject.skip_to(options.skip_lines + 1)
-        is_table = bool(options.columns or options.header is not None or job.first_part)
-        name = name or _text_format(subject, is_table)
+        name = name or _text_format(subject, job)
     reading: Reading = reader_of(name).read(subject, job)
     if isinstance(subject, Text) and subject.encoding != "utf-8":
         reading.details["encoding"] = subject.encoding
@@ -102,4 +130,29 @@ def read_source(source: Input, job: Job) -> Reading:
 
 def read_file(job: Job, path: Path, advance: Callable[[int], object] = lambda size: None) -> Reading:
     with open_input(path, advance) as source:
-        return read_source(source, job)
+        try:
+            return read_source(source, job)
+        except Unsure as unsure:
+            raise unsure.in_full(job.command) from None
+
+
+def first_rows(job: Job, path: Path) -> list[list[str]]:
+    """Of a table, with its header if it has one, and with no view on what they mean."""
+    with open_input(path) as source:
+        name = binary_format(source) or "jsonl" * bool(re.match(rb'\s*\{\s*"', source.head))
+        if name in ("parquet", "arrow", "jsonl"):
+            from tightgraph.loaders.readers.table import reporting
+            from tightgraph.loaders.readers.table_types import sampled_rows
+
+            with reporting(source, name, tables := reader_of(name).tables(source, job.workshop)):
+                table = next(tables, None)
+                return (
+                    [table.columns, *sampled_rows(table, len(table.columns), True)[0]]
+                    if table is not None
+                    else []
+                )
+        if name:
+            return []
+        text = Text(source, job.options.encoding)
+        text.skip_to(job.options.skip_lines + 1)
+        return [row.cells for row in Head(text, job).rows]

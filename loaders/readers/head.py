@@ -5,25 +5,31 @@ Where two readings are both likely, the answer is an error that names the flag; 
 
 import re
 
-from tightgraph.loaders.readers import ReadOptions
-from tightgraph.loaders.readers.columns import is_column_word, is_plain_pair, named_pair, requested_pair
-from tightgraph.loaders.readers.layout import Layout
+from tightgraph.loaders.readers.base import Job
+from tightgraph.loaders.readers.evidence import Unsure, first_row
+from tightgraph.loaders.readers.evidence.columns import (
+    is_column_word,
+    is_plain_pair,
+    named_pair,
+    requested_pair,
+)
+from tightgraph.loaders.readers.evidence.contents import ENOUGH_ROWS
 from tightgraph.loaders.readers.sample import (
     MOST_CELLS,
     MOST_TITLE_ROWS,
     NUMBER,
     Row,
     cells_in,
-    choose_delimiter,
+    choose_dialect,
+    has_no_quoting,
     mostly_integers,
     sample,
 )
 from tightgraph.loaders.readers.text_input import LINE_END, SAMPLE_BYTES, Text
-from tightgraph.loaders.readers.tokens import SPACE, Comments, Dialect, split
+from tightgraph.loaders.readers.tokens import SPACE, TAB, Comments, Dialect, dialect_with, split
 
 _TRAITS = [re.compile(trait) for trait in (r"[0-9]", r"[./@:]")]  # that ids have and headers lack
-_RULE = re.compile(r"[-=+:|]{6,}")
-_NO_VALUE = {"", "na", "n/a", "nan", "null", "none", "inf"}
+_RULE = re.compile(r"[-=+:| ]*[-=]{2}[-=+:| ]{3,}")
 
 
 def _stem(cell: str) -> str:
@@ -31,40 +37,63 @@ def _stem(cell: str) -> str:
 
 
 class Head:
-    """The sampled rows. `first_part` is the layout of an earlier part of the same table."""
+    """The sampled rows."""
 
-    def __init__(self, text: Text, options: ReadOptions, first_part: Layout | None) -> None:
-        self.text, self.options, self.first_part = text, options, first_part
+    def __init__(self, text: Text, job: Job) -> None:
+        options, first_part = job.options, job.first_part
+        self.text, self.options, self.first_part, self._job = text, options, first_part, job
         self.warnings: list[str] = []
         comments = {None: Comments.SPACED, True: Comments.ALL, False: Comments.NONE}[options.comments]
         dialect = Dialect(SPACE, options.quotes, comments)
         text.first_rows(dialect._replace(quotes=False))
         usual = first_part.dialect.delimiter if first_part else None
         if options.delimiter:
-            dialect = dialect._replace(delimiter=ord(options.delimiter))
+            dialect = dialect_with(dialect, options.delimiter)
+        elif first_part and first_part.dialect.separator and first_part.dialect.separator in text.sample:
+            dialect = dialect_with(dialect, first_part.dialect.written)
         else:
-            dialect = dialect._replace(delimiter=choose_delimiter(text, dialect, self._is_named, usual))
+            dialect = choose_dialect(text, dialect, self._is_named, usual)
+        if dialect.delimiter == TAB and dialect.quotes and has_no_quoting(text):
+            dialect = dialect._replace(quotes=False)
         self.dialect, self.rows = dialect, sample(text, dialect)
+        self.last_line = self.rows[-1].line if self.rows else 0
         self.lines = LINE_END.split(text.sample[:SAMPLE_BYTES])
         if options.comments is None:
             without = sample(text, dialect._replace(comments=Comments.AMONG_NUMBERS))
             if mostly_integers(without[1:] or without) and without[-1].has_integers():
                 self.dialect, self.rows = dialect._replace(comments=Comments.AMONG_NUMBERS), without
 
+    def _ruled_header(self) -> int | None:
+        """Database shells and Markdown draw a line below the header, and perhaps one above."""
+        for i, row in enumerate(self.rows[1:MOST_TITLE_ROWS]):
+            if _RULE.fullmatch("".join(row.cells)) and self.rows[i].filled >= 2:
+                is_header = self._is_named(self.rows[i]) or all(above.filled < 2 for above in self.rows[:i])
+                return i if is_header and not self.rows[i].numbers else None
+        return None
+
     def line(self, number: int) -> bytes:
         """As it stands in the file. A line outside the sample is neither empty nor a comment."""
         index = number - self.text.line
         return self.lines[index] if 0 <= index < len(self.lines) - 1 else b"?"
+
+    def written_width(self, row: Row) -> int:
+        """With the empty fields at its end."""
+        line, mark = self.line(row.line).rstrip(b" "), self.dialect.written.encode()
+        return row.width + (len(line) - len(line.rstrip(mark))) // len(mark)
 
     def warn(self, row: Row, warning: str) -> None:
         self.warnings.append(f"{self.text.source.place(row.line)}: {row} {warning}")
 
     def _is_named(self, row: Row) -> bool:
         """Whether it has the names of a source and a target column."""
-        wanted = self.options.columns
+        wanted, names = self.options.columns, [*row.cells, *self._job.folders]
+        if self._job.folders and row.numbers:
+            return False
         if wanted and not all(map(str.isdigit, wanted)):
-            return requested_pair(wanted, row.cells) is not None
-        return named_pair(row.cells) is not None
+            return requested_pair(wanted, names) is not None
+        return named_pair(row.cells) is not None or (
+            named_pair(names) is not None and not named_pair(names[row.width :])
+        )
 
     def _is_set_apart(self, row: Row) -> bool:
         return not self.line(row.line + 1).strip(b' \t,;|"')
@@ -104,10 +133,12 @@ class Head:
             if i == 1 and not set(self.rows[0].cells) & set(cells_in(self.rows[2:], *range(row.width))):
                 self.warn(self.rows[0], "was read as a title; if it is an arc, give --no-header")
                 return i
-            raise self.text.error(
-                f"{row} looks like a header, yet the rows above it look like arcs. If they are a title, "
-                f"give --skip-lines {row.line - 1}; if every row is an arc, give --no-header",
-                row.line,
+            raise Unsure(
+                f"{self.text.source.place(row.line)}: {row} looks like a header, yet the rows above it look "
+                f"like arcs. If they are a title, give --skip-lines {row.line - 1}; if every row is an arc, "
+                "give --no-header",
+                {f"--skip-lines {row.line - 1}": "they are a title", "--no-header": "every row is an arc"},
+                [row.cells for row in self.rows],
             )
         return None
 
@@ -142,36 +173,55 @@ class Head:
     def _is_header(self, first: Row, rest: list[Row]) -> bool:
         """For a first row that has none of the usual names."""
         if self.first_part and first.width >= self.first_part.fewest:
-            return tuple(first.cells) == self.first_part.header
-        ids = cells_in(rest, 0, 1)
+            if tuple(first.cells) == self.first_part.header:
+                return True
+            if not self.first_part.is_numeric or first.numbers:
+                return first_row.unlike_columns(first.cells, [row.cells for row in rest]) >= 2
+        ids, below = cells_in(rest, 0, 1), [row.cells for row in rest]
         if first.width >= 3 and not first.cells[0] and all(cells_in(rest, 0)):
             # A data frame's index has no name. Its columns may be numbered.
             return not first.numbers or first.cells[1:] == list(map(str, range(first.width - 1)))
+        others = self._job.other_parts
+        if others and not first.numbers and all(rows[0] == first.cells for rows in others):
+            return True
+        if first_row.names_two_ends([*first.cells, *self._job.folders], below):
+            return True
         if not rest or first.filled < 2:
             return False
-        if first.cells == list(map(str, range(first.width))) and not any(map(NUMBER.fullmatch, ids)):
-            return True
+        if first.cells == list(map(str, range(first.width))):
+            return self._numbers_the_columns(first, rest)
         if first.numbers:
             return False
-        if all(row.has_integers() for row in rest if row.width >= 2):
+        unlike = first_row.unlike_columns(first.cells, below)
+        if unlike >= 2 or all(row.has_integers() for row in rest if row.width >= 2):
             return True
-        if set(filter(None, ids)) & set(first.cells[:2]):
+        if first_row.could_be_no_header(first.cells, below):
             return False
         if all(map(is_column_word, first.cells[:2])) and not any(map(is_column_word, ids)):
             return True
-        if mostly_integers(rest) or any(
-            first.cells[column].casefold() not in _NO_VALUE
-            and all(column < row.width and NUMBER.fullmatch(row.cells[column]) for row in rest)
-            for column in range(0 if len(rest) >= 3 else 2, first.width)
-        ):
+        if unlike or mostly_integers(rest) or first_row.has_word_above_numbers(first.cells, below):
             self.warn(first, "was read as a header; if it is an arc, give --no-header")
             return True
         for trait in _TRAITS if len(rest) >= 2 else ():
             if all(map(trait.search, ids)) and not any(map(trait.search, first.cells[:2])):
-                raise self.text.error(
-                    f"is {first} a header or an arc? Give --header or --no-header", first.line
+                raise Unsure(
+                    f"{self.text.source.place(first.line)}: is {first} a header or an arc? "
+                    "Give --header or --no-header",
+                    {"--header": "it names the columns", "--no-header": "it is an arc"},
+                    [first.cells, *below],
                 )
         self.warn(first, "was read as an arc; if it is a header, give --header")
+        return False
+
+    def _numbers_the_columns(self, first: Row, rest: list[Row]) -> bool:
+        """For a first row of 0, 1 and so on, which is pandas's header where the columns have no names."""
+        if not any(map(NUMBER.fullmatch, cells_in(rest, 0, 1))):
+            return True
+        if first_row.has_other_kinds([row.cells for row in rest]):
+            return True
+        is_apart = not set(first.cells) & set(cells_in(rest, 0, 1)) or first.width > 2
+        if is_apart and len(rest) >= ENOUGH_ROWS and self.dialect.delimiter != SPACE:
+            self.warn(first, "was read as an arc; if it numbers the columns, as pandas does, give --header")
         return False
 
     def _commented_header(self, first: Row) -> Row | None:
@@ -187,10 +237,14 @@ class Head:
     def split(self) -> tuple[list[Row], Row | None, list[Row]]:
         """The title, the header and the rest."""
         rows, forced = self.rows, self.options.header
+        if forced is not False and (ruled := self._ruled_header()) is not None:
+            return (
+                [row for row in rows[:ruled] if not _RULE.fullmatch(row.cells[0])],
+                rows[ruled],
+                rows[ruled + 2 :],
+            )
         if forced is not False and (named := self._named_header()) is not None:
-            below = rows[named + 1 :]
-            is_ruled = bool(below and _RULE.fullmatch("".join(below[0].cells)))
-            return rows[:named], rows[named], below[is_ruled:]
+            return rows[:named], rows[named], rows[named + 1 :]
         top = self._title_rows()
         while forced and top < len(rows) - 1 and rows[top].filled < 2:
             top += 1

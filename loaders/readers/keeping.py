@@ -8,7 +8,7 @@ import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.readers import ReadOptions
-from tightgraph.loaders.readers.columns import find_column, listed
+from tightgraph.loaders.readers.evidence.columns import find_column, listed
 from tightgraph.loaders.readers.tokens import Fields
 from tightgraph.loaders.readers.values import Cells, StoredCells, store_cells
 
@@ -55,4 +55,8 @@ def parsed(fields: Fields, name: str, place: Callable[[int], str], decimal_comma
 def stored(folder: Path, cells: Cells, place: Callable[[int], str]) -> StoredCells:
     if not len(cells.numbers):
         return store_cells(folder, cells, "")
+    if cells.kind == "integer" and cells.numbers[lowest := int(cells.numbers.argmin())] == -(2**63):
+        raise GraphError(
+            f"{place(lowest)}: a value cannot be {-(2**63)}, which stands for a null. Mend the cell"
+        )
     return store_cells(folder, cells, place(0 if cells.nulls is None else int(np.argmin(cells.nulls))))

@@ -2,15 +2,18 @@
 
 from typing import NamedTuple
 
+from tightgraph.loaders.readers.evidence.ends import Ends
 from tightgraph.loaders.readers.tokens import Dialect
 
 
 class Layout(NamedTuple):
     dialect: Dialect
-    columns: tuple[int, int]
-    header: tuple[str, ...] | None
+    ends: Ends
     fewest: int  # fields in a row
     most: int
     is_strict: bool  # whether a row of more is an error, or only gets a warning
     is_numeric: bool
-    width: int  # of the header, or of the widest sampled row
+
+    @property
+    def header(self) -> tuple[str, ...] | None:
+        return self.ends.names

@@ -1,13 +1,16 @@
 """Matrix Market coordinate files. Each entry is an arc, whatever its value."""
 
+import re
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tightgraph.loaders.readers.base import Batch, Job, Reading, interleaved, matrix_reading, store_batch
+from tightgraph.loaders.readers.evidence.contents import IN_ORDER
 from tightgraph.loaders.readers.keeping import parsed, stored, weight_names
-from tightgraph.loaders.readers.text_input import LINE_END, Block, Text, shown
+from tightgraph.loaders.readers.sample import sample
+from tightgraph.loaders.readers.text_input import LINE_END, SAMPLE_BYTES, Block, Text, shown
 from tightgraph.loaders.readers.tokens import Dialect
 
 _SYMMETRIES = {"general": False, "symmetric": True, "skew-symmetric": True, "hermitian": True}
@@ -52,11 +55,30 @@ def _read_block(
     return store_batch(folder, interleaved(*sides))._replace(values=values)
 
 
+def _sizes(text: Text) -> tuple[list[int], int]:
+    """And their line. Some collections put them in the last comment, so that the rest is an edge list."""
+    sizes, line = text.counts()
+    lines = LINE_END.split(text.sample[:SAMPLE_BYTES])[: line - text.line]
+    above = re.fullmatch(rb"%+\s*(\d{1,19})\s+(\d{1,19})\s+(\d{1,19})\s*", lines[-1] if lines else b"")
+    if above and len(sizes) == 3:
+        entries = [row.cells[:2] for row in sample(text, Dialect())[1:] if "".join(row.cells[:2]).isdecimal()]
+        is_inside = all(
+            float(cell) <= size for cells in entries for cell, size in zip(cells, sizes, strict=False)
+        )
+        if (
+            is_inside
+            and sizes[2] >= len(entries)
+            and (sizes[2] == len(entries) or len(entries) >= IN_ORDER - 1)
+        ):
+            return sizes, line
+    return (list(map(int, above.groups())), line - 1) if above else (sizes, line)
+
+
 def read(text: Text, job: Job) -> Reading:
     symmetry, words = _banner(text)
     names = weight_names(job.options, not {"pattern", "complex"} & set(words), text.source.name)
     is_symmetric, is_skew = _SYMMETRIES[symmetry], bool(names) and symmetry == "skew-symmetric"
-    sizes, line = text.counts()
+    sizes, line = _sizes(text)
     if len(sizes) != 3:
         raise text.error("a Matrix Market file gives its rows, columns and entries here", line)
     height, width, entries = sizes
@@ -65,8 +87,8 @@ def read(text: Text, job: Job) -> Reading:
     reading.undirected = is_symmetric and not is_skew
     text.skip_to(line + 1)
     step = partial(_read_block, text, (height, width), names, is_skew, job.workshop.folder)
-    reading.batches += job.workshop.context.map(step, text.blocks(Dialect()))
-    if (found := reading.arcs // (1 + is_skew)) != entries:
+    reading.batches += job.workshop.context.map(step, job.limited(text.blocks(Dialect())))
+    if (found := reading.arcs // (1 + is_skew)) != entries and not job.is_glance:
         raise text.error(
             f"the header promises {entries:,} entries and the file has {found:,}. "
             "Copy it again, or mend the header",

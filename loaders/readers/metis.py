@@ -50,6 +50,8 @@ def read(text: Text, job: Job) -> Reading:
         reading.batches.append(store_batch(folder, arcs)._replace(values=values))
         loops += int(np.count_nonzero(arcs[0::2] == arcs[1::2]))
         imbalance += _imbalance(arcs)
+    if job.is_glance:
+        return reading
     if imbalance % 2**64:
         raise text.error(
             "some edge is listed at one end only, which METIS forbids. Copy the file again, or give the "

@@ -86,7 +86,7 @@ def _read_matrix(source: Input, archive: zipfile.ZipFile, job: Job) -> Reading:
     def place(i: int) -> str:
         return f"{source.name}: entry {reading.arcs + i + 1}"
 
-    for rows, columns in entries:
+    for rows, columns in job.limited(entries):
         if rows.view(np.uint64).max() >= height or columns.view(np.uint64).max() >= width:
             raise ValueError("an entry lies outside the matrix")
         batch = store_batch(folder, interleaved(rows, columns))

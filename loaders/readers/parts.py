@@ -1,7 +1,10 @@
 """Reading all the parts of one graph, and seeing that they fit together."""
 
 import logging
-from collections.abc import Sequence
+import os
+import shlex
+from collections import ChainMap
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,13 +13,19 @@ from typing import NamedTuple
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.disk.workshop import Workshop
-from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions
-from tightgraph.loaders.readers.base import Batch, Job, Reading
+from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, flags_of, input_name, lists, western
+from tightgraph.loaders.readers.base import Batch, Job, Reading, Sign
 from tightgraph.loaders.readers.detection import read_file
+from tightgraph.loaders.readers.folders import folder_columns
+from tightgraph.loaders.readers.result import result_warnings
+from tightgraph.loaders.readers.survey import check_alike, rows_of_other_parts, surveyed
 from tightgraph.loaders.readers.values import ValueColumn, in_line
 
 _log = logging.getLogger("tightgraph")
 _MOST_WARNINGS = 5
+_MOST_SHOWN_PARTS = 3
+_MOST_GLANCED_PARTS = 8
+_MOST_FOLDERS = 1000
 
 
 class ReadArcs(NamedTuple):
@@ -27,8 +36,8 @@ class ReadArcs(NamedTuple):
     lists_both_ways: bool  # whether the batches already hold the reverse of each arc
     values: tuple[ValueColumn, ...]  # in the order of --value, and of each batch's values
     understood: dict[str, str]  # for the summary
-    id_columns: tuple[str, ...] = ()  # what a header calls the sources and the targets
-    lone: Sequence[Batch] = ()  # nodes that are listed without arcs, each as an arc to itself
+    id_columns: tuple[str, ...]  # what a header calls the sources and the targets
+    lone: list[Batch]  # nodes that are listed without arcs, each as an arc to itself that is not to be kept
 
 
 def check_count(path: Path, nodes: int, options: ReadOptions) -> None:
@@ -37,17 +46,45 @@ def check_count(path: Path, nodes: int, options: ReadOptions) -> None:
         raise GraphError(f"{path} has {nodes:,} nodes of its own, and {flag} {options.nodes:,}")
 
 
-def _read_each(parts: list[Path], options: ReadOptions, workshop: Workshop) -> list[Reading]:
-    """The first part with anything in it shows how to read those that have no header."""
-    job = Job(options, Workshop(workshop.folder, workshop.context))
+def _command(parts: list[Path], options: ReadOptions) -> str:
+    """What the user typed, as nearly as the parts tell."""
+    inputs = parts
+    if len(parts) > 1:
+        folder = Path(os.path.commonpath([part.absolute() for part in parts]))
+        folder = folder if parts[0].is_absolute() else Path(os.path.relpath(folder))
+        inputs = parts if len(parts) <= _MOST_SHOWN_PARTS else [folder]
+    words = [*map(str, inputs), "-o", f"{input_name(inputs[0])}.tg", *flags_of(options)]
+    return f"tightgraph build {shlex.join(words)}"
+
+
+def _job(parts: list[Path], options: ReadOptions, workshop: Workshop, is_glance: bool) -> Job:
+    columns = [folder_columns(part) for part in parts]
+    for part, own in zip(parts, columns, strict=True):
+        if list(own) != list(columns[0]):
+            raise GraphError(
+                f"{parts[0]} and {part} lie in folders that name different columns. Give one table"
+            )
+    folders = {name: list(dict.fromkeys(own[name] for own in columns))[:_MOST_FOLDERS] for name in columns[0]}
+    local = Workshop(workshop.folder, workshop.context)
+    job = Job(options, local, folders=folders, command=_command(parts, options), is_glance=is_glance)
+    return job._replace(other_parts=rows_of_other_parts(parts, job))
+
+
+def _read_each(parts: list[Path], job: Job, workshop: Workshop) -> list[Reading]:
+    """The first part with arcs shows how to read the others, and the first header names their columns."""
     sizes = [part.stat().st_size if part != STANDARD_INPUT and part.is_file() else None for part in parts]
     readings: list[Reading] = []
     with progress.task("Reading", None if None in sizes else sum(filter(None, sizes)), "B") as advance:
         for part in parts:
-            readings.append(read_file(job, part, advance))
-            if readings[-1].arcs or readings[-1].layout:
+            readings.append(reading := read_file(job, part, advance))
+            job = job._replace(
+                first_part=reading.layout or job.first_part, first_ends=reading.ends or job.first_ends
+            )
+            if reading.arcs:
                 break
-        job, rest = job._replace(first_part=readings[-1].layout), parts[len(readings) :]
+        if readings[-1].format == lists.FORMAT:  # A part whose lists are short would pass for an edge list.
+            job = job._replace(options=replace(job.options, format="adjacency"))
+        job, rest = job._replace(other_parts=()), parts[len(readings) :]
         if not workshop.is_remote or None in sizes:  # Only this process can read its pipes.
             return readings + [read_file(job, part, advance) for part in rest]
         job = job._replace(workshop=Workshop(workshop.folder, replace(workshop.context, threads=1)))
@@ -57,27 +94,27 @@ def _read_each(parts: list[Path], options: ReadOptions, workshop: Workshop) -> l
     return readings
 
 
-def _check_alike(parts: list[Path], readings: list[Reading]) -> Reading:
-    """Returns the first reading that is not of an empty file."""
-    filled = [
-        (part, one) for part, one in zip(parts, readings, strict=True) if one.arcs or one.ids is not None
-    ]
-    for part, reading in filled[1:]:
-        first_part, first = filled[0]
-        if (reading.ids, reading.target_ids, reading.undirected) != (
-            first.ids,
-            first.target_ids,
-            first.undirected,
-        ):
-            raise GraphError(
-                f"{first_part} ({first.format}) and {part} ({reading.format}) are not parts of one graph: "
-                "they differ in their nodes or in being directed. Build them one at a time"
-            )
-    return filled[0][1] if filled else readings[0]
+def _warnings_from(signs: dict[Sign, str]) -> Iterator[str]:
+    if Sign.WESTERN in signs and Sign.UTF8 in signs:
+        raise GraphError(
+            f"{signs[Sign.WESTERN]}: the text is not UTF-8, though it is at {signs[Sign.UTF8]}. "
+            "Save all of it as UTF-8, or give --encoding"
+        )
+    if Sign.WESTERN in signs:
+        yield (
+            f"{signs[Sign.WESTERN]}: the text is not UTF-8, and was read as Western Windows text "
+            f"({western.ENCODING}, Windows-1252). If it is in another code page, give --encoding"
+        )
+    if Sign.QUOTED in signs and Sign.STRAY_QUOTE in signs:
+        yield (
+            f"{signs[Sign.QUOTED]}: the quotes round this id were dropped, though a quote is part of "
+            "an id at "
+            f"{signs[Sign.STRAY_QUOTE]}. If all quotes are, give --no-quotes"
+        )
 
 
-def _warn(readings: list[Reading]) -> None:
-    warnings = [warning for reading in readings for warning in reading.warnings]
+def _warn(readings: list[Reading], of_the_whole: list[str]) -> None:
+    warnings = of_the_whole + [warning for reading in readings for warning in reading.warnings]
     first_name = next((reading.first_name for reading in readings if reading.first_name), None)
     if first_name and any(reading.layout and reading.layout.is_numeric for reading in readings):
         warnings.insert(0, f"{first_name} is not a plain 64-bit integer, so every id is kept as a string")
@@ -87,16 +124,32 @@ def _warn(readings: list[Reading]) -> None:
         _log.warning("and %d more warnings", len(warnings) - _MOST_WARNINGS)
 
 
-def joined(parts: list[Path], readings: list[Reading], options: ReadOptions) -> ReadArcs:
-    """Also logs the warnings."""
-    first = _check_alike(parts, readings)
-    _warn(readings)
+def read_parts(
+    parts: list[Path], options: ReadOptions, workshop: Workshop, is_glance: bool = False
+) -> ReadArcs:
+    """It logs the warnings. A glance reads only the start of the first few parts."""
+    parts, warnings = surveyed(parts, Job(options, Workshop(workshop.folder, workshop.context)))
+    job, files = _job(parts, options, workshop, is_glance), len(parts)
+    parts = parts[: _MOST_GLANCED_PARTS if is_glance else None]
+    readings = _read_each(parts, job, workshop)
+    first = check_alike(parts, readings)
     declared = first.ids
     if declared is not None:
         check_count(parts[0], len(declared), options)
     elif options.nodes is not None:
         declared = range(options.nodes)
     batches = [batch for reading in readings for batch in reading.batches if batch.arcs]
+    name = (
+        "standard input"
+        if parts[0] == STANDARD_INPUT
+        else str(parts[0]) + " and the other parts" * (files > 1)
+    )
+    if not batches:
+        warnings.append(f"{name}: there are no arcs")
+    elif first.ids is None:
+        warnings += [f"{name}: {warning}" for warning in result_warnings(batches, first.id_columns, options)]
+    signs = dict(ChainMap(*(reading.signs for reading in readings)))
+    _warn(readings, [*warnings, *_warnings_from(signs)])
     columns = [
         in_line(name, [batch.values[i] for batch in batches]) for i, (name, _) in enumerate(options.values)
     ]
@@ -104,8 +157,10 @@ def joined(parts: list[Path], readings: list[Reading], options: ReadOptions) -> 
         batch._replace(values=tuple(pieces[i] for _, pieces in columns)) for i, batch in enumerate(batches)
     ]
     understood = {"format": first.format, **first.details}
-    if len(parts) > 1:
-        understood["files"] = f"{len(parts):,}"
+    if Sign.WESTERN in signs:
+        understood["encoding"] = western.ENCODING
+    if files > 1:
+        understood["files"] = f"{files:,}"
     if comments := sum(reading.comments for reading in readings):
         understood["comments"] = f"{comments:,} skipped among the arcs"
     return ReadArcs(
@@ -117,8 +172,5 @@ def joined(parts: list[Path], readings: list[Reading], options: ReadOptions) -> 
         tuple(column for column, _ in columns),
         understood,
         first.id_columns,
+        [batch for reading in readings for batch in reading.lone if batch.arcs],
     )
-
-
-def read_parts(parts: list[Path], options: ReadOptions, workshop: Workshop) -> ReadArcs:
-    return joined(parts, _read_each(parts, options, workshop), options)

@@ -5,8 +5,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tightgraph.loaders.readers import uncompressed
-from tightgraph.loaders.readers.text_input import Text, shown
-from tightgraph.loaders.readers.tokens import SPACE, TAB, Dialect
+from tightgraph.loaders.readers.evidence import Unsure
+from tightgraph.loaders.readers.evidence.columns import named_pair
+from tightgraph.loaders.readers.evidence.contents import IN_ORDER, Contents
+from tightgraph.loaders.readers.text_input import FOOTER, LINE_END, SAMPLE_BYTES, Text, shown
+from tightgraph.loaders.readers.tokens import SPACE, TAB, Dialect, dialect_with, split
 
 COMMA, SEMICOLON, BAR = b",;|"
 DELIMITERS = {TAB: "tab", COMMA: "comma", SEMICOLON: "semicolon", BAR: "bar", SPACE: "space"}
@@ -16,7 +19,15 @@ NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?")
 # As a person would see one. Those that the kernels will not take, such as 1,200, then get a warning.
 INTEGER = re.compile(r"-?\d+(\.0+)?|\d(\.\d+)?[eE]\+\d+|\d{1,3}([,.'\xa0\u202f]\d{3})+")
 _URL = re.compile("https?://")
-_SAMPLE_ROWS = 200
+_SPREAD_ROWS = 800
+_SPREAD_CELLS = 20_000
+_AFTER_AN_OPENING_QUOTE = re.compile(rb'"(?<![^\t\r\n]")([^\t\r\n]*)')
+_WITH_ATTRIBUTES = re.compile(rb"[^\s]*[^\s,;|] +\S*[^\s,;|] +\{.*\}\s*")  # as networkx writes them
+_IS_FOOTER = re.compile(FOOTER)
+# Control characters, as Hive has, and marks of several characters, as MovieLens has.
+_RARE_DELIMITERS = re.compile(
+    r"[\x01-\x08\x1c\x1e\x1f]|<SEP>|<sep>|[-=]+>|([:|;~^@#*$!])(?:\1+|[~^|*#@]\1)|[~^¦§þ]"
+)
 
 
 class Row(NamedTuple):
@@ -42,9 +53,32 @@ class Row(NamedTuple):
         return shown(" ".join(filter(None, self.cells)))
 
 
+def delimiter_name(dialect: Dialect) -> str:
+    return DELIMITERS.get(dialect.delimiter) or repr(dialect.written)
+
+
+def _without_footer(rows: list[Row], text: Text) -> list[Row]:
+    lines = LINE_END.split(text.sample) if text.peeks_at_all else []
+    while lines and rows and _IS_FOOTER.fullmatch(lines[rows[-1].line - text.line]):
+        rows.pop()
+    return rows
+
+
 def sample(text: Text, dialect: Dialect) -> list[Row]:
     rows = text.peek(dialect)
-    return [Row(rows.line_of(row), rows.cells(row, MOST_CELLS)) for row in range(rows.size)[:_SAMPLE_ROWS]]
+    first = [Row(rows.line_of(row), rows.cells(row, MOST_CELLS)) for row in range(rows.size)[:IN_ORDER]]
+    return _without_footer(first, text) if rows.size <= IN_ORDER else first
+
+
+def spread_rows(text: Text, dialect: Dialect, first: list[Row]) -> list[list[str]]:
+    """More rows, from all that has been read below the first. A sorted file starts with few of its ids."""
+    if not first:
+        return []
+    rows = split(text.sample, dialect, text.line)
+    start = int(rows.lines.searchsorted(first[-1].line - text.line, "right"))
+    most = min(_SPREAD_ROWS, _SPREAD_CELLS // max(row.width for row in first) + 1)
+    below = range(start, rows.size - 2)  # which leaves out any footer
+    return [rows.cells(row, MOST_CELLS) for row in below[:: len(below) // most + 1]]
 
 
 def cells_in(rows: list[Row], *columns: int) -> list[str]:
@@ -85,14 +119,79 @@ def _are_decimal_commas(rows: list[Row]) -> bool:
     return bool(cells) and all(map(NUMBER.fullmatch, cells))
 
 
-def choose_delimiter(
+def _top_lines(text: Text) -> list[bytes]:
+    return [line for line in text.sample[:SAMPLE_BYTES].splitlines()[:MOST_TITLE_ROWS] if line.strip()]
+
+
+def _sharing(rows: list[Row]) -> float:
+    return Contents(cells_in(rows, 0)).sharing(Contents(cells_in(rows, 1)))
+
+
+def _is_better(mark: str, rows: list[Row], rivals: list[list[Row]]) -> bool:
+    """Names may hold such marks too, so it must do better than the usual delimiters that split the rows."""
+    # Two bars may be a delimiter, or stand round an empty field.
+    unsplit = 0 if ord(mark[-1]) in DELIMITERS else 1 + len(rows) // 10
+    if not rows or rows[-1].filled < 2 or sum(row.filled < 2 for row in rows) > unsplit:
+        return False
+    if mark[0] < " ":
+        return not any(map(mostly_integers, rivals))
+    if any(mostly_integers(rival) or mark in rival[-1].cells for rival in rivals):
+        return False
+    if ord(mark[-1]) in DELIMITERS and any(mark[-1] in cell for row in rows for cell in row.cells):
+        return False
+    if not rivals or mostly_integers(rows) or named_pair(rows[0].cells):
+        return True
+    return _sharing(rows) > max(map(_sharing, rivals)) + 0.3
+
+
+def _rare_dialect(text: Text, dialect: Dialect, usual: dict[int, list[Row]]) -> Dialect | None:
+    lines = _top_lines(text)
+    last = b"\n".join(lines[-2:]).decode(errors="replace")[:1000]
+    rivals = [
+        rows for rows in usual.values() if rows and all(row.width > 1 and row.cells[1] for row in rows[-3:])
+    ]
+    for mark in list(dict.fromkeys(found[0] for found in _RARE_DELIMITERS.finditer(last)))[:3]:
+        if _is_better(mark, sample(text, dialect_with(dialect, mark)), rivals):
+            return dialect_with(dialect, mark)
+    return None
+
+
+def choose_dialect(
     text: Text, dialect: Dialect, is_header: Callable[[Row], bool], usual: int | None
-) -> int:
-    """`usual` is that of an earlier part."""
+) -> Dialect:
+    """With its delimiter. `usual` is that of an earlier part."""
     samples = {delimiter: sample(text, dialect._replace(delimiter=delimiter)) for delimiter in DELIMITERS}
+    rare = _rare_dialect(text, dialect, samples)
+    return rare or dialect._replace(delimiter=_usual_delimiter(text, samples, is_header, usual))
+
+
+def has_no_quoting(text: Text) -> bool:
+    """For text between tabs: whether a field only starts with a quote, and no field needs its quotes."""
+    if b'"' not in text.sample:
+        return False
+    fields = _AFTER_AN_OPENING_QUOTE.findall(text.sample)[:_SPREAD_CELLS]
+    strays = [field for field in fields if b'"' in field and not field.rstrip().endswith(b'"')]
+    needs_quotes = any(b'""' in field or b'\\"' in field for field in fields)
+    return bool(strays) and not needs_quotes
+
+
+def _usual_delimiter(
+    text: Text, samples: dict[int, list[Row]], is_header: Callable[[Row], bool], usual: int | None
+) -> int:
+    lines = _top_lines(text)
+    if (
+        lines
+        and all(_WITH_ATTRIBUTES.fullmatch(line) or line.startswith(b"#") for line in lines)
+        and samples[SPACE]
+    ):
+        return SPACE
+    tabs = {line.count(b"\t") for line in lines if not line.startswith((b"#", b"%"))}
+    if len(tabs) == 1 and min(tabs) > 2 and any(row.filled > min(tabs) for row in samples[TAB]):
+        samples[SPACE] = []  # It would close up the empty fields.
     if _are_decimal_commas(samples[SEMICOLON]):
         samples[COMMA] = []
-    if all(row.cells[0].endswith((",", ";")) for row in samples[TAB]):  # The tabs only align the columns.
+    # The tabs may only align the columns.
+    if all(row.cells[0].endswith((",", ";")) or row.cells[1:2] == ["|"] for row in samples[TAB]):
         samples[TAB] = []
     if samples[SPACE] and all(row.width >= 2 and _URL.match(row.cells[1]) for row in samples[SPACE]):
         # Commas and the like are part of the URLs, unless they end the first.
@@ -112,10 +211,15 @@ def choose_delimiter(
     for rival in whole:
         is_tied = rival != SPACE and evidence[rival] == evidence[best] and not is_sure
         if rival != best and (is_tied or rival == TAB):
-            raise text.error(
-                f"the rows split at both {DELIMITERS[best]}s and {DELIMITERS[rival]}s; "
-                f"give --delimiter {DELIMITERS[best]} or --delimiter {DELIMITERS[rival]}",
-                text.line,
+            raise Unsure(
+                f"{text.source.place(text.line)}: the rows split at both {DELIMITERS[best]}s and "
+                f"{DELIMITERS[rival]}s; give --delimiter {DELIMITERS[best]} or --delimiter "
+                f"{DELIMITERS[rival]}",
+                {
+                    f"--delimiter {DELIMITERS[key]}": f"{samples[key][0].width} columns"
+                    for key in (best, rival)
+                },
+                [row.cells for row in samples[best]],
             )
     if any(evidence[best]):
         return best

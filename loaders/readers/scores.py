@@ -15,8 +15,8 @@ from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import parts_of
 from tightgraph.loaders.readers.base import StoredNames, store_names
 from tightgraph.loaders.readers.cells import looks_numeric, parse_cells
-from tightgraph.loaders.readers.columns import listed
 from tightgraph.loaders.readers.detection import binary_format, reader_of
+from tightgraph.loaders.readers.evidence.columns import listed
 from tightgraph.loaders.readers.keeping import Kept, stored
 from tightgraph.loaders.readers.sample import DELIMITERS, MOST_TITLE_ROWS, SEMICOLON, Row, sample
 from tightgraph.loaders.readers.streams import Input, open_input
@@ -45,7 +45,7 @@ class ScoreRows(NamedTuple):
 class Scores(NamedTuple):
     columns: tuple[ValueColumn, ...]  # integers or floats
     batches: list[ScoreRows]
-    id_column: str
+    id_column: str  # its name in the header
 
 
 _Read = Iterator[tuple[str, tuple[Kept, ...], ScoreRows]]
@@ -115,49 +115,71 @@ def _in_text(text: Text, workshop: Workshop) -> _Read:
 
 
 def _in_table(source: Input, kind: str, workshop: Workshop) -> _Read:
-    from tightgraph.loaders.readers.table_types import NUMBERS, as_id, as_value, cells_of
+    from tightgraph.loaders.readers.table import reporting
+    from tightgraph.loaders.readers.table_types import (
+        NUMBERS,
+        as_id,
+        as_value,
+        cells_of,
+        sampled_rows,
+        with_uuids,
+    )
     from tightgraph.loaders.tables.database import batches_of
 
     def place(row: int) -> str:
         return f"{source.name}: row {done + row + 1}"
 
-    with reader_of(kind).opened(source, workshop) as table:
-        types = [column.id for column in table.types]
-        column, kept = _columns(table.columns, [one in NUMBERS for one in types], source.name)
-        selected = [as_id(source.name, table, column), *(as_value(source.name, table, i) for _, i in kept)]
-        done = 0
-        for ids, *others in batches_of(table, selected):
-            assert isinstance(ids.cells, Names)
-            wrong = first_unreadable(ids.cells) if ids.nulls is None else int(ids.nulls.argmax())
-            if wrong is not None:
-                raise GraphError(f"{place(wrong)}: the id is missing, or is not UTF-8 text. Mend the row")
-            values = tuple(
-                stored(workshop.folder, cells_of(cells, types[i], name, place), place)
-                for (name, i), cells in zip(kept, others, strict=True)
-            )
-            yield table.columns[column], kept, ScoreRows(store_names(workshop.folder, ids.cells), values)
-            done += ids.size
+    done, tables = 0, reader_of(kind).tables(source, workshop)
+    with reporting(source, kind, tables):
+        for table in tables:
+            types = [column.id for column in table.types]
+            rows, _, uuids = sampled_rows(table, len(types), is_brief=True)
+            if not done:
+                is_numeric = [
+                    one in NUMBERS or (kind == "jsonl" and looks_numeric([row[i] for row in rows]))
+                    for i, one in enumerate(types)
+                ]
+                column, kept = _columns(table.columns, is_numeric, source.name)
+            table = with_uuids(table, uuids)
+            selected = [
+                as_id(source.name, table, column),
+                *(as_value(source.name, table, i) for _, i in kept),
+            ]
+            for ids, *others in batches_of(table, selected):
+                assert isinstance(ids.cells, Names)
+                wrong = first_unreadable(ids.cells) if ids.nulls is None else int(ids.nulls.argmax())
+                if wrong is not None:
+                    raise GraphError(f"{place(wrong)}: the id is missing, or is not UTF-8 text. Mend the row")
+                values = tuple(
+                    stored(workshop.folder, cells_of(cells, types[i], name, place), place)
+                    for (name, i), cells in zip(kept, others, strict=True)
+                )
+                yield table.columns[column], kept, ScoreRows(store_names(workshop.folder, ids.cells), values)
+                done += ids.size
+
+
+def _in_part(source: Input, encoding: str | None, workshop: Workshop) -> _Read:
+    if (kind := binary_format(source)) in ("parquet", "arrow"):
+        return _in_table(source, kind, workshop)
+    if re.match(rb'\s*\{\s*"', source.head):
+        return _in_table(source, "jsonl", workshop)
+    return _in_text(Text(source, encoding), workshop)
 
 
 def read_scores(path: Path, encoding: str | None, workshop: Workshop) -> Scores:
     """From a file, or a folder of parts that each have the header."""
     parts, batches = parts_of([path]), []
     names: list[str] = []
+    id_columns = []
     with progress.task("Reading scores", sum(part.stat().st_size for part in parts), "B") as advance:
         for part in parts:
             with open_input(part, advance) as source:
-                kind = binary_format(source)
-                is_table = kind in ("parquet", "arrow", "jsonl")
-                read = (
-                    _in_table(source, kind, workshop)
-                    if is_table
-                    else _in_text(Text(source, encoding), workshop)
-                )
-                for id_column, kept, rows in read:  # noqa: B007
+                for id_column, kept, rows in _in_part(source, encoding, workshop):
                     names = names or [name for name, _ in kept]
                     if names != [name for name, _ in kept]:
                         raise source.error(f"its scores are not those of the other parts, {listed(names)}")
                     batches.append(rows)
+                    id_columns.append(id_column)
     if not batches:
         raise GraphError(f"{path} holds no scores")
     columns = [in_line(name, [rows.values[i] for rows in batches]) for i, name in enumerate(names)]
@@ -169,5 +191,5 @@ def read_scores(path: Path, encoding: str | None, workshop: Workshop) -> Scores:
     return Scores(
         tuple(column for column, _ in columns),
         [rows._replace(values=tuple(pieces[i] for _, pieces in columns)) for i, rows in enumerate(batches)],
-        id_column,
+        id_columns[0],
     )

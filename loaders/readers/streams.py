@@ -13,6 +13,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,6 +23,8 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.readers import STANDARD_INPUT
 
 _HEAD = 1 << 12
+_STEP = 1 << 18
+_PADDING = b"\0\r\n"  # between streams, or after the last
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -44,24 +47,37 @@ class _Peeked:
         return taken + self._read(size - len(taken)) if len(taken) < size else taken
 
 
-class _Zstandard(io.RawIOBase):
+def _zstd_pieces(file: _Peeked) -> Iterator[bytes]:
     """The library's own reader takes a file that is cut short for a whole one."""
+    library = zstandard.ZstdDecompressor(max_window_size=1 << 31)
+    frame = library.decompressobj()
+    while data := file.read(_HEAD):  # Small steps, since each byte may stand for 32,000.
+        while data:
+            frame = library.decompressobj() if frame.eof else frame
+            yield frame.decompress(data)
+            data = frame.unused_data
+    if not frame.eof:
+        raise EOFError("it ends in the middle of a frame")
 
-    def __init__(self, file: _Peeked) -> None:
-        self._pieces = self._decompressed(file)
-        self._piece = memoryview(b"")
 
-    @staticmethod
-    def _decompressed(file: _Peeked) -> Iterator[bytes]:
-        library = zstandard.ZstdDecompressor(max_window_size=1 << 31)
-        frame = library.decompressobj()
-        while data := file.read(_HEAD):  # Small steps, since each byte may stand for 32,000.
-            while data:
-                frame = library.decompressobj() if frame.eof else frame
-                yield frame.decompress(data)
-                data = frame.unused_data
-        if not frame.eof:
-            raise EOFError("it ends in the middle of a frame")
+def _stream_pieces(new: Callable[[], Any], file: _Peeked) -> Iterator[bytes]:
+    """For bzip2 and xz, whose own readers stop without a word at a damaged later stream, or at padding."""
+    data = b""
+    while data := data or file.read(_STEP):
+        if not (data := data.lstrip(_PADDING)):
+            continue
+        stream = new()
+        yield stream.decompress(data, _STEP)
+        while not stream.eof:
+            if not (data := file.read(_STEP) if stream.needs_input else b"") and stream.needs_input:
+                raise EOFError("it ends in the middle of a stream")
+            yield stream.decompress(data, _STEP)
+        data = stream.unused_data
+
+
+class _Joined(io.RawIOBase):
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces, self._piece = pieces, memoryview(b"")
 
     def readable(self) -> bool:
         return True
@@ -73,11 +89,15 @@ class _Zstandard(io.RawIOBase):
         return size
 
 
+def _reader_of(pieces: Callable[..., Iterator[bytes]], *arguments: object) -> Callable[[_Peeked], Any]:
+    return lambda file: io.BufferedReader(_Joined(pieces(*arguments, file)))
+
+
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
-    "xz": (rb"\xfd7zXZ\x00", lzma.open),
-    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", lambda file: io.BufferedReader(_Zstandard(file))),
+    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", _reader_of(_stream_pieces, bz2.BZ2Decompressor)),
+    "xz": (rb"\xfd7zXZ\x00", _reader_of(_stream_pieces, partial(lzma.LZMADecompressor, lzma.FORMAT_XZ))),
+    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _reader_of(_zstd_pieces)),
 }
 
 
@@ -137,7 +157,7 @@ def open_input(path: Path, advance: Callable[[int], object] = lambda size: None)
 
 
 def encoding_of(source: Input, given: str | None) -> tuple[str, int]:
-    """The text's encoding and the length of its byte-order mark. A code page is never guessed."""
+    """The text's encoding and the length of its byte-order mark."""
     head = source.head
     for mark, encoding in _MARKS:
         if head.startswith(mark):

@@ -1,22 +1,97 @@
 """What DuckDB's types become, as ids and as values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import duckdb
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.readers.cells import parse_cells, typed_cells
+from tightgraph.loaders.readers.evidence.contents import IN_ORDER
 from tightgraph.loaders.readers.text_input import shown
 from tightgraph.loaders.readers.tokens import Fields
 from tightgraph.loaders.readers.values import Cells
-from tightgraph.loaders.tables.database import Column
+from tightgraph.loaders.tables.database import Column, projected, quoted
 
 INTEGERS = {"tinyint", "smallint", "integer", "bigint", "utinyint", "usmallint", "uinteger"}
 _EXACT_UP_TO = {"float": 2**24, "double": 2**53, "decimal": 10**37}
 NUMBERS = {*INTEGERS, *_EXACT_UP_TO, "ubigint", "hugeint"}
 _TEXTS = {"varchar", "blob", "uuid", "enum", "ubigint", "hugeint", "uhugeint"}
-_NESTED = {"list", "array", "struct", "map", "union"}
+LISTS = {"list", "array"}
+_NESTED = {*LISTS, "struct", "map", "union"}
+_SAMPLED_FROM = 50_000  # rows
+_SAMPLED_CELLS = 30_000
+_MOST_ITEMS = 20
+_UUID_BYTES = 16
+
+
+def _fields(sql: str, name: str, kind: Any) -> Iterator[str]:
+    for key, inner in kind.children if kind.id == "struct" else ():
+        field, dotted = f"({sql}).{quoted(key)}", f"{name}.{key}"
+        yield from _fields(field, dotted, inner) if inner.id == "struct" else [f"{field} AS {quoted(dotted)}"]
+
+
+def flattened(table: duckdb.DuckDBPyRelation, constants: dict[str, str]) -> duckdb.DuckDBPyRelation:
+    """After its own columns, the fields of its records, named as "start.id", and then the constants."""
+    columns = enumerate(zip(table.columns, table.types, strict=True))
+    more = [field for i, (name, kind) in columns for field in _fields(f"#{i + 1}", name, kind)]
+    more += [f"{duckdb.ConstantExpression(value)} AS {quoted(name)}" for name, value in constants.items()]
+    return table.project(", ".join(["*", *more])) if more else table
+
+
+def _has_bytes(kind: Any) -> bool:
+    return bool((kind.children[0][1] if kind.id in LISTS else kind).id == "blob")
+
+
+def _as_sampled(column: int, kind: Any) -> str:
+    value = f"#{column + 1}"
+    if kind.id in LISTS:
+        value = f"{value}[:{_MOST_ITEMS}]"
+    if _has_bytes(kind):
+        return value
+    return "'{}'" if kind.id in ("struct", "map") else f"left({value}::VARCHAR, 2000)"
+
+
+def _is_uuid(cell: bytes) -> bool:
+    return len(cell) == _UUID_BYTES
+
+
+def _is_text(cell: bytes) -> bool:
+    return cell.decode(errors="replace").replace("\ufffd", "\0").isprintable()
+
+
+def _text_of(cell: str | bytes | list[bytes] | None) -> str:
+    if isinstance(cell, list):
+        return f"[{', '.join(map(_text_of, cell))}]"
+    return (cell.decode() if _is_text(cell) else cell.hex()) if isinstance(cell, bytes) else cell or ""
+
+
+def sampled_rows(
+    table: duckdb.DuckDBPyRelation, width: int, is_brief: bool
+) -> tuple[list[list[str]], bool, list[int]]:
+    """Rows as text, whether they are drawn from all of the table, and which columns hold UUIDs as bytes."""
+    cells = ", ".join(f"{_as_sampled(i, kind)} AS c{i}" for i, kind in enumerate(table.types[:width]))
+    first = table.limit(IN_ORDER if is_brief or width <= 2 else _SAMPLED_FROM)
+    rows, is_whole = first.limit(IN_ORDER).project(cells).fetchall(), True
+    if len(rows) == IN_ORDER:
+        count = first.aggregate("count(*)").fetchall()[0][0]
+        stride, is_whole = (
+            1 + count // min(1000, max(_SAMPLED_CELLS // width, 1)),
+            IN_ORDER < count < _SAMPLED_FROM,
+        )
+        numbered = first.project("*, row_number() OVER () AS n")
+        place = f"#{len(numbered.columns)}"
+        rows += numbered.filter(f"{place} > {IN_ORDER} AND {place} % {stride} = 0").project(cells).fetchall()
+    uuids = []
+    for i in (i for i in range(width) if _has_bytes(table.types[i])):
+        blobs = [blob for row in rows for blob in (row[i] if isinstance(row[i], list) else [row[i]]) if blob]
+        uuids += [i] * (all(map(_is_uuid, blobs)) and not all(map(_is_text, blobs)))
+    return [list(map(_text_of, row)) for row in rows], is_whole, uuids
+
+
+def with_uuids(table: duckdb.DuckDBPyRelation, columns: list[int]) -> duckdb.DuckDBPyRelation:
+    return projected(table, {i: f"hex(#{i + 1})::UUID" for i in columns if table.types[i].id == "blob"})
 
 
 def as_id(name: str, table: duckdb.DuckDBPyRelation, column: int) -> str:

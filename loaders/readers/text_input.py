@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.readers.streams import Input, encoding_of, utf8_pieces
 from tightgraph.loaders.readers.tokens import Dialect, Rows, count_lines, split
@@ -16,6 +17,12 @@ BLOCK_BYTES = 1 << 22
 _LONGEST_LINE = 1 << 28
 _BEFORE_A_FIELD = b'\t\n\r "\xa0\xbf'  # with the last bytes of a no-break space and a byte-order mark
 LINE_END = re.compile(rb"\r\r\n|\r\n|\r|\n")
+# What database shells print below a table: the bottom of a box, and the number of rows.
+FOOTER = rb"(?:\+[-+]+\+\s*|\s*\(\d+ rows?(?: affected)?\)\s*|\d+ rows? in set.*\s*)+"
+
+
+class NotUtf8(GraphError):
+    """An id or a label is not UTF-8, and may be in a code page."""
 
 
 class Block(NamedTuple):
@@ -31,7 +38,9 @@ def shown(text: str, most: int = 60) -> str:
 def _may_end_in_quotes(lines: bytes, dialect: Dialect) -> bool:
     """Whether a field that holds line ends may still be open. It is not if the last quote follows text."""
     last = lines.rfind(b'"')
-    return last == 0 or (last > 0 and lines[last - 1] in (dialect.delimiter, *_BEFORE_A_FIELD))
+    return last == 0 or (
+        last > 0 and lines[last - 1] in (dialect.delimiter, *dialect.separator[-1:], *_BEFORE_A_FIELD)
+    )
 
 
 class Text:
@@ -40,6 +49,7 @@ class Text:
     def __init__(self, source: Input, encoding: str | None = None) -> None:
         self.source, self.error = source, source.error
         self.encoding, mark = encoding_of(source, encoding)
+        self.is_encoding_known = bool(encoding or mark or self.encoding != "utf-8")
         source.read(mark)
         sizes = itertools.chain([SAMPLE_BYTES], itertools.repeat(BLOCK_BYTES))
         self._pieces = utf8_pieces(source, self.encoding, sizes)

@@ -15,9 +15,11 @@ from tightgraph.codec.jit import inline, kernel, subroutine
 from tightgraph.codec.jit.intrinsics import get, put, unlikely
 from tightgraph.codec.jit.packing import I64, U8, U32
 from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.readers.rewriting import has_escapes, standardise
 
 TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, PLUS, MINUS, POINT, ZERO, BRACE = b'\t\n\r "#%+-.0{'
 NO_DELIMITER = -1
+_STAND_IN = 0x1F  # ASCII's unit separator
 _END_OF_FILE = 0x1A  # as DOS marks it
 _LOWER_E, _UPPER_A, _UPPER_Z, _SLASH, _BANG, _QUERY = b"eAZ/!?"
 _PADDING = 4  # CRs, which cannot join the text's own line end. They end the last row, and bound look-ahead.
@@ -38,6 +40,17 @@ class Dialect(NamedTuple):
     quotes: bool = False
     comments: Comments = Comments.ALL
     empty_rows: bool = False  # whether they count as rows
+    separator: bytes = b""  # a delimiter of several bytes, for which `delimiter` then stands in
+
+    @property
+    def written(self) -> str:
+        return self.separator.decode() or chr(self.delimiter)
+
+
+def dialect_with(dialect: Dialect, delimiter: str) -> Dialect:
+    if len(written := delimiter.encode()) == 1:
+        return dialect._replace(delimiter=written[0], separator=b"")
+    return dialect._replace(delimiter=_STAND_IN, separator=written)
 
 
 class Spelling(IntEnum):
@@ -289,7 +302,21 @@ class Fields(NamedTuple):
         return self.text[self.starts[i] : self.stops[i]].tobytes()
 
     def string(self, i: int) -> str:
-        return self.bytes_of(i).decode(errors="replace")
+        """For samples and messages."""
+        try:
+            return self.bytes_of(i).decode()
+        except UnicodeDecodeError:
+            return self.bytes_of(i).decode("cp1252", "replace")
+
+    def paired(self, others: "Fields") -> "Fields":
+        """Its first field, the first of the others, its second, and so on."""
+        is_shared = others.text is self.text
+        shift = np.uint32(0 if is_shared else len(self.text))
+        return Fields(
+            self.text if is_shared else np.append(self.text, others.text),
+            np.column_stack((self.starts, others.starts + shift)).ravel(),
+            np.column_stack((self.stops, others.stops + shift)).ravel(),
+        )
 
     def integers(self) -> tuple[np.ndarray, Spelling]:
         """If the spelling is TEXT, the values stop before the first field that is no integer."""
@@ -360,11 +387,23 @@ def count_lines(text: bytes) -> int:
     return _count_lines(_padded(text), 0, len(text))
 
 
+def _standard(text: bytes, dialect: Dialect) -> np.ndarray:
+    """Padded, with a delimiter of one byte, and with quotes escaped by doubling."""
+    separator, escapes = dialect.separator, dialect.quotes and has_escapes(text, dialect.written.encode())
+    if not escapes and not (separator and dialect.quotes and b'"' in text):
+        return _padded(
+            text.replace(separator, bytes([_STAND_IN]).ljust(len(separator))) if separator else text
+        )
+    padded, written = _padded(text), np.frombuffer(bytearray(dialect.written.encode()), np.uint8)
+    standardise(padded[: len(text)], written, dialect.delimiter, dialect.quotes, escapes)
+    return padded
+
+
 def split(text: bytes, dialect: Dialect, first_line: int = 1, more_follows: bool = False) -> Rows:
-    padded = _padded(text)
+    padded = _standard(text, dialect)
     # Room for the worst case costs nothing until it is touched.
     starts, stops, firsts, lines = (np.empty(len(padded), np.uint32) for _ in range(4))
-    delimiter, quotes, comments, empty_rows = dialect
+    delimiter, quotes, comments, empty_rows, _ = dialect
     rows, comment_lines, end, end_line = _split(
         padded, delimiter, quotes, int(comments), empty_rows, more_follows, starts, stops, firsts, lines
     )

@@ -1,4 +1,4 @@
-"""DuckDB, which reads and writes Parquet. It may neither download nor load an extension."""
+"""DuckDB, which reads typed tables and writes Parquet. It may neither download nor load an extension."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ import nanoarrow
 import numpy as np
 
 from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.csr.lists import offsets_of
 from tightgraph.loaders.dictionary import Names
 
 _LEAST_MEMORY = 192 << 20  # for each thread; with less, a query fails where it should spill
@@ -64,3 +65,47 @@ def batches_of(table: duckdb.DuckDBPyRelation, selected: list[str]) -> Iterator[
                 cells = Names(offsets, text.copy())
             columns.append(Column(cells, nulls if nulls.any() else None))
         yield columns
+
+
+def quoted(name: str) -> str:
+    """As an SQL identifier."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def projected(table: duckdb.DuckDBPyRelation, replaced: dict[int, str]) -> duckdb.DuckDBPyRelation:
+    """With these expressions in place of some columns."""
+    cells = (
+        f"{replaced.get(i, f'#{i + 1}')} AS {quoted(name or f'C{i}')}" for i, name in enumerate(table.columns)
+    )
+    return table.project(", ".join(cells)) if replaced else table
+
+
+class Rescannable:
+    """Arrow data that gives DuckDB a new stream for each scan, and no reason to import pyarrow."""
+
+    def __init__(self, data: Any) -> None:
+        self._data = data
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._data.__arrow_c_stream__()
+
+
+def _arrow_array(cells: np.ndarray) -> Any:
+    if cells.dtype.kind not in "SU":
+        wide = {"b": np.uint8, "f": np.float32 if cells.itemsize <= 4 else np.float64}.get(cells.dtype.kind)
+        return nanoarrow.c_array(np.ascontiguousarray(cells, wide or cells.dtype.newbyteorder("=")))
+    encoded = np.ascontiguousarray(np.strings.encode(cells) if cells.dtype.kind == "U" else cells)
+    lengths = np.strings.str_len(encoded)
+    data = encoded.view(np.uint8).reshape(len(cells), -1)[np.arange(encoded.itemsize) < lengths[:, None]]
+    return nanoarrow.c_array_from_buffers(
+        nanoarrow.large_binary(), len(cells), [None, offsets_of(lengths), data]
+    )
+
+
+def relation_of(
+    connection: duckdb.DuckDBPyConnection, columns: dict[str, np.ndarray]
+) -> duckdb.DuckDBPyRelation:
+    arrays = list(map(_arrow_array, columns.values()))
+    schema = nanoarrow.struct({name: array.schema for name, array in zip(columns, arrays, strict=True)})
+    table = nanoarrow.Array(nanoarrow.c_array_from_buffers(schema, len(arrays[0]), [None], children=arrays))
+    return connection.from_arrow(Rescannable(table))

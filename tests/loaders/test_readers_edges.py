@@ -131,12 +131,6 @@ def test_it_needs_no_flag(read, content, arcs):
 @pytest.mark.parametrize(
     ("content", "message", "options", "arcs"),
     [
-        (
-            "from,to\nKöln,b\n".encode("cp1252"),
-            "line 2.*--encoding cp1252.*Köln",
-            {"encoding": "cp1252"},
-            {("Köln", "b")},
-        ),
         ("a,Мир\n".encode("cp1251"), "line 1.*--encoding", {"encoding": "cp1251"}, {("a", "Мир")}),
         ("a;b,c\nd;e,f\n", "--delimiter comma", {"delimiter": ";"}, {("a", "b,c"), ("d", "e,f")}),
         ("1,2,x\ty\n", "--delimiter tab", {"delimiter": "\t"}, {("1,2,x", "y")}),

@@ -152,7 +152,7 @@ def test_parquet(tmp_path, monkeypatch, columns, arcs):
         ([2.0, 2.0**53], "row 2: .*not exactly an integer"),
         (["a", ""], "row 2: an id is empty"),
         ([b"a", b"\xff"], "row 2: .*not UTF-8"),
-        ([[2], [3]], "the column 'to' holds values of type list"),
+        ([[[2]], [[3]]], "the column 'to' holds values of type list"),
     ],
 )
 def test_a_bad_parquet_row_is_reported(tmp_path, targets, message):

@@ -6,6 +6,8 @@ import os
 import random
 from collections import Counter
 
+import numpy as np
+import pyarrow.feather
 import pyarrow.parquet
 import pytest
 import scipy.sparse
@@ -57,6 +59,12 @@ SAMPLES = {
     "g.graph-txt": b"3\n1 2\n\n0\n",
     "g.parquet": written(lambda file: pyarrow.parquet.write_table(TABLE, file)),
     "g.npz": written(lambda file: scipy.sparse.save_npz(file, MATRIX, compressed=False)),
+    "g.adjlist": b"a: b, c\nb: c\nc:\n",
+    "lists.csv": b'id,friends\n1,"[2, 3]"\n2,[3]\n3,[]\n',
+    "g.dat": b'1::"a \\"b\\" c"::5\n2::d::3\n3::e::4\n',
+    "g.jsonl": b'{"src":1,"dst":[2,3],"x":{"y":0.5}}\n{"src":2,"dst":[3]}\n',
+    "g.npy": written(lambda file: np.save(file, np.arange(6).reshape(2, 3))),
+    "g.feather": written(lambda file: pyarrow.feather.write_feather(TABLE, file)),
     "names.txt": b"id\tname\n0\ta\n1\tb c\n2\td\n",
     "names.csv": b'ann\n"b, c"\nd\n',
     "names.urls": b"http://a/\r\nhttp://b/ \r\n",

@@ -67,7 +67,7 @@ def in_text(tmp_path, kept):
 @pytest.mark.parametrize(
     ("cells", "kind", "values"),
     [
-        (["+1", "", "-007", "NA", "\\N", str(-(2**63))], "integer", [1, None, -7, None, None, -(2**63)]),
+        (["+1", "", "-007", "NA", "\\N", str(1 - 2**63)], "integer", [1, None, -7, None, None, 1 - 2**63]),
         (["2", "3.5", "NaN", "-.5E1", "1."], "float", [2, 3.5, None, -5, 1]),
         (["0,5", "1,200"], "float", [0.5, 1.2]),
         (["2024-02-29", "", "1969/12/31"], "date", [dt.date(2024, 2, 29), None, dt.date(1969, 12, 31)]),
@@ -184,7 +184,7 @@ def test_each_side_of_a_matrix_declares_its_ids(tmp_path, workshop, caplog):
 
 
 def scores_in(path, workshop):
-    columns, batches = read_scores(path, None, workshop)
+    columns, batches, _ = read_scores(path, None, workshop)
     ids = [name for rows in batches for name in rows.ids.read().to_numpy()]
     return ids, {one.name: plain(one, [rows.values[i] for rows in batches]) for i, one in enumerate(columns)}
 

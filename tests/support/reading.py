@@ -1,9 +1,17 @@
 """Building in this process, and looking at what came of it."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 
 from tightgraph import open_graph
+from tightgraph.codec.common.context import BuildContext
 from tightgraph.loaders.building.build import BuildOptions, build
+from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.readers import ReadOptions, parts_of
+from tightgraph.loaders.readers.parts import read_parts
+from tightgraph.loaders.readers.result import arcs_in
 
 
 def ids_of(graph):
@@ -29,3 +37,11 @@ def built(*inputs, output=None, **options):
     output = output or inputs[0].with_name("built.tg")
     build(inputs, output, BuildOptions(**options))
     return open_graph(output)
+
+
+def read_arcs(*inputs, **options):
+    """What the readers alone make of the inputs, with the ids as text."""
+    with tempfile.TemporaryDirectory() as folder:
+        workshop = Workshop(Path(folder), BuildContext(threads=1))
+        batches = read_parts(parts_of(inputs), ReadOptions(**options), workshop).batches
+        return {arc for batch in batches for arc in arcs_in(batch, np.arange(batch.arcs))}

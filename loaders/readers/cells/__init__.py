@@ -13,7 +13,7 @@ from tightgraph.codec.jit.packing import I64, U8, U32
 from tightgraph.loaders.readers.cells.labels import numbered
 from tightgraph.loaders.readers.cells.numbers import floats, whole_numbers
 from tightgraph.loaders.readers.cells.times import times
-from tightgraph.loaders.readers.text_input import first_unreadable, not_utf8, shown
+from tightgraph.loaders.readers.text_input import NotUtf8, first_unreadable, not_utf8, shown
 from tightgraph.loaders.readers.tokens import ZERO, Fields
 from tightgraph.loaders.readers.values import NULL_WORDS, Cells, too_many_labels
 
@@ -73,7 +73,7 @@ def _labels(fields: Fields, name: str, place: Place) -> Cells:
         raise GraphError(f"{place(len(codes))}: {too_many_labels(name)}")
     texts = fields.take(firsts).names()
     if (wrong := first_unreadable(texts)) is not None:
-        raise GraphError(f"{place(firsts[wrong])}: {not_utf8(fields.bytes_of(firsts[wrong]))}")
+        raise NotUtf8(f"{place(firsts[wrong])}: {not_utf8(fields.bytes_of(firsts[wrong]))}")
     return Cells("label", codes, nulls, tuple(map(sys.intern, texts.to_numpy().tolist())))
 
 

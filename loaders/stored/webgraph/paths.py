@@ -34,7 +34,10 @@ def _beside(basename: Path, *endings: str) -> Path | None:
 def names_of(basename: Path) -> Path | None:
     """The file, or folder of parts, that names the nodes."""
     endings = (".urls.gz", ".ids.gz", "-vertices.txt.gz", ".urls", ".ids", "-vertices.txt", "-vertices")
-    return _beside(basename, *endings)
+    # Common Crawl's script puts a host graph's names in a folder that is not named after the graph.
+    is_of_hosts = any(basename.name.endswith(f"-host{mark}") for mark in ("", *_TRANSPOSE_MARKS))
+    parts = basename.parent / "vertices"
+    return _beside(basename, *endings) or (parts if is_of_hosts and parts.is_dir() else None)
 
 
 def ranks_of(basename: Path) -> Path | None:

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from tightgraph.codec.common.errors import GraphError
+from tightgraph.loaders.readers.evidence.words import is_row_key, plain
 from tightgraph.loaders.readers.text_input import shown
 
 _SOURCES = ("source", "src", "from", "origin")
@@ -25,22 +25,17 @@ _NOUNS = r"(?:id|node|vertex|name|url|uri|page|user|host|domain|index|idx|addres
 _COLUMN_WORD = re.compile(
     rf"(?i:.+[_ ](id|name|url)|{_NOUNS}|parent|child|friend|link|neighbou?r|item)|.*[a-z](Id|ID|Name|Url)"
 )
-_INDEXES = {"", "unnamed0", "index", "indexlevel0", "row", "rowid", "edgeid", "id", "no"}
 _ATTRIBUTE = re.compile(r"(edge)?(weight|value|count|score|rating|time|timestamp|date|datetime|type|label)s?")
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _role(name: str) -> str:
     """ "FromNodeId" and "node_from" both give "from"."""
-    return re.sub(f"^{_NOUNS}{{1,2}}|{_NOUNS}{{1,2}}s?$", "", _plain(name)[:40])
+    return re.sub(f"^{_NOUNS}{{1,2}}|{_NOUNS}{{1,2}}s?$", "", plain(name)[:40])
 
 
 def named_pair(names: Sequence[str]) -> tuple[int, int] | None:
     """The columns, if their names say plainly which they are."""
-    for key in (_plain, lambda name: _plain(name).removesuffix("id"), _role):
+    for key in (plain, lambda name: plain(name).removesuffix("id"), _role):
         keys = [key(name) if re.search("[A-Za-z]", name) else "" for name in names]
         for source, target in _PAIRS:
             if keys.count(source) == keys.count(target) == 1:
@@ -77,30 +72,25 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:40]) for name in names[:40]) + ", ..." * (len(names) > 40)
 
 
-def choose_columns(names: Sequence[str], wanted: tuple[str, str] | None, place: str) -> tuple[int, int]:
-    if wanted:
-        if (pair := requested_pair(wanted, names)) is None:
-            raise GraphError(
-                f"{place}: --columns {','.join(wanted)} does not match the columns {listed(names)}"
-            )
-        return pair
+def usual_pair(names: Sequence[str]) -> tuple[int, int] | None:
+    """The named columns, or else the first two that are neither an index nor an attribute."""
     if pair := named_pair(names):
         return pair
-    kept = [i for i, name in enumerate(names) if not _ATTRIBUTE.fullmatch(_plain(name))]
-    while len(kept) > 2 and _plain(names[kept[0]]) in _INDEXES:
+    kept = [i for i, name in enumerate(names) if not _ATTRIBUTE.fullmatch(plain(name))]
+    while len(kept) > 2 and is_row_key(names[kept[0]]):
         del kept[0]
     if len(names) == 2 and not {*_SOURCES, *_TARGETS} & set(map(_role, names)):
         kept = [0, 1]
     roles = [_role(names[i]) for i in kept]
-    if len(kept) == 2 and _plain(names[kept[0]]):
+    if len(kept) == 2 and plain(names[kept[0]]):
         return (kept[1], kept[0]) if roles[0] in _TARGETS or roles[1] in _SOURCES else (kept[0], kept[1])
     if len(kept) > 2 and not {*_SOURCES, *_TARGETS} & set(roles):
         return kept[0], kept[1]
-    raise GraphError(
-        f"{place}: which of the columns {listed(names)} are the source and the target? "
-        "Give --columns SOURCE,TARGET, as names or as numbers from 1"
+    return None
+
+
+def described(columns: tuple[int, int], names: Sequence[str], separators: Sequence[str | None]) -> str:
+    return " to ".join(
+        "the lists in " * bool(separator) + (f"{i + 1} ({shown(names[i])})" if i < len(names) else str(i + 1))
+        for i, separator in zip(columns, separators, strict=True)
     )
-
-
-def described(columns: tuple[int, int], names: Sequence[str]) -> str:
-    return " to ".join(f"{i + 1} ({shown(names[i])})" if i < len(names) else str(i + 1) for i in columns)
