@@ -12,7 +12,7 @@ from benchmarks.processes import measure_command
 from benchmarks.report import PAGE, fill_section, hardware
 from tightgraph.codec.common.errors import GraphError
 
-USUAL = ("kernels", "serving", "stability", "codecs", "orderings", "building", "first_start")
+USUAL = ("kernels", "serving", "stability", "codecs", "orderings", "building", "first_start", "ranking")
 _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2000"
 
 

@@ -13,7 +13,7 @@ from tightgraph.codec.common.errors import BadQuery
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.intrinsics import get, outside
 from tightgraph.codec.jit.packing import I64, U32
-from tightgraph.codec.querying.decoder import NO_LIMIT
+from tightgraph.codec.querying.decoder import LONG_LIST, NO_LIMIT
 from tightgraph.codec.querying.effort import charge
 from tightgraph.codec.ranking.top import highest
 from tightgraph.codec.traversal.budget import Budget, Piece
@@ -153,6 +153,8 @@ class _Walker:
         way, fanout = self._walk.steps[step], self._walk.fanout
         keeps_lists = self._keeps_neighbours and not step
         reach = NO_LIMIT if fanout is None or way.weigh or keeps_lists else min(fanout, NO_LIMIT)
+        if (later_steps := len(self._walk.steps) - 1 - step) and len(masses.nodes) > 1 and not keeps_lists:
+            masses = self._affordable(way, masses, reach, later_steps)
         for piece in self._budget.pieces(way.decoder, masses.nodes, reach):
             nodes, shares = masses.nodes[piece.part], masses.amounts[piece.part]
             if keeps_lists:
@@ -165,6 +167,21 @@ class _Walker:
                 flow = self._thinned(way, piece, flow, nodes, step, fanout)
             if len(flow.targets):
                 yield flow
+
+    def _affordable(self, way: Way, masses: Masses, reach: int, later_steps: int) -> Masses:
+        """A step that cannot be finished goes on from its heaviest nodes, and leaves budget for the rest."""
+        left = self._budget.arcs - self._budget.visited
+        if left >= way.decoder.arcs or self._budget.is_spent:
+            return masses
+        degrees = way.decoder.degrees(masses.nodes)
+        costs = np.where(degrees >= LONG_LIST, np.minimum(degrees, reach), degrees)
+        if costs.sum() <= left:
+            return masses
+        self._budget.is_complete, share = False, left // (1 + later_steps) ** 2
+        heaviest = np.argsort(-np.abs(masses.amounts), stable=True)
+        heaviest = heaviest[costs[heaviest] <= share]
+        kept = np.sort(heaviest[costs[heaviest].cumsum() <= share])
+        return Masses(masses.nodes[kept], masses.amounts[kept])
 
     def _thinned(
         self, way: Way, piece: Piece, flow: _Flow, nodes: np.ndarray, step: int, fanout: int

@@ -11,6 +11,7 @@ import pytest
 
 from tests.support.graphs import store, transposed
 from tests.support.processes import eventually, serving, tightgraph
+from tests.support.rated import Rated, ordered
 from tests.support.served import HUB, NAMES, ROWS
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -26,6 +27,7 @@ URL = ["a/b?c#d&node=e", "%2F 100% a+b"]
 OTHER = ["  padded ", "two\nlines", "😀é\u202e", "12345678901234567890", "null", "w" * 300]
 AWKWARD = sorted(MARKUP + SHELL + URL + OTHER, key=str.encode)
 BIG = [-(2**63), 7, 2**53 + 1, 2**63 - 1]
+RATED, SHOP = Rated.random(list(range(60))), Rated.random(list(range(50)), list(range(40)), arcs=300)
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +59,13 @@ def server(graph_folder, folder):
 @pytest.fixture(scope="module")
 def locked_server(graph_folder):
     with serving(graph_folder / "named.tg", env={"TIGHTGRAPH_TOKEN": TOKEN}) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def rated_server(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("rated")
+    with serving(RATED.store(folder / "rated.tg"), SHOP.store(folder / "shop.tg")) as server:
         yield server
 
 
@@ -218,6 +227,7 @@ def test_64_bit_ids_keep_their_digits(tabs, server):
     page = tabs.open(server, graph="big", node=7)
     shows(page, 7)
     assert listed(page) == list(map(str, BIG))
+    assert all("ids=string" in url for url in tabs.urls if "node=7" in url and "/v1/" in url)
     page.locator("#successors a").last.click()
     shows(page, BIG[-1])
     enter(page, "Node", f" {BIG[2]} ")
@@ -322,3 +332,39 @@ def test_the_api_reference_needs_no_other_host_and_can_ask_a_question(tabs, serv
     route.get_by_role("button", name="Try it out").click()
     route.get_by_role("button", name="Execute").click()
     expect(route.locator(".live-responses-table")).to_contain_text('"name": "named"')
+
+
+def test_values_stand_beside_the_neighbours_and_a_click_sorts(tabs, rated_server):
+    page, entries = tabs.open(rated_server, graph="rated", node=1), RATED.entries(1, "in")
+    shows(page, 1)
+    header = page.locator("#predecessors").get_by_role("columnheader", name="stars")
+    for sort, state in (("-stars", "descending"), ("stars", "ascending"), (None, "none")):
+        header.get_by_role("button").click()
+        expect(header).to_have_attribute("aria-sort", state)
+        right = ordered(entries, sort)
+        assert list(map(int, listed(page, "predecessors"))) == [node for node, _ in right]
+        cells = page.locator("#predecessors td:nth-child(2)").all_text_contents()
+        assert cells == ["–" if row["stars"] is None else f"{row['stars']:g}" for _, row in right]
+        assert run_curl_line(page, "predecessors")["values"]["rel"] == [row["rel"] for _, row in right]
+        expect(header.get_by_role("button")).to_be_focused()
+
+
+def test_two_sides_and_recommendations(tabs, rated_server):
+    def best(steps, start):
+        scores = SHOP.walk_ends({start: 1}, steps)
+        new = scores.keys() - SHOP.lists[steps[0]][start].keys()
+        return [str(node[1]) for node in sorted(new, key=lambda node: (-scores[node], node))[:10]]
+
+    page = tabs.open(rated_server, graph="shop", node=7)
+    expect(page.locator("#recommend a")).to_have_text(best(["out", "in", "out"], ("source", 7)))
+    expect(page.locator("#predecessors")).to_be_hidden()
+    page.get_by_role("button", name="Similar sources").click()
+    expect(page.locator("#recommend a")).to_have_text(best(["out", "in"], ("source", 7)))
+    page.locator("#successors a").first.click()
+    item = next(iter(SHOP.lists["out"]["source", 7]))
+    expect(page.locator("#recommend a")).to_have_text(best(["in", "out"], item))
+    assert list(map(int, listed(page, "predecessors"))) == [node[1] for node in SHOP.lists["in"][item]]
+    expect(page.get_by_role("button", name="Target", exact=True)).to_have_attribute("aria-pressed", "true")
+    page.get_by_role("button", name="Source", exact=True).click()
+    enter(page, "Node", "7")
+    expect(page.locator("#successors")).to_be_visible()

@@ -117,6 +117,14 @@ def test_a_get_takes_one_node_and_counts_are_integers(ask):
     assert ask.post("bv/recommend", seeds=[])["nodes"] == ask.post("bv/recommend", seeds=[1])["nodes"] == []
 
 
+def test_a_step_that_does_not_fit_leaves_budget_for_the_next(ask):
+    two_steps = ask.get("bv/recommend", node=0, steps="in,out")["arcs_visited"]
+    cut = ask.get("bv/recommend", node=0, steps="in,out,out", budget=two_steps - 1)
+    right = ONE_SIDE.walk_ends({0: 1}, ["in", "out", "out"])
+    assert not cut["complete"] and len(cut["nodes"]) == 10
+    assert all(score <= right[node] for node, score in zip(cut["nodes"], cut["scores"], strict=True))
+
+
 def test_a_budget_that_runs_out_gives_lower_bounds(ask):
     whole = ask.get("bv/recommend", node=0, steps="in,out", k=500)
     scores = dict(zip(whole["nodes"], whole["scores"], strict=True))

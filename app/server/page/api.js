@@ -27,15 +27,18 @@ class Problem extends Error {
   }
 }
 
-/** Percent-encoded, but for the colons and slashes that keep a URL used as a name legible. */
+/** Percent-encoded, but for the colons, slashes and commas that keep it legible. An array is repeated. */
 function queryString(parameters) {
-  const given = Object.entries(parameters).filter(([, value]) => value !== null);
-  return new URLSearchParams(given).toString().replace(/%3A|%2F/g, decodeURIComponent);
+  const pairs = ([name, value]) => (value === null ? [] : [value].flat().map((one) => [name, one]));
+  return new URLSearchParams(Object.entries(parameters).flatMap(pairs)).toString().replace(/%3A|%2F|%2C/g, decodeURIComponent);
 }
 
 function graphUrl(graph, route, parameters) {
   return `${API}graphs/${encodeURIComponent(graph)}/${route}${parameters ? `?${queryString(parameters)}` : ""}`;
 }
+
+/** JavaScript would round such ids, and then ask about other nodes. */
+const exactIds = (graph, parameters) => ({ ...parameters, ids: graph.large_ids ? "string" : null });
 
 function curlLine(url) {
   const header = token.value ? '-H "Authorization: Bearer $TIGHTGRAPH_TOKEN" ' : "";
@@ -44,7 +47,7 @@ function curlLine(url) {
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
-/** Integers that a double might round come out as strings of their digits. */
+/** Values that a double might round come out as strings of their digits. */
 function parseExactly(json) {
   return JSON.parse(json.replace(STRING_OR_NUMBER, (found) => (/^-?\d{16,}$/.test(found) ? `"${found}"` : found)));
 }

@@ -6,6 +6,8 @@ const PARTS = {
   reverse: "reverse lists",
   permutation: "permutation",
   names: "names",
+  values: "values",
+  scores: "scores",
   header: "header",
 };
 
@@ -95,15 +97,17 @@ function showBits(bits) {
 function showOverview(graph) {
   const settings = Object.entries(graph.parameters).map(([key, value]) => `${key}=${value}`);
   const codec = settings.length ? `${graph.codec} (${settings.join(", ")})` : graph.codec;
+  const { sides, nodes } = graph;
+  const types = sides ? [...new Set([sides.source.node_type, sides.target.node_type])] : [graph.node_type];
   const figures = {
-    Nodes: whole(graph.nodes),
+    ...(sides ? { Sources: whole(sides.source.nodes), Targets: whole(sides.target.nodes) } : { Nodes: whole(nodes) }),
     Arcs: whole(graph.arcs),
     Size: asBytes(graph.bytes),
     "Bits per arc": graph.arcs ? rounded(graph.bits_per_arc.total) : "–",
   };
   const figure = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
   say(byId("graph-name"), graph.name);
-  say(byId("graph-storage"), `${codec} · ${graph.order} order · ${graph.node_type} ids`);
+  say(byId("graph-storage"), `${codec} · ${graph.order} order · ${types.join(" and ")} ids`);
   byId("graph-figures").replaceChildren(...Object.entries(figures).map(figure));
   showBits(graph.bits_per_arc);
   showMatrix(graph);

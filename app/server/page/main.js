@@ -23,7 +23,7 @@ function showPlace() {
   chosen = graph;
   if (!graph) return;
   if (stats) showLatency(stats, graph);
-  nodeBox.show(graph, place.node);
+  nodeBox.show(graph, place.node, sideOf(graph, place));
   if (place.node !== null) showLists(graph, { ...place, graph: graph.name });
 }
 

@@ -8,6 +8,7 @@ class NodeBox {
   #completing = new Latest();
   #starting = new Latest();
   #graph = null;
+  #side = null;
   #untouched = null; // The node shown, until it is edited: an input would drop a name's line breaks.
   #active = -1;
 
@@ -24,6 +25,7 @@ class NodeBox {
       event.preventDefault();
       this.#choose(this.#options.children[this.#active]?.textContent ?? this.#typed());
     };
+    for (const button of byId("sides").children) button.onclick = () => goTo(placeOf(this.#graph, null, button.value));
     addEventListener("keydown", (event) => {
       if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.matches("input")) return;
       event.preventDefault();
@@ -32,36 +34,44 @@ class NodeBox {
     });
   }
 
-  show(graph, node) {
+  show(graph, node, side) {
     this.#graph = graph;
+    this.#side = side;
+    byId("sides").hidden = !side;
+    for (const button of byId("sides").children) button.ariaPressed = String(button.value === side);
     this.#untouched = node;
     this.#input.value = node ?? "";
-    this.#input.placeholder = graph.node_type === "string" ? "A name, or how it starts" : "An integer id";
+    this.#input.placeholder = this.#hasNames() ? "A name, or how it starts" : "An integer id";
     this.#close();
     this.#starting.cancel();
     if (node === null) this.#offerStarts();
   }
 
+  #hasNames() {
+    return (this.#graph.sides?.[this.#side] ?? this.#graph).node_type === "string";
+  }
+
   #typed() {
     const { value } = this.#input;
-    return this.#untouched ?? ((this.#graph.node_type === "string" ? value : value.trim()) || null);
+    return this.#untouched ?? ((this.#hasNames() ? value : value.trim()) || null);
   }
 
   #choose(node) {
     this.#close();
-    goTo({ graph: this.#graph.name, node });
+    goTo(placeOf(this.#graph, node, this.#side));
   }
 
   /** These are only hints, so a failure just gives none. */
   async #nodesStarting(prefix, latest) {
-    const { answer } = await latest.ask(graphUrl(this.#graph.name, "nodes", { prefix, limit: COMPLETIONS }));
+    const parameters = exactIds(this.#graph, { prefix, side: this.#side, limit: COMPLETIONS });
+    const { answer } = await latest.ask(graphUrl(this.#graph.name, "nodes", parameters));
     return answer?.nodes.map(String) ?? [];
   }
 
   async #offerStarts() {
     byId("starts").hidden = true;
     const nodes = await this.#nodesStarting("", this.#starting);
-    byId("starts").lastElementChild.replaceChildren(...nodeLinks(this.#graph.name, nodes));
+    byId("starts").lastElementChild.replaceChildren(...nodeLinks(this.#graph, nodes, this.#side));
     byId("starts").hidden = !nodes.length;
   }
 

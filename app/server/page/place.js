@@ -1,5 +1,6 @@
 // What is shown lives in the URL's fragment, which gives history and links that can be shared:
-// #graph=web&node=5&successors=100, where a list's name gives its offset.
+// #graph=web&node=5&sort=-rank&successors=100, where a list's name gives its offset.
+// On a graph with two sides, side=target says that the node is not a source.
 
 function currentPlace() {
   const fields = new URLSearchParams(location.hash.slice(1));
@@ -7,13 +8,19 @@ function currentPlace() {
   return {
     graph: fields.get("graph"),
     node: fields.get("node"),
+    side: fields.get("side"),
+    sort: fields.get("sort"),
+    steps: fields.get("steps"),
     successors: offset("successors"),
     predecessors: offset("predecessors"),
   };
 }
 
-function linkTo({ graph, node = null, successors, predecessors }) {
-  return `#${queryString({ graph, node, successors: successors || null, predecessors: predecessors || null })}`;
+const sideOf = (graph, place) => (graph.sides ? (place.side === "target" ? "target" : "source") : null);
+
+function linkTo({ graph, node = null, side = null, sort = null, steps = null, successors, predecessors }) {
+  const offsets = { successors: successors || null, predecessors: predecessors || null };
+  return `#${queryString({ graph, node, side, sort, steps, ...offsets })}`;
 }
 
 function goTo(place) {
@@ -22,8 +29,16 @@ function goTo(place) {
   if (location.hash === before) dispatchEvent(new Event("hashchange")); // Asking again tries again.
 }
 
-function nodeLinks(graph, nodes) {
-  const link = (node) => element("a", { className: "name", href: linkTo({ graph, node }) }, node);
+/** Another node of the same graph, looked at in the same way. */
+function placeOf(graph, node, side) {
+  const { sort, steps } = currentPlace();
+  return { graph: graph.name, node, side, sort, steps };
+}
+
+const nodeLink = (graph, node, side) =>
+  element("a", { className: "name", href: linkTo(placeOf(graph, node, side)) }, node);
+
+function nodeLinks(graph, nodes, side) {
   // A list with a long name in it reads better as rows.
-  return nodes.map((node) => element("li", { className: node.length > 20 ? "long" : "" }, link(node)));
+  return nodes.map((node) => element("li", { className: node.length > 20 ? "long" : "" }, nodeLink(graph, node, side)));
 }
