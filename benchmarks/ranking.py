@@ -87,7 +87,7 @@ class _Client:
 
 
 def _microseconds(*contenders: tuple[Callable[..., object], Sequence[object]], each: int = 0) -> list[float]:
-    """Each contender is a function and its arguments, one a call. The time is that of a call, or of `each`."""
+    """Each contender is a function and its arguments, one a call. Times are for a call, or for `each`."""
 
     def timed(query: Callable[..., object], arguments: Sequence[object]) -> Callable[[], float]:
         def work() -> None:
@@ -180,7 +180,7 @@ def run(path: Path, folder: Path) -> str:
             table(("Asked from", "With the value", "Plain", "Ratio"), batches),
             f"The top {_TOP} by score of a list of {_HUB:,} among {_HUB_NODES:,} nodes, in microseconds:",
             table(("From Python", f"Top {_TOP}", "Decoding the list", "Ratio"), top),
-            f"The top 10 of `recommend` with the steps in and out, from one node of {given.name}, in microseconds:",
+            f"`recommend` with the steps in and out, from one node of {given.name}, in microseconds:",
             table(("Asked from", "`recommend`", "Fetching its lists", "Ratio", "scipy"), recommended),
         )
     )
