@@ -12,7 +12,7 @@ from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.arrays import lower_bound
 from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.querying.decoder import LONG_LIST, Decoder
-from tightgraph.codec.querying.effort import charge
+from tightgraph.codec.querying.effort import charge, is_hurried
 from tightgraph.codec.querying.pages import first_pages
 from tightgraph.codec.querying.repeats import lists_decoded_once
 from tightgraph.codec.ranking.filters import READ_WORK, Field, Filter, beside, kept_by
@@ -75,7 +75,9 @@ def _in_index_order(
         counts, pages = np.array([count], np.int64), Lists(np.array((0, len(entries)), np.int64), entries)
         offset = min(offset, count)
     elif limit is None:
-        pages = lists_decoded_once(decoder, nodes, max_arcs)
+        pages = (
+            decoder.lists(nodes, max_arcs) if is_hurried() else lists_decoded_once(decoder, nodes, max_arcs)
+        )
         counts = pages.offsets[1:] - pages.offsets[:-1]
     else:
         counts, pages = first_pages(decoder, nodes, limit, max_arcs)

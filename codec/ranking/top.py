@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tightgraph.codec.csr.lists import Lists, offsets_of
+from tightgraph.codec.csr.lists import SENTINEL, Lists, offsets_of
 from tightgraph.codec.jit import inline, kernel, specialised, subroutine
 from tightgraph.codec.jit.intrinsics import get, put, unlikely
 from tightgraph.codec.jit.packing import I64, U32
@@ -44,6 +44,14 @@ def _is_worse(heap: _Heap, slot: int, key: int, position: int) -> bool:
     return (held < key) | ((held == key) & (get(heap.positions, slot) > position))
 
 
+@inline
+def _empty(heap: _Heap, size: int, past_all: int) -> None:
+    """Fill it with entries that are worse than any."""
+    for slot in range(size):
+        put(heap.keys, slot, NULL)
+        put(heap.positions, slot, past_all)
+
+
 @subroutine
 def _replace_worst(heap: _Heap, size: int, key: int, position: int) -> None:
     slot, child = 0, 1
@@ -68,9 +76,7 @@ def _page_kernel(variant: str, open_keys: Callable[[Any], Any], key_at: Callable
             size = skip + page.offsets[row + 1] - first
             if not skip < size <= len(heap.keys):
                 continue
-            for slot in range(size):
-                put(heap.keys, slot, NULL)
-                put(heap.positions, slot, stop)
+            _empty(heap, size, stop)
             # Values often rise along a list, as times do. Taken in order, each would displace another.
             blocks, least = (stop - start + _BLOCK - 1) // _BLOCK, NULL
             for turn in range(blocks):
@@ -179,14 +185,30 @@ def top_of_nodes(score: Score, pieces: Iterable[np.ndarray], is_descending: bool
     return best
 
 
-def highest(nodes: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
-    """The positions of the highest float64 scores, ties by node. A hub's neighbours tie by the million."""
-    chosen = np.arange(len(scores)) if count >= len(scores) else _with_ties_by_node(nodes, scores, count)
-    return chosen[np.lexsort((nodes[chosen], -scores[chosen]))]
+@kernel
+def _fill_highest(nodes: I64, scores: I64, heap: _Heap) -> None:
+    """Leave the best in order, with the bits of their scores. A node takes the part of a position."""
+    size, least = len(heap.keys), NULL
+    _empty(heap, size, SENTINEL)
+    for i in range(min(len(nodes), len(scores))):
+        key = key_of(get(scores, i))
+        if unlikely(key >= least) and _is_worse(heap, 0, key, get(nodes, i)):
+            _replace_worst(heap, size, key, get(nodes, i))
+            least = get(heap.keys, 0)
+    for last in range(size - 1, -1, -1):
+        key, node = get(heap.keys, 0), get(heap.positions, 0)
+        _replace_worst(heap, last, get(heap.keys, last), get(heap.positions, last))
+        heap.keys[last], heap.positions[last] = key if key >= 0 else -key | NULL, node
 
 
-def _with_ties_by_node(nodes: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
-    least = np.partition(scores, -count)[-count]
-    above, tied = np.flatnonzero(scores > least), np.flatnonzero(scores == least)
-    wanted = count - len(above)
-    return np.concatenate((above, tied[np.argpartition(nodes[tied], wanted - 1)[:wanted]]))
+def highest(nodes: np.ndarray, scores: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The int64 nodes with the highest float64 scores, and those. Ties go by node, and there is no NaN."""
+    count = min(count, len(nodes))
+    if 0 < count <= _HEAP_MOST:
+        heap = _Heap(np.empty(count, np.int64), np.empty(count, np.int64))
+        _fill_highest(nodes, scores.view(np.int64), heap)
+        return heap.positions, heap.keys.view(np.float64)
+    charge(_SORT_WORK * len(nodes))
+    by_node = np.argsort(nodes)
+    best = by_node[_best_first(-scores[by_node], count)] if count else by_node
+    return nodes[best], scores[best]

@@ -63,7 +63,7 @@ class Budget:
             part = slice(start, min(start + size, len(nodes)))
             if (lists := self._all_whole(decoder, nodes[part], reach)) is not None:
                 self._pay(len(lists.targets), lists.size)
-                yield Piece(part, lists, lists.degrees, _NONE)
+                yield Piece(part, lists, lists.offsets[1:] - lists.offsets[:-1], _NONE)
             elif part.stop - start > _CAREFUL_PIECE:
                 size = _CAREFUL_PIECE
                 continue

@@ -143,5 +143,4 @@ def top_ranked(
     scores += (1 - alpha) * residuals
     scores /= remaining
     rankable = _rankable(nodes, scores, np.concatenate(left_out), exclusion.among)
-    best = rankable[highest(nodes[rankable], scores[rankable], count)]
-    return Ranking(nodes[best], scores[best], alpha * unplaced / remaining)
+    return Ranking(*highest(nodes[rankable], scores[rankable], count), alpha * unplaced / remaining)

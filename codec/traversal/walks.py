@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tightgraph.codec.common.errors import BadQuery
+from tightgraph.codec.csr.lists import SENTINEL
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.intrinsics import get, outside
 from tightgraph.codec.jit.packing import I64, U32
@@ -25,7 +26,8 @@ from tightgraph.codec.traversal.table import Table, extended, find_or_add
 from tightgraph.codec.traversal.ways import Way, total_weight
 
 _SPAN_PER_ARC, _FREE_SPAN = 6, 4096  # the most entries that a plain array may have
-_ADD_WORK = 10
+_NO_NODES = np.empty(0, np.int64)
+_ARRAY_WORK, _TABLE_WORK = 12, 40  # for an arc, with its part in finding the top
 
 
 class Walk(NamedTuple):
@@ -103,9 +105,10 @@ def _compact(first: int, totals: np.ndarray, nodes: I64) -> int:
 def _summed_in_array(
     flows: Sequence[_Flow], first: int, span: int, arcs: int, left_out: Sequence[np.ndarray]
 ) -> Masses:
+    charge(_ARRAY_WORK * (arcs + sum(map(len, left_out))))
     totals, nodes = np.zeros(span), np.empty(min(span, arcs) + 1, np.int64)
     for flow in flows:
-        charge(_ADD_WORK * len(flow.targets))
+        charge()
         _add_to_array(flow, first, totals)
     for some in filter(len, left_out):
         _clear(some.astype(np.int64, copy=False), first, totals)
@@ -122,25 +125,47 @@ def _clear(nodes: I64, first: int, totals: np.ndarray) -> None:
 
 def _summed_in_table(flows: Sequence[_Flow], span: int, unwanted: Sequence[np.ndarray]) -> Masses:
     """The nodes to leave out take the first slots, which are then cut off."""
-    left_out = np.unique(np.concatenate(unwanted)) if unwanted else np.empty(0, np.int64)
+    charge(_TABLE_WORK * sum(map(len, [*unwanted, *(flow.targets for flow in flows)])))
+    left_out = np.concatenate([_NO_NODES, *unwanted])
+    left_out = np.unique(left_out) if len(left_out) > 1 else left_out
     table, totals = Table(left_out, span + len(left_out)), np.empty(0)
     for flow in flows:
-        charge(_ADD_WORK * len(flow.targets))
+        charge()
         totals = extended(totals, table.reserve(len(flow.targets)))
         table.size = _add_to_table(flow, table.parts, table.size, totals)
     nodes, totals = table.keys[len(left_out) : table.size], totals[len(left_out) : table.size]
     return Masses(nodes, totals) if totals.all() else Masses(nodes[totals != 0], totals[totals != 0])
 
 
+@kernel
+def _widen(targets: U32, first: int, last: int) -> tuple[int, int]:
+    least, greatest = np.uint32(first), np.uint32(last)  # Narrow, so that the loop takes eight at once.
+    for i in range(len(targets)):
+        target = np.uint32(get(targets, i))
+        least, greatest = min(least, target), max(greatest, target)
+    return int(least), int(greatest)
+
+
 def _summed(flows: Sequence[_Flow], left_out: Sequence[np.ndarray]) -> Masses:
     if not flows:
-        return Masses(np.empty(0, np.int64), np.empty(0))
-    first = min(int(flow.targets[flow.targets.argmin()]) for flow in flows)
-    span = max(int(flow.targets[flow.targets.argmax()]) for flow in flows) + 1 - first
-    arcs = sum(len(flow.targets) for flow in flows)
+        return Masses(_NO_NODES, np.empty(0))
+    if not left_out and len(flows) == 1 and len(flows[0].shares) == 1 and not len(flows[0].weights):
+        return Masses(flows[0].targets.astype(np.int64), flows[0].shares.repeat(len(flows[0].targets)))
+    first, last, arcs = SENTINEL, 0, 0
+    for flow in flows:
+        (first, last), arcs = _widen(flow.targets, first, last), arcs + len(flow.targets)
+    span = last + 1 - first
     if span <= _FREE_SPAN + _SPAN_PER_ARC * arcs:
         return _summed_in_array(flows, first, span, arcs, left_out)
     return _summed_in_table(flows, span, left_out)
+
+
+@kernel
+def _are_finite(scores: np.ndarray) -> bool:
+    are_finite = True
+    for score in scores:
+        are_finite &= abs(score) < np.inf
+    return are_finite
 
 
 class _Walker:
@@ -212,12 +237,13 @@ def recommend(
     walker, masses = _Walker(walk, budget, exclusion.neighbours), seeds
     if walk.is_random and (total := seeds.amounts.sum()):
         masses = Masses(seeds.nodes, seeds.amounts / total)
-    for step in range(len(walk.steps)):
-        flows, is_last = list(walker.flows(step, masses)), step == len(walk.steps) - 1
-        masses = _summed(flows, [seeds.nodes, exclusion.nodes, *walker.neighbours] if is_last else [])
+    for step in range(len(walk.steps) - 1):
+        masses = _summed(list(walker.flows(step, masses)), ())
+    flows = list(walker.flows(len(walk.steps) - 1, masses))
+    masses = _summed(flows, [seeds.nodes, exclusion.nodes, *walker.neighbours])
     nodes, scores = masses
-    if not np.isfinite(scores).all():
+    if not _are_finite(scores):
         raise BadQuery("the scores are too large for a float; use smaller weights, or filter with 'where'")
-    best = highest(nodes, scores, count)
-    best = best if min_score is None else best[scores[best] >= min_score]
-    return Recommended(nodes[best], scores[best], walker.is_exact)
+    nodes, scores = highest(nodes, scores, count)
+    enough = slice(None) if min_score is None else scores >= min_score
+    return Recommended(nodes[enough], scores[enough], walker.is_exact)

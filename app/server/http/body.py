@@ -95,10 +95,16 @@ def _parse_naturals(text: U8, position: int, values: I64) -> tuple[int, int]:
     return 0, 0
 
 
-def plain_nodes(body: bytes, settings: Settings) -> np.ndarray | None:
-    """The usual body, `{"nodes": [1, 2, 3]}`, with no Python object per node. None for any other."""
+def leading_nodes(body: bytes, settings: Settings) -> tuple[np.ndarray, bytes] | None:
+    """Of a body that starts `{"nodes": [1, 2, 3`: those, with no Python object for each, and the rest."""
     if not (start := _NODES_ONLY.match(body)):
         return None
     values = np.empty(min(len(body) // 2, settings.max_batch), np.int64)
     count, end = _parse_naturals(np.frombuffer(body, np.uint8), start.end(), values)
-    return values[:count] if count and body[end:].rstrip(b"\r\n ") == b"]}" else None
+    return (values[:count], body[end:]) if count and body[end : end + 1] == b"]" else None
+
+
+def plain_nodes(body: bytes, settings: Settings) -> np.ndarray | None:
+    """The usual body, `{"nodes": [1, 2, 3]}`. None for any other."""
+    found = leading_nodes(body, settings)
+    return found[0] if found and found[1].rstrip(b"\r\n ") == b"]}" else None

@@ -11,13 +11,15 @@ from urllib.parse import unquote_plus
 
 from pydantic import BaseModel, ValidationError
 
-from tightgraph.app.server.http.body import check_json_size, plain_nodes
+from tightgraph.app.server.http.body import check_json_size, leading_nodes, plain_nodes
 from tightgraph.app.server.http.multi_hop_schemas import CommonBody
 from tightgraph.app.server.http.ranking_schemas import RecommendBody
 from tightgraph.app.server.http.responder import HEAVY, Plan
 from tightgraph.app.server.http.schemas import DegreesBody, ListsBody, PairsBody
 from tightgraph.app.server.queries import batch, multi_hop, single
 from tightgraph.app.server.settings import Settings
+
+_MOST_AFTER_NODES = 128  # bytes: too few for the items that would take a body past its limit
 
 Model = TypeVar("Model", bound=BaseModel)
 Parameters = dict[str, str]
@@ -93,9 +95,16 @@ def _parsed(model: type[Model], body: bytes, settings: Settings) -> Model | None
         return None
 
 
+def _after_the_nodes(rest: bytes, settings: Settings) -> ListsBody | None:
+    """The other fields of a body, if they are few and cannot name the nodes again."""
+    if len(rest) > _MOST_AFTER_NODES or b"nodes" in rest or b"\\" in rest:
+        return None
+    return _parsed(ListsBody, b'{"nodes":[' + rest, settings)
+
+
 def _post_neighbours(direction: str, body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
-    if (nodes := plain_nodes(body, settings)) is not None:
-        return len(nodes), batch.neighbours, (direction, nodes, by, None, as_arrow)
+    if (found := leading_nodes(body, settings)) and (asked := _after_the_nodes(found[1], settings)):
+        return len(found[0]), *asked.query(direction, asked.naming(by), as_arrow, found[0])
     if asked := _parsed(ListsBody, body, settings):
         return len(asked.nodes), *asked.query(direction, asked.naming(by), as_arrow)
     return None
@@ -125,8 +134,8 @@ def _post_common(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Pl
 
 def _post_recommend(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
     asked = _parsed(RecommendBody, body, settings)
-    if asked and max(len(asked.seeds), len(asked.exclude), asked.k) <= settings.max_batch:
-        return HEAVY, *asked.query(asked.naming(by), as_arrow, settings)
+    if asked and asked.size <= settings.max_batch:
+        return asked.size, *asked.query(asked.naming(by), as_arrow, settings)
     return None
 
 

@@ -1,4 +1,4 @@
-"""Rankings from seeds. Like other multi-hop queries, they have a budget and run off the event loop."""
+"""Rankings from seeds, within a budget. Only a `recommend` that proves small runs on the event loop."""
 
 from typing import Annotated
 
@@ -85,7 +85,7 @@ async def recommend(
     terms = Terms(None, asked.by, granted(budget, asked.settings), side=side)
     recipe = Recipe(steps or None, score, weighting, fanout, or_drawn(seed))
     k = shapes.within_limit(k, asked.settings)
-    return asked.answer(HEAVY, rankings.recommend, terms, start, recipe, k, min_score)
+    return asked.answer(max(k, len(start.exclude)), rankings.recommend, terms, start, recipe, k, min_score)
 
 
 @router.post("/recommend", response_model=shapes.RecommendationFromSeeds, responses=OR_ARROW)
@@ -93,4 +93,4 @@ async def recommend_from_many(asked: Asked, body: shapes.RecommendBody) -> Respo
     """One ranking, by the walks from all the known seeds."""
     asked.size_of(body.seeds, body.exclude)
     query, arguments = body.query(asked.by_of(body), asked.as_arrow, asked.settings)
-    return asked.answer(HEAVY, query, *arguments)
+    return asked.answer(body.size, query, *arguments)

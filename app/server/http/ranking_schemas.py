@@ -92,6 +92,10 @@ class _FromSeeds(BaseModel):
     weight: str | None = Field(None, **WEIGHT)
     where: Words = Field((), **WHERE)
 
+    @property
+    def size(self) -> int:
+        return max(len(self.seeds), len(self.exclude), self.k)
+
     def given_seeds(self) -> rankings.Seeds:
         return rankings.Seeds(self.seeds, self.seed_weights, self.exclude, self.exclude_neighbors)
 

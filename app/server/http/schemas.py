@@ -10,7 +10,7 @@ from tightgraph.app.server.problems import MEDIA_TYPE
 from tightgraph.app.server.queries import batch, selected
 from tightgraph.app.server.queries.answer import ARROW
 from tightgraph.app.server.queries.answer import Query as QueryFunction
-from tightgraph.app.server.queries.ids import By, Direction, IdForm, Side, naming
+from tightgraph.app.server.queries.ids import By, Direction, IdForm, Nodes, Side, naming
 from tightgraph.loaders.stored.wishes import MOST_CONDITIONS, Wishes
 
 MOST = 2**63 - 1
@@ -89,8 +89,9 @@ class ListsBody(Body):
     where: Words = Field((), **WHERE)
     prefix: str | None = Field(None, **_PREFIX)
 
-    def query(self, direction: str, by: str, as_arrow: bool) -> Call:
-        arguments = direction, self.nodes, by, self.limit, as_arrow
+    def query(self, direction: str, by: str, as_arrow: bool, nodes: Nodes | None = None) -> Call:
+        """`nodes` stand for the body's own, where those were read apart."""
+        arguments = direction, self.nodes if nodes is None else nodes, by, self.limit, as_arrow
         if (wishes := Wishes(self.values, self.sort, self.where, self.prefix)).are_given:
             return on_side(self.side, direction, selected.neighbours_of_many, (*arguments, wishes))
         return on_side(self.side, direction, batch.neighbours, arguments)
