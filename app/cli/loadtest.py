@@ -54,12 +54,12 @@ def _workload(
 
     from tightgraph.app.tools.loadtest.oracle import Oracle
 
-    oracle = Oracle(verify, by or "id")
+    oracle = Oracle(verify, by)
     local, remote = oracle.graph, find_graph(target, graph, oracle.graph.name)
     if (local.nodes, local.arcs) != (remote.nodes, remote.arcs):
         logging.getLogger("tightgraph").warning("%s and the served %s differ in size", verify, remote.name)
     kinds = weigh_kinds(mix, batch, remote.predecessors and local.backward is not None)
-    workload = Workload(remote, kinds, by or "id", zipf, seed, oracle)
+    workload = Workload(remote, kinds, oracle.by, zipf, seed, oracle)
     rehearsal = Questions(workload, 0)
     for kind in kinds:  # Kernels are compiled now, and not on the clock.
         rehearsal.fault(rehearsal.of(kind), b"")

@@ -10,11 +10,12 @@ from fractions import Fraction
 import numpy as np
 
 from tightgraph.codec.common.errors import BadQuery
+from tightgraph.codec.querying.effort import charge
 from tightgraph.codec.ranking.filters import Among, Field, Filter, Within
 from tightgraph.loaders.stored.attached import Record
 
 _MOST = 2**63 - 1
-_MOST_LISTED = 30
+_MOST_LISTED, _LABEL_WORK = 30, 200
 _NUMBER = re.compile(r"[+-]?(inf|([0-9]{1,40}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][+-]?[0-9]{1,3})?)")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LOST_PLUS = re.compile(r"(?<=[0-9])([T ][0-9:.]+) (?=[0-9]{2}(:?[0-9]{2})?$)")  # A URL reads + as a space.
@@ -64,6 +65,7 @@ def _bound(record: Record, text: str, is_upper: bool) -> Fraction | float:
 
 def _labelled(field: Field, name: str, text: str) -> Filter:
     labels = field.type.labels
+    charge(_LABEL_WORK * len(labels))
     wanted = [text] if text in labels else text.split(",")
     places = {label: place for place, label in enumerate(labels)}
     if unknown := [label for label in wanted if label not in places]:

@@ -73,15 +73,20 @@ class Course(NamedTuple):
     def of(cls, graph: GraphParts, direction: str | None, side: str | None) -> "Course":
         return cls(graph, *settled(graph, direction, side))
 
+    @property
+    def _is_merged(self) -> bool:
+        """Whether a node's list, and so its degree, takes both directions. An undirected graph's does not."""
+        graph = self.graph
+        return self.direction == "both" and not graph.sides and graph.backward is not graph.forward
+
     def budget(self, arcs: int) -> Budget:
-        is_merged = self.direction == "both" and not self.graph.sides  # so a degree takes both lists
-        return Budget(arcs, find_codec(self.graph.storage.codec).stores_degrees and not is_merged)
+        return Budget(arcs, find_codec(self.graph.storage.codec).stores_degrees and not self._is_merged)
 
     def way(self, weighting: Weighting = _EVERY_ARC) -> Way:
         """The weights are chances."""
         graph = self.graph
-        if self.direction != "both" and not graph.sides:
-            return way_of(graph, self.direction, weighting, True)
+        if not self._is_merged and not graph.sides:
+            return way_of(graph, "in" if self.direction == "in" else "out", weighting, True)
         outward, inward = (way_of(graph, direction, weighting, True) for direction in ("out", "in"))
         return BothWays(outward, inward, graph.sides.target.first if graph.sides else None).as_way()
 

@@ -11,6 +11,7 @@ from tightgraph.loaders.stored.courses import checked_side, needed_side, settled
 from tightgraph.loaders.stored.multi_hop import MultiHopQueries
 from tightgraph.loaders.stored.parts import Direction, Node, SideName, Storage, paired
 from tightgraph.loaders.stored.ranked import RankedQueries
+from tightgraph.loaders.stored.wishes import Weighting, way_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -88,7 +89,7 @@ class Graph(RankedQueries, MultiHopQueries):
         return self._ids(wanted.astype(np.uint32), side)
 
     def indexes_of(self, nodes: ArrayLike, *, side: SideName | None = None) -> np.ndarray:
-        """The dense indexes of these nodes: their rows in `to_scipy`."""
+        """The dense indexes of these nodes. Those of targets come after all the sources'."""
         return self._indexes(nodes, needed_side(self, side))
 
     def scan(self, direction: Direction = "out", max_arcs: int = 1 << 22) -> Iterator[Run]:
@@ -103,22 +104,36 @@ class Graph(RankedQueries, MultiHopQueries):
                 yield Run(nodes, offsets, self._ids(targets, listed))
             first += run.size
 
-    def to_scipy(self, dtype: DTypeLike = np.float32) -> "csr_array":
-        """The adjacency matrix, uncompressed. Row and column i are the node `ids_of()[i]`."""
+    def to_scipy(self, dtype: DTypeLike = np.float32, *, weight: str | None = None) -> "csr_array":
+        """The adjacency matrix, uncompressed, of ones or of a `weight` whose nulls become 0.
+
+        Row and column i are the node `ids_of()[i]`. On two sides, the rows are the sources and the columns
+        the targets, as `ids_of(side=...)` gives them.
+        """
         try:
             from scipy.sparse import csr_array
         except ImportError:
             raise MissingExtra("to_scipy", "scipy") from None
-        index_type = np.int32 if max(self.nodes, self.arcs) < 2**31 else np.int64
+        way, (rows, others) = (
+            way_of(self, "out", Weighting(weight), False),
+            map(self.span_of, self.ends("out")),
+        )
+        index_type, entries = (
+            np.int32 if max(self.nodes, self.arcs) < 2**31 else np.int64,
+            np.ones(self.arcs, dtype),
+        )
         starts, columns = np.zeros(self.nodes + 1, index_type), np.empty(self.arcs, index_type)
         row = done = 0
         for run in self.forward.runs():
-            if done + len(run.targets) > self.arcs or run.targets.max(initial=0) >= self.nodes:
+            targets = run.targets - np.uint32(others.start)  # One that is too low wraps round.
+            if done + len(targets) > self.arcs or (len(targets) and targets.max() >= len(others)):
                 raise DamagedData("the lists hold arcs that the graph does not declare")  # scipy would crash.
             starts[row + 1 : row + 1 + run.size] = done + run.offsets[1:]
-            columns[done : done + len(run.targets)] = run.targets
+            columns[done : done + len(targets)] = targets
+            if weight:
+                entries[done : done + len(targets)] = way.weights(np.arange(row, row + run.size), run)
             row, done = row + run.size, done + len(run.targets)
-        return csr_array((np.ones(done, dtype), columns[:done], starts), shape=(self.nodes, self.nodes))
+        return csr_array((entries[:done], columns[:done], starts[: rows.stop + 1]), (len(rows), len(others)))
 
     def _all(self, side: str | None) -> np.ndarray:
         span = self.span_of(side)

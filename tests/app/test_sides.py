@@ -104,6 +104,13 @@ def test_multi_hop_goes_back_and_forth(ask, folder, side):
     assert graph.common(35, [other[1]], side=side).nodes.tolist() == common["common"]
 
 
+def test_the_matrix_has_sources_down_and_targets_across(folder):
+    graph = open_graph(folder / "mixed.tg")
+    sources, targets = (graph.ids_of(side=side).tolist() for side in ("source", "target"))
+    right = [[MIXED.given.get((row, column), {}).get("stars") or 0 for column in targets] for row in sources]
+    assert graph.to_scipy(weight="stars").toarray().tolist() == right
+
+
 def test_a_path_runs_from_a_source_to_a_target_unless_told(ask):
     sides = ask.get("g/path", source=35, target=35)["sides"]
     assert (sides[0], sides[-1]) == ("source", "target")

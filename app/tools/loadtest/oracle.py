@@ -19,13 +19,16 @@ def _canonical(document: Any) -> bytes:
 
 
 class Oracle:
-    def __init__(self, path: Path, by: str) -> None:
-        self.graph, self._by = open_stored(path), by
+    def __init__(self, path: Path, by: str | None) -> None:
+        self.graph = open_stored(path)
+        self.by = by or ("index" if self.graph.sides else "id")
+        if self.graph.sides and self.by == "id":
+            raise GraphError(f"{path} has two sides, whose nodes a load test draws by index; give --by index")
         if not self.graph.nodes:
             raise GraphError(f"{path} has no nodes to ask about; give --verify the graph being served")
 
     def ids(self, indexes: np.ndarray) -> list[Any]:
-        ids = self.graph.dictionary.ids_of(indexes) if self._by == "id" else indexes
+        ids = self.graph.dictionary.ids_of(indexes) if self.by == "id" else indexes
         return (ids.to_numpy() if isinstance(ids, Names) else ids).tolist()
 
     def some_linked(self, sources: np.ndarray, targets: np.ndarray, rng: np.random.Generator) -> np.ndarray:
