@@ -1,7 +1,7 @@
 """Tests of a list's entries, and the weights that walks and samples give them."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +26,8 @@ def beside(field: Field, nodes: np.ndarray, lists: Lists) -> np.ndarray:
     return field.of(lists.targets) if isinstance(field, Score) else field.of_lists(nodes, lists.offsets)
 
 
-class Within(NamedTuple):
+@dataclass(frozen=True)
+class Within:
     """The filter of a closed range, which no null lies in. For integers, `low` is above NULL."""
 
     field: Field
@@ -38,7 +39,8 @@ class Within(NamedTuple):
         return (values >= self.low) & (values <= self.high)
 
 
-class Among(NamedTuple):
+@dataclass(frozen=True)
+class Among:
     """The filter of several labels."""
 
     field: Field

@@ -47,7 +47,7 @@ def record_of(graph: GraphParts, name: str, place: str) -> Record:
     """`place` is the parameter that gave the name."""
     if _has(graph, name):
         return (graph.arc_values.get(name) or graph.node_scores[name]).record
-    kinds = {"values": graph.arc_values, "scores": graph.node_scores}
+    kinds = {"values": [*graph.arc_values], "scores": [*graph.node_scores]}
     offer = " and ".join(f"the {kind} {choices(names)}" for kind, names in kinds.items() if names)
     offer = f"it has {offer}" if offer else "it has none, so build it with --value, --score or --scores"
     raise BadQuery(f"{place}: the graph {graph.name} has no value or score {name[:100]!r}; {offer}")
