@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from tightgraph.app.server.catalog import Served
-from tightgraph.app.server.http import schemas
+from tightgraph.app.server.http import status_schemas as schemas
 from tightgraph.app.server.http.context import GraphRequest, service_of
 from tightgraph.app.server.http.responder import HEAVY
 from tightgraph.app.server.http.schemas import GraphName, problems
