@@ -12,7 +12,17 @@ from benchmarks.processes import measure_command
 from benchmarks.report import PAGE, fill_section, hardware
 from tightgraph.codec.common.errors import GraphError
 
-USUAL = ("kernels", "serving", "stability", "codecs", "orderings", "building", "first_start", "ranking")
+USUAL = (
+    "kernels",
+    "serving",
+    "stability",
+    "codecs",
+    "tight",
+    "orderings",
+    "building",
+    "first_start",
+    "ranking",
+)
 _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2000"
 
 
@@ -20,7 +30,11 @@ _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2
 @click.argument("names", nargs=-1, type=click.Choice([*USUAL, "scale"]))
 @click.option("--graph", type=click.Path(path_type=Path), help="A BV graph with the ids 0 to n − 1.")
 @click.option("--write", is_flag=True, help="Put the results in docs/performance.md.")
-def main(names: tuple[str, ...], graph: Path | None, write: bool) -> None:
+@click.option("--codec", "codecs", multiple=True, help="For `scale`: only this codec. Repeat it for more.")
+@click.option("--keep", type=click.Path(path_type=Path), help="For `scale`: keep and reuse its graphs here.")
+def main(
+    names: tuple[str, ...], graph: Path | None, write: bool, codecs: tuple[str, ...], keep: Path | None
+) -> None:
     """Run the named benchmarks, or all but `scale`, on cnr-2000 or else on a generated graph."""
     with tempfile.TemporaryDirectory() as name:
         if graph is None and not (graph := _REFERENCE).with_suffix(".graph").exists():
@@ -28,7 +42,11 @@ def main(names: tuple[str, ...], graph: Path | None, write: bool) -> None:
             measure_command("generate", "-o", graph, "--nodes", 300_000, "--no-names", "--predecessors")
         for benchmark in names or USUAL:
             with tempfile.TemporaryDirectory() as folder:
-                result = import_module(f"benchmarks.{benchmark}").run(graph, Path(folder))
+                run = import_module(f"benchmarks.{benchmark}").run
+                if benchmark == "scale":
+                    result = run(graph, keep or Path(folder), codecs)
+                else:
+                    result = run(graph, Path(folder))
                 for plot in Path(folder).glob("*.svg") if write else ():
                     shutil.copy(plot, PAGE.parent)
             click.echo(f"## {benchmark}\n\n{result}\n")

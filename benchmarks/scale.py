@@ -23,7 +23,7 @@ from tightgraph.loaders.building.build import BuildOptions
 from tightgraph.loaders.building.generate import STRIPE, Generator, generate
 
 _SIZES = (100_000_000, 1_500_000_000)  # enough for a stream of 3 bits an arc to pass 2³² bits
-CODECS = ("bv", "tight", "lm")
+_CODECS = ("bv", "tight", "lm")
 _MEMORY = 4 << 30
 _SEED = 1
 _CHECKED_STRIPES, _CHECKED_A_STRIPE = 200, 500
@@ -77,10 +77,11 @@ def _uncompressed(graph: Graph) -> Lists:
     return lists
 
 
-def run(path: Path, folder: Path, codecs: Sequence[str] = CODECS) -> str:
+def run(path: Path, folder: Path, codecs: Sequence[str] = ()) -> str:
     require_programs("wrk")
+    folder.mkdir(parents=True, exist_ok=True)
     builds, largest = [], {}
-    for codec in codecs:
+    for codec in codecs or _CODECS:
         for arcs in _SIZES:
             largest[codec], seconds, peak = _built(folder, codec, arcs)
             graph = open_graph(largest[codec])

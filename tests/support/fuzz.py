@@ -25,6 +25,7 @@ import numpy as np
 from benchmarks.processes import peak_memory
 from tests.support.graphs import store, web_like
 from tests.support.rows import CELLS, write_rows
+from tests.support.tight import HUBS, with_every_record
 from tests.support.variants import VARIANTS
 from tightgraph import GraphError, build, open_graph
 from tightgraph.loaders.disk.container import ALIGNMENT, MAGIC, PREAMBLE, Container
@@ -155,6 +156,7 @@ def query(path):
             lambda d: translate(d.scan(0, count, 10**6).targets[:2000]),
             lambda d: translate(d.lists(nodes, 10**6).targets[:2000]),
             lambda d: d.degrees(nodes),
+            lambda d: [(d.page(hub, 250, 20), d.positions_of(hub, nodes)) for hub in HUBS if hub < count],
             lambda d: d.has_arcs(nodes, (nodes * 7) % max(count, 1)),
             lambda d: [
                 (d.neighbours(node), d.degree(node), d.has_arc(node, 0)) for node in range(0, count, 41)
@@ -205,7 +207,11 @@ def originals(target, folder):
             tightgraph("build", folder / f"{name}.txt", "-o", folder / f"{name}.tg")
         return [folder / "wide.tg", folder / "runs.tg"]
     chosen = [variant.values for variant in VARIANTS if variant.values[0] == target]
-    return [store(folder / f"{i}.tg", rows, *variant) for i, variant in enumerate(chosen)]
+    stored = [store(folder / f"{i}.tg", rows, *variant) for i, variant in enumerate(chosen)]
+    if target == "tight":  # Few arcs lie past the nodes that are asked, so that damage is met.
+        every_record = with_every_record(random.Random(0), rows + [[]] * 6000)
+        stored.append(store(folder / "hubs.tg", every_record, "tight", predecessors=False))
+    return stored
 
 
 def damaged_webgraph(basename, folder, rng):

@@ -20,6 +20,7 @@ TURNS = {
 }
 STEPS = [(kind, after) for kind in KINDS for after in TURNS[kind]]
 BLOCK, LONG, PIECE, BACKUP, AFTER_RECORD, WITHIN_RECORD = 1, 2, 3, 4, 20, 84
+HUBS = (3, 82)  # of `with_every_record`
 
 
 def bucket_range(kind, bucket):
@@ -143,8 +144,8 @@ class Reader:
 def with_every_record(rng, rows):
     """Adds hubs, long records and repeated scripts to the first 600 of at least 6,000 rows."""
     nodes = len(rows)
-    rows[3] = sorted(rng.sample(range(nodes), 4097))
-    rows[82] = list(range(7, 7 + 17 * 256))
+    rows[HUBS[0]] = sorted(rng.sample(range(nodes), 4097))
+    rows[HUBS[1]] = list(range(7, 7 + 17 * 256))
     for node in range(120, 130):
         rows[node] = sorted({*rows[node - 1][::2], *rng.sample(range(nodes), 90)})
     for node in range(200, 240):
