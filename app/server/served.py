@@ -34,6 +34,9 @@ class Served:
         self.guarded = [own, *(file for file in others if file not in in_cache)]
         _spend_descriptors_on(self.guarded)
 
+    def is_intact(self) -> bool:
+        return not any(file.was_overwritten() for file in self.guarded)
+
     def require_intact(self) -> None:
         for file in self.guarded:
             if file.was_overwritten():

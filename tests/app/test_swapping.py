@@ -99,6 +99,7 @@ def test_copying_over_a_served_file_is_never_answered_wrongly_and_mends_itself(f
             file.seek(2000)
             file.write(bytes(500))
         assert server.get("/v1/graphs/g/successors?node=5").status_code == 503
+        assert server.get("/readyz").status_code == 503
         os.truncate(path, 0)
         assert server.get("/v1/graphs/g/successors?node=5").status_code == 503
         # A query already under way when the file is cut dies with its worker.

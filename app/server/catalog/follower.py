@@ -67,8 +67,10 @@ class Catalog:
         """Returns how many graphs are out of service, where that leaves the server of use."""
         if not self.is_ready or (self._metrics.folder / STARTING).exists():
             raise Problem(503, "the server is still opening its graphs and compiling kernels")
-        missing = self._followed.keys() - self.graphs.keys()
-        if missing and (not self.graphs or missing & {*self._sources.named, *self._failed}):
+        graphs, needed = self.graphs, {*self._sources.named, *self._failed} & self._followed.keys()
+        missing = self._followed.keys() - graphs.keys()
+        has_needed = all(name in graphs and graphs[name].is_intact() for name in needed)
+        if not has_needed or (self._followed and not any(served.is_intact() for served in graphs.values())):
             raise Problem(503, "a graph that the server needs is out of service; its log says why")
         return len(missing)
 
