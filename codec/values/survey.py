@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tightgraph.codec.jit import inline, kernel
-from tightgraph.codec.jit.intrinsics import get, logical_shift, put
+from tightgraph.codec.jit.intrinsics import get, put
+from tightgraph.codec.jit.mixing import mix
 from tightgraph.codec.jit.packing import I64
+from tightgraph.codec.jit.probing import linear_probing
 from tightgraph.codec.values.coding import (
     FLOATS,
     FRACTIONS,
@@ -21,26 +23,31 @@ from tightgraph.codec.values.coding import (
 from tightgraph.codec.values.kinds import NULL, is_null
 
 MOST_DISTINCT = 4096  # in a table
-_SLOT_BITS = 14
-_SLOTS = 1 << _SLOT_BITS
+_CELLS = 1 << 14
 _MOST_DECIMALS = 15
 _EXACT_BELOW = 2.0**50  # where a product with a power of ten is sure to round to the right integer
 _HUGE = 2.0**1000
 
 
 class Tally(NamedTuple):
-    """A hash table of the values' bits. A slot whose count is 0 is free."""
+    """The distinct values' bits, and how often each came. A cell of the hash table is an entry plus one."""
 
+    cells: I64
     values: I64
     counts: I64
 
 
 @inline
-def _slot_of(tally: Tally, bits: int) -> int:
-    slot = logical_shift((bits ^ logical_shift(bits, 32)) * 0x2545F4914F6CDD1D, 64 - _SLOT_BITS)
-    while get(tally.counts, slot) and get(tally.values, slot) != bits:
-        slot = (slot + 1) & (_SLOTS - 1)
-    return slot
+def _is_value(cell: int, sought: tuple[I64, int]) -> bool:
+    return get(sought[0], cell - 1) == sought[1]
+
+
+_probe = linear_probing(_is_value)
+
+
+@inline
+def _cell_of(tally: Tally, bits: int) -> int:
+    return _probe(tally.cells, mix(bits) & (_CELLS - 1), (tally.values, bits))
 
 
 @inline
@@ -56,17 +63,18 @@ def _count(values: I64, is_float: bool, tally: Tally, distinct: int) -> int:
         if distinct > MOST_DISTINCT:
             break
         bits = _plain(value, is_float)
-        slot = _slot_of(tally, bits)
-        distinct += get(tally.counts, slot) == 0
-        put(tally.values, slot, bits)
-        put(tally.counts, slot, get(tally.counts, slot) + 1)
+        cell = _cell_of(tally, bits)
+        if get(tally.cells, cell) == 0:
+            tally.values[distinct], distinct = bits, distinct + 1
+            put(tally.cells, cell, distinct)
+        tally.counts[get(tally.cells, cell) - 1] += 1
     return distinct
 
 
 @kernel
 def _look_up(values: I64, is_float: bool, tally: Tally, places: I64, numbers: I64) -> None:
     for i in range(len(values)):
-        numbers[i] = places[_slot_of(tally, _plain(values[i], is_float))]
+        numbers[i] = places[get(tally.cells, _cell_of(tally, _plain(values[i], is_float))) - 1]
 
 
 @kernel
@@ -103,7 +111,7 @@ class Survey:
         self.is_float, self.size, self.has_nulls = is_float, 0, False
         self.low: float | None = None
         self.high: float | None = None
-        self._tally = Tally(np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int64))
+        self._tally = Tally(np.zeros(_CELLS, np.int64), *np.zeros((2, MOST_DISTINCT + 1), np.int64))
         self._distinct = self._step = self._decimals = 0
         for piece in pieces:
             self._add(np.require(piece, requirements=["C", "W"]))
@@ -157,10 +165,8 @@ class Table:
 
     def __init__(self, tally: Tally, is_float: bool) -> None:
         self._tally, self._is_float = tally, is_float
-        slots = np.lexsort((tally.values, -tally.counts))[: np.count_nonzero(tally.counts)]
-        self.values = tally.values[slots]
-        self._places = np.zeros(_SLOTS, np.int64)
-        self._places[slots] = np.arange(len(slots))
+        entries = np.lexsort((tally.values, -tally.counts))[: np.count_nonzero(tally.counts)]
+        self.values, self._places = tally.values[entries], entries.argsort()
 
     def numbers_of(self, values: np.ndarray) -> np.ndarray:
         numbers = np.empty(len(values), np.int64)

@@ -4,16 +4,16 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from tightgraph.codec.building.encoder import ChunkEncoder
 from tightgraph.codec.common.context import DEFAULT_MEMORY, BuildContext
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.chunks import ListSource
-from tightgraph.codec.formats.registry import find_codec
+from tightgraph.codec.formats.registry import CODECS, Codec, find_codec
 from tightgraph.codec.orderings import find_ordering
 from tightgraph.loaders.building.keeping import KeepOptions, carried, check_keeping, columns_of, values_in
 from tightgraph.loaders.building.loading import Loaded, load, stored_input
@@ -23,15 +23,17 @@ from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.container import Container
 from tightgraph.loaders.disk.files import FileSpool, MappedFile, check_writable, replacing
 from tightgraph.loaders.disk.workshop import NO_ROOM, Workshop, build_folder
-from tightgraph.loaders.readers import STANDARD_INPUT, parts_of
+from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, parts_of
 from tightgraph.loaders.sorting.arcs import reverse_of, symmetrised
 from tightgraph.loaders.stored.opening import blaming
 from tightgraph.loaders.stored.tg import Contents, graph_in, write_tg
 from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
 
+Part = TypeVar("Part", ReadOptions, KeepOptions)
+
 
 @dataclass(frozen=True)
-class BuildOptions(KeepOptions):
+class BuildOptions(ReadOptions, KeepOptions):
     codec: str = "bv"
     settings: Mapping[str, object] = field(default_factory=dict)
     order: str = "natural"
@@ -40,6 +42,17 @@ class BuildOptions(KeepOptions):
     predecessors: bool = False
     memory: int = DEFAULT_MEMORY
     scheduler: str | None = None
+
+    def _part(self, kind: type[Part]) -> Part:
+        return kind(**{option.name: getattr(self, option.name) for option in fields(kind)})
+
+    @property
+    def reading(self) -> ReadOptions:
+        return self._part(ReadOptions)
+
+    @property
+    def keeping(self) -> KeepOptions:
+        return self._part(KeepOptions)
 
 
 @dataclass(frozen=True)
@@ -57,30 +70,35 @@ def _same_file(left: Path, right: Path) -> bool:
     return left.resolve() == right.resolve() or (left.exists() and right.exists() and left.samefile(right))
 
 
-def _files_read(inputs: Sequence[Path], options: KeepOptions) -> list[Path]:
-    files = score_files(options) + ([options.names] if options.names else [])
+def _files_read(inputs: Sequence[Path], options: ReadOptions) -> list[Path]:
+    files = [options.names] if options.names else []
     for path in inputs:
         basename = None if options.format else basename_of(path)
         files += files_of(basename) if basename else [path]
     return parts_of(files)
 
 
+def _is_shared_out(codec: Codec) -> bool:
+    return isinstance(codec.encoder(0, codec.parameters({})), ChunkEncoder)
+
+
 def check_build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> None:
     """All that can be refused before any work is done."""
     codec = find_codec(options.codec)
-    parameters = codec.parameters(options.settings)
-    if options.scheduler and not isinstance(codec.encoder(0, parameters), ChunkEncoder):
+    codec.parameters(options.settings)
+    if options.scheduler and not _is_shared_out(codec):
+        *others, last = (name for name in CODECS if _is_shared_out(CODECS[name]))
         raise GraphError(
             f"the codec {codec.name} works on the whole graph at once, so a cluster cannot share it out. "
-            "Leave out --scheduler, or give --codec bv, lm or ssl"
+            f"Leave out --scheduler, or give --codec {', '.join(others)} or {last}"
         )
     find_ordering(options.order)
-    check_keeping(options)
+    check_keeping(options.keeping, options.reading)
     if output == STANDARD_INPUT:
         raise GraphError("a .tg file cannot go to standard output; give -o a file name")
     if options.relabel and _same_file(output, options.relabel):
         raise GraphError(f"the graph and the map of --relabel cannot both be {output}")
-    read = _files_read(inputs, options)
+    read = _files_read(inputs, options.reading) + score_files(options.keeping)
     for destination in filter(None, (output, options.relabel)):
         check_writable(destination)
         if any(_same_file(destination, path) for path in read):
@@ -145,7 +163,9 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
     directions = 1 + (has_reverse and not is_symmetric)
     check_room_to_encode(loaded.contents.lists.nodes, directions, codec, parameters, folder)
     contents = prepared(loaded.contents, options.undirected, workshop)
-    original = contents = with_scores(contents, options, workshop, loaded.id_columns)
+    original = contents = with_scores(
+        contents, options.keeping, options.encoding, workshop, loaded.id_columns
+    )
     is_reordered = options.order != "natural" or options.relabel is not None
     # The graph and its map are made in the folder, and take their places only when both are whole.
     staged_map = folder / f"map{options.relabel.suffix}" if options.relabel else None
@@ -192,7 +212,7 @@ def build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> Summar
         workshop_for(output.parent, options.memory, options.scheduler) as workshop,
         blaming(stored_input(inputs, options.reading) or inputs[0]),
     ):
-        return _finish(load(inputs, options, workshop), output, options, workshop)
+        return _finish(load(inputs, options.reading, options.keeping, workshop), output, options, workshop)
 
 
 def build_contents(contents: Contents, output: Path, options: BuildOptions) -> Summary:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -22,21 +22,15 @@ _CHOICES = {"--merge": ("max", "min", "sum"), "--precision": (8, 16), "--score":
 
 
 @dataclass(frozen=True)
-class KeepOptions(ReadOptions):
+class KeepOptions:
+    """What to make of the values that are read, and which scores to add."""
+
     count: str | None = None
     merge: Mapping[str, str] = field(default_factory=dict)
     latest: str | None = None
     precision: Mapping[str, int] = field(default_factory=dict)
     score: tuple[str, ...] = ()  # those to compute
     scores: tuple[Path, ...] = ()  # tables of them
-
-    @property
-    def reading(self) -> ReadOptions:
-        return ReadOptions(**{option.name: getattr(self, option.name) for option in fields(ReadOptions)})
-
-    @property
-    def value_names(self) -> list[str]:
-        return [name for name, _ in self.values] + ([self.count] if self.count is not None else [])
 
 
 def check_distinct(names: Sequence[str]) -> None:
@@ -55,22 +49,23 @@ def check_known(
             raise GraphError(f"{flag} cannot name {name}; {choices}")
 
 
-def check_keeping(options: KeepOptions) -> None:
+def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
     """All that can be refused before anything is read."""
-    for name in options.value_names:
+    names = [name for name, _ in reading.values] + ([] if options.count is None else [options.count])
+    for name in names:
         if not _NAME.fullmatch(name):
             raise GraphError(
                 f"a value cannot be called {name!r}. Give it a name of up to 64 letters, digits and "
                 "underscores, as in --value NAME=COLUMN"
             )
-    check_distinct([*options.value_names, *options.score])
+    check_distinct([*names, *options.score])
     given = (options.merge.values(), options.precision.values(), options.score)
     for (flag, choices), chosen in zip(_CHOICES.items(), given, strict=True):
         for wrong in set(chosen) - set(choices):
             raise GraphError(f"{flag} cannot be {wrong}; choose from {', '.join(map(str, choices))}")
     if options.latest in options.merge:
         raise GraphError(f"--latest and --merge both say what to keep of {options.latest}; give one of them")
-    if options.bipartite and (options.undirected or options.names or options.nodes is not None):
+    if reading.bipartite and (reading.undirected or reading.names or reading.nodes is not None):
         raise GraphError(
             "--bipartite takes each side's ids from the input and stores both directions, so leave out "
             "--undirected, --names and --nodes"
@@ -99,10 +94,10 @@ def with_rules(kept: Sequence[Kept], options: KeepOptions) -> list[Kept]:
     return ruled
 
 
-def kept_of(columns: Sequence[ValueColumn], options: KeepOptions) -> list[Kept]:
+def kept_of(columns: Sequence[ValueColumn], reading: ReadOptions, options: KeepOptions) -> list[Kept]:
     kept = [
         Kept(ValueRecord(name=name, column=column, kind=read.kind), read.labels)
-        for (name, column), read in zip(options.values, columns, strict=True)
+        for (name, column), read in zip(reading.values, columns, strict=True)
     ]
     counted = [Kept(ValueRecord(name=options.count, merge="sum"))] if options.count else []
     return with_rules(kept + counted, options)

@@ -62,7 +62,7 @@ def contents_of(graph: Graph) -> Contents:
     return contents
 
 
-def _check_suits_stored(path: Path, graph: Graph, options: KeepOptions) -> None:
+def _check_suits_stored(path: Path, graph: Graph, options: ReadOptions, keeping: KeepOptions) -> None:
     for name, column in options.values:
         if name != column or name not in graph.arc_values:
             has = (
@@ -71,7 +71,7 @@ def _check_suits_stored(path: Path, graph: Graph, options: KeepOptions) -> None:
                 else "has no values"
             )
             raise GraphError(f"{path} {has}, so --value cannot take {column} from it")
-    if options.count and options.count not in graph.arc_values:
+    if keeping.count and keeping.count not in graph.arc_values:
         raise GraphError(f"{path} holds each arc once, so --count needs the input that it was built from")
     if options.bipartite and not graph.sides:
         raise GraphError(f"{path} has one kind of node; export its edges, and build those with --bipartite")
@@ -79,13 +79,13 @@ def _check_suits_stored(path: Path, graph: Graph, options: KeepOptions) -> None:
         raise GraphError(f"{path} has two sides, so leave out --undirected and --names")
 
 
-def _load_stored(path: Path, options: KeepOptions, workshop: Workshop) -> Loaded:
+def _load_stored(path: Path, options: ReadOptions, keeping: KeepOptions, workshop: Workshop) -> Loaded:
     is_webgraph = basename_of(path) is not None
     graph = open_stored(path, options.names if is_webgraph else None, options.encoding)
     check_count(path, graph.nodes, replace(options, names=None))
-    _check_suits_stored(path, graph, options)
+    _check_suits_stored(path, graph, options, keeping)
     contents = contents_of(graph)
-    kept = with_rules(contents.values.kept if contents.values else (), options)
+    kept = with_rules(contents.values.kept if contents.values else (), keeping)
     contents = replace(contents, values=contents.values and contents.values._replace(kept=kept))
     if options.names and not is_webgraph:
         contents = replace(
@@ -104,20 +104,21 @@ def read_arcs(parts: list[Path], options: ReadOptions, workshop: Workshop) -> Re
     return read
 
 
-def load(inputs: Sequence[Path], options: KeepOptions, workshop: Workshop) -> Loaded:
+def load(inputs: Sequence[Path], options: ReadOptions, keeping: KeepOptions, workshop: Workshop) -> Loaded:
     """The result reads from the workshop's folder. A stored graph is not made undirected here."""
     if path := stored_input(inputs, options):
-        return _load_stored(path, options, workshop)
+        return _load_stored(path, options, keeping, workshop)
     parts = parts_of(inputs)
     if path := stored_input(parts, options):
-        return _load_stored(path, options, workshop)
-    kept_of([ValueColumn(name, "integer") for name, _ in options.values], options)  # Fails before reading.
+        return _load_stored(path, options, keeping, workshop)
+    unread = [ValueColumn(name, "integer") for name, _ in options.values]
+    kept_of(unread, options, keeping)  # So that a wrong name fails before the work.
     named: NodeDictionary | None = None
     if options.names:
         named = read_names(options.names, options.nodes, options.encoding, workshop)
         options = replace(options, nodes=named.nodes)
-    read = read_arcs(parts, options.reading, workshop)
-    kept, both_ways = kept_of(read.values, options), read.undirected and not read.lists_both_ways
+    read = read_arcs(parts, options, workshop)
+    kept, both_ways = kept_of(read.values, options, keeping), read.undirected and not read.lists_both_ways
     check_room_to_sort(read.batches, both_ways, workshop.folder)
     sides = number_ids(read, options.bipartite, workshop)
     dictionary = dictionary_of([side.dictionary for side in sides])

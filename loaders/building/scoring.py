@@ -33,13 +33,17 @@ def outdated(scores: Sequence[ScoreContents]) -> list[ScoreContents]:
 
 
 def _from_tables(
-    contents: Contents, options: KeepOptions, workshop: Workshop, id_columns: Sequence[str] | None
+    contents: Contents,
+    options: KeepOptions,
+    encoding: str | None,
+    workshop: Workshop,
+    id_columns: Sequence[str] | None,
 ) -> list[ScoreContents]:
     from tightgraph.loaders.indexing.node_scores import JoinedScore, joined_scores, of_both_sides
 
     scores: dict[str, JoinedScore] = {}
     for given in options.scores:
-        for score in joined_scores(given, contents.dictionary, options.encoding, workshop, id_columns):
+        for score in joined_scores(given, contents.dictionary, encoding, workshop, id_columns):
             both = of_both_sides(scores[score.name], score) if score.name in scores else score
             if both is None:
                 raise GraphError(
@@ -50,10 +54,14 @@ def _from_tables(
 
 
 def with_scores(
-    contents: Contents, options: KeepOptions, workshop: Workshop, id_columns: Sequence[str] = ()
+    contents: Contents,
+    options: KeepOptions,
+    encoding: str | None,
+    workshop: Workshop,
+    id_columns: Sequence[str] = (),
 ) -> Contents:
     """A new score takes the place of an old one of its name. Also applies --precision, to values too."""
-    new = _from_tables(contents, options, workshop, id_columns) if options.scores else []
+    new = _from_tables(contents, options, encoding, workshop, id_columns) if options.scores else []
     for name in options.score:
         new.append(ScoreContents(ScoreRecord(name=name, kind=_COMPUTED_KINDS[name], is_computed=True)))
     check_distinct([one.record.name for one in new])

@@ -146,7 +146,9 @@ def compare(
         workshop_for(Path(tempfile.gettempdir()), options.memory) as workshop,
         blaming(stored_input(inputs, options.reading) or inputs[0]),
     ):
-        lists_alone = replace(load(inputs, options, workshop).contents, values=None, scores=())
+        lists_alone = replace(
+            load(inputs, options.reading, options.keeping, workshop).contents, values=None, scores=()
+        )
         original = prepared(lists_alone, options.undirected, workshop)
         trials = _Trials(original, options, workshop)
         with progress.task("Comparing", len(orders) * len(candidates), "builds") as advance:
