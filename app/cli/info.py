@@ -31,7 +31,7 @@ def merges_in(info: dict[str, Any]) -> str:
 def _column(described: dict[str, Any], each: str) -> str:
     kind = f"{len(described['labels']):,} labels" if "labels" in described else described["type"]
     notes = [kind, f"{described['bits']:.3f} bits per {each}", "with nulls" * described["nulls"]]
-    if described["precision"]:
+    if described["precision"] and described["type"] == "float":
         notes.append(f"rounded to {described['precision']} bits, largest error {described['error']:.6g}")
     return ", ".join(filter(None, notes))
 

@@ -28,7 +28,7 @@ class Loaded(NamedTuple):
     contents: Contents
     understood: dict[str, str]
     repeats: int = 0
-    id_columns: Sequence[str] = ()  # what the header calls the sources and the targets
+    id_columns: Sequence[str] | None = None  # what the header calls the sources and the targets
 
 
 def stored_input(inputs: Sequence[Path], options: ReadOptions) -> Path | None:

@@ -58,7 +58,7 @@ def with_scores(
     options: KeepOptions,
     encoding: str | None,
     workshop: Workshop,
-    id_columns: Sequence[str] = (),
+    id_columns: Sequence[str] | None = None,
 ) -> Contents:
     """A new score takes the place of an old one of its name. Also applies --precision, to values too."""
     new = _from_tables(contents, options, encoding, workshop, id_columns) if options.scores else []

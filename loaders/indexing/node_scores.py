@@ -59,7 +59,7 @@ def _holds_all(side: Side, table: Scores) -> bool:
         return False
 
 
-def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str]) -> Side:
+def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str] | None) -> Side:
     """By the name of its column of ids, or else because only one side has them all."""
     both, named = sides.ends("out"), table.id_column.casefold()
     fitting = [
@@ -130,7 +130,7 @@ def joined_scores(
     dictionary: NodeDictionary,
     encoding: str | None,
     workshop: Workshop,
-    id_columns: Sequence[str] = (),
+    id_columns: Sequence[str] | None = None,
 ) -> list[JoinedScore]:
     """`id_columns` are what the arcs' header calls the two sides."""
     side, path = side_and_file(given)

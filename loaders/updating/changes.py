@@ -39,7 +39,7 @@ class Additions(NamedTuple):
     places: np.ndarray  # for each new node, how many old ones come before it
     kept: list[Kept]
     understood: dict[str, str]
-    id_columns: Sequence[str]
+    id_columns: Sequence[str] | None
 
 
 def _own_sides(dictionary: NodeDictionary) -> list[NodeDictionary]:
