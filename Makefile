@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint fuzz bench bench-scale
+.PHONY: serve test lint fuzz fuzz-http bench bench-scale
 .PRECIOUS: $(VENV)/.with-%
 
 # make serve ARGS="links.csv --port 9000"
@@ -21,6 +21,9 @@ lint: $(VENV)/.with-lint $(VENV)/.with-test
 fuzz: $(VENV)/.with-test
 	FUZZ_CASES=10000 $(BIN)/pytest --numprocesses=auto -rP --show-capture=stdout tests/loaders/test_fuzz.py tests/loaders/test_readers_fuzz.py
 	FUZZ_CASES=100000 $(BIN)/pytest --numprocesses=auto -rP --show-capture=stdout tests/loaders/test_fuzz.py -k valued
+
+fuzz-http: $(VENV)/.with-test
+	FUZZ_CASES=1000000 $(BIN)/pytest -s tests/app/test_lane_fuzz.py
 
 # make bench GRAPH=path/to/graph
 bench: $(VENV)/.with-bench

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -13,6 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import httpx
 import psutil
 
 from tightgraph.codec.common.errors import GraphError
@@ -28,6 +30,13 @@ function init(args)
     local path, body = line:match("^(%S+) ?(.*)$")
     requests[#requests + 1] = body == "" and wrk.format("GET", path) or wrk.format("POST", path, nil, body)
   end
+  local single, depth = requests, tonumber(args[2])
+  if depth > 1 then
+    requests = {}
+    for last = depth, #single, depth do
+      requests[#requests + 1] = table.concat(single, "", last - depth + 1, last)
+    end
+  end
 end
 function request() sent = sent + 1; return requests[sent % #requests + 1] end
 function done(summary, latency)
@@ -41,7 +50,7 @@ end
 
 def require_programs(*names: str) -> None:
     if missing := [name for name in names if not shutil.which(name)]:
-        raise GraphError(f"this benchmark needs {', '.join(missing)} (Debian: wrk, redis-server)")
+        raise GraphError(f"this benchmark needs {', '.join(missing)} (Debian: wrk, nginx, redis-server)")
 
 
 class Running(NamedTuple):
@@ -68,14 +77,23 @@ def _is_up(port: int, probe: str | None) -> bool:
     return False
 
 
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as reserved:
+        return reserved.getsockname()[1]
+
+
 @contextmanager
 def running(
-    command: Sequence[object], probe: str | None = "/readyz", env: Mapping[str, str] | None = None
+    command: Sequence[object],
+    probe: str | None = "/readyz",
+    env: Mapping[str, str] | None = None,
+    port: int = 0,
 ) -> Iterator[Running]:
-    """`command --port PORT`, once `probe` answers."""
-    with socket.create_server(("127.0.0.1", 0)) as reserved:
-        port = reserved.getsockname()[1]
-    started, arguments = time.perf_counter(), [*map(str, command), "--port", str(port)]
+    """The command, once `probe` answers. Unless `port` says where it will listen, it is given a `--port`."""
+    arguments = list(map(str, command))
+    if not port:
+        arguments += ["--port", str(port := free_port())]
+    started = time.perf_counter()
     with subprocess.Popen(arguments, stdout=subprocess.DEVNULL, env={**os.environ, **(env or {})}) as process:
         try:
             while not _is_up(port, probe):
@@ -85,6 +103,19 @@ def running(
             yield Running(psutil.Process(process.pid), port, time.perf_counter() - started)
         finally:
             process.terminate()
+
+
+def wait_for_lane(server: Running, graph: str, token: str = "none") -> None:
+    """On a first start the express lane is compiled after the server is ready."""
+    deadline, counter = time.perf_counter() + _PATIENCE, f'express_requests_total{{graph="{graph}"'
+    with httpx.Client(
+        base_url=server.url, headers={"authorization": f"Bearer {token}"}, trust_env=False
+    ) as client:
+        while not re.search(re.escape(counter) + r".*\} [1-9]", client.get("/metrics").text):
+            if time.perf_counter() > deadline:
+                raise GraphError(f"the express lane does not take requests about {graph}")
+            client.get(f"/v1/graphs/{graph}/degree?node=0&by=index").raise_for_status()
+            time.sleep(0.2)
 
 
 class Load(NamedTuple):
@@ -98,7 +129,12 @@ class Load(NamedTuple):
 
 
 def wrk(
-    server: Running, requests: Sequence[str], seconds: int, connections: int = 32, headers: Sequence[str] = ()
+    server: Running,
+    requests: Sequence[str],
+    seconds: int,
+    connections: int = 32,
+    headers: Sequence[str] = (),
+    pipeline: int = 1,
 ) -> Load:
     """Each request is a path, then for a POST a space and its body."""
     with tempfile.TemporaryDirectory() as name:
@@ -106,7 +142,7 @@ def wrk(
         script.write_text(_WRK_SCRIPT)
         listed.write_text("\n".join(requests))
         command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", f"-s{script}"]
-        command += [*(f"-H{header}" for header in headers), server.url, "--", str(listed)]
+        command += [*(f"-H{header}" for header in headers), server.url, "--", str(listed), str(pipeline)]
         result = json.loads(subprocess.check_output(command).splitlines()[-1])
     if errors := result.pop("errors"):
         raise GraphError(f"{errors} of the requests like {requests[0][:80]} failed")

@@ -13,6 +13,7 @@ import numpy as np
 from benchmarks.building import nodes_for
 from benchmarks.processes import TIGHTGRAPH, Running, peak_memory, require_programs, running, wrk
 from benchmarks.report import ratio, table
+from benchmarks.serving_large import get_rates
 from benchmarks.stability import seconds_to_ready
 from benchmarks.yardsticks import batch_time, csr_time, random_batches
 from tightgraph import Graph, open_graph
@@ -113,6 +114,7 @@ def run(path: Path, folder: Path, codecs: Sequence[str] = ()) -> str:
         (
             table(build_header, builds),
             table(("Served", "seconds to ready", "a worker's private MB"), served),
+            get_rates([path, *largest.values()]),
             table(
                 ("Batches of the larger graph", "ns a list", "times uncompressed arrays (CSR)"),
                 ((name, f"{ns:,.0f}", ratio(ns, times["CSR"])) for name, ns in times.items()),

@@ -1,24 +1,25 @@
-"""Requests and lists a second over HTTP, beside stock FastAPI, bare ASGI and Redis."""
+"""Requests and lists a second over HTTP, beside nginx, Redis and stock FastAPI."""
 
 import json
-import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from benchmarks.processes import TIGHTGRAPH, Running, require_programs, running, wrk
-from benchmarks.report import ratio, table
+from benchmarks.processes import TIGHTGRAPH, Running, require_programs, running, wait_for_lane, wrk
+from benchmarks.report import captioned, ratio, table
+from benchmarks.yardstick_servers import nginx, redis, redis_bits_per_arc, redis_lists_a_second
 from benchmarks.yardsticks import BATCH, random_batches
 from tightgraph import Graph, open_graph
 from tightgraph.app.tools.timing import medians
 from tightgraph.codec.common.arrays import collect
 from tightgraph.codec.common.context import BuildContext
-from tightgraph.codec.csr.lists import Lists
 from tightgraph.loaders.building.build import BuildOptions, build_contents
 from tightgraph.loaders.building.generate import Generator
 from tightgraph.loaders.dictionary import FrontCoded
@@ -26,63 +27,17 @@ from tightgraph.loaders.stored.tg import Contents
 
 Contenders = dict[str, Callable[[], float]]
 
-_SECONDS, _ROUNDS = 2, 5
+_SECONDS, _ROUNDS = 1, 5
+_CONNECTIONS, _BATCH_CONNECTIONS = 32, 4
 _TOKEN = "benchmark-token"
-_ARROW = "Accept: application/vnd.apache.arrow.stream"
-# The yardsticks get the settings that tightgraph gives its own uvicorn.
-_UVICORN = [sys.executable, "-m", "uvicorn", "--loop=uvloop", "--http=httptools", "--lifespan=off"]
-_UVICORN += ["--no-access-log", "--no-proxy-headers", "--no-server-header", "--log-level=warning"]
-_GRANIAN = [
-    sys.executable,
-    "-m",
-    "granian",
-    "--interface=asgi",
-    "--factory",
-    "--no-log",
-    "app.asgi:create_app",
-]
-
-
-@contextmanager
-def _redis(lists: Lists, folder: Path) -> Iterator[Running]:
-    """One set per node."""
-    with running(
-        ["redis-server", "--bind", "127.0.0.1", "--save", "", "--dir", folder], probe=None
-    ) as server:
-        rows = np.split(lists.targets, lists.offsets[1:-1])
-        commands = (
-            f"SADD n:{node:012} {' '.join(map(str, row[start : start + 1000].tolist()))}\r\n"
-            for node, row in enumerate(rows)
-            for start in range(0, len(row), 1000)
-        )
-        pipe = ["redis-cli", "-p", str(server.port), "--pipe"]
-        subprocess.run(pipe, input="".join(commands).encode(), stdout=subprocess.DEVNULL, check=True)
-        yield server
-
-
-def _redis_rate(server: Running, nodes: int, requests: int, pipeline: int) -> float:
-    command = [
-        "redis-benchmark",
-        "--csv",
-        "-c",
-        32,
-        "-p",
-        server.port,
-        "-r",
-        nodes,
-        "-n",
-        requests,
-        "-P",
-        pipeline,
-    ]
-    output = subprocess.check_output([*map(str, command), "SMEMBERS", "n:__rand_int__"], text=True)
-    return float(output.splitlines()[-1].split(",")[1].strip('"'))
-
-
-def _redis_bits_per_arc(server: Running, arcs: int) -> float:
-    output = subprocess.check_output(["redis-cli", "-p", str(server.port), "info", "memory"], text=True)
-    memory = dict(line.split(":") for line in output.split() if ":" in line)
-    return 8 * (int(memory["used_memory"]) - int(memory["used_memory_startup"])) / arcs
+_BEARER, _ARROW = f"Authorization: Bearer {_TOKEN}", "Accept: application/vnd.apache.arrow.stream"
+_NGINX, _GET, _MGET, _OURS = "nginx, a fixed answer", "Redis `GET`", "Redis `MGET`", "tightgraph"
+# Stock FastAPI gets the settings that tightgraph gives its own uvicorn.
+_STOCK = [sys.executable, "-m", "uvicorn", "--loop=uvloop", "--http=httptools", "--lifespan=off"]
+_STOCK += ["--no-access-log", "--no-proxy-headers", "--no-server-header", "--log-level=warning"]
+_STOCK += ["benchmarks.yardstick_apps:stock"]
+_GRANIAN = [sys.executable, "-m", "granian", "--interface=asgi", "--factory", "--no-log"]
+_GRANIAN += ["tightgraph.app.asgi:create_app"]
 
 
 def _with_urls(graph: Graph, path: Path) -> FrontCoded:
@@ -92,12 +47,16 @@ def _with_urls(graph: Graph, path: Path) -> FrontCoded:
     return names
 
 
-def _rate(server: Running, requests: list[str], *headers: str, lists: int = 1) -> Callable[[], float]:
-    return lambda: lists * wrk(server, requests, _SECONDS, headers=headers).rate
+def _requests(server: Running, requests: Sequence[str], **options: Any) -> Callable[[], float]:
+    return lambda: wrk(server, requests, _SECONDS, _CONNECTIONS, **options).rate
+
+
+def _lists(server: Running, requests: Sequence[str], *headers: str) -> Callable[[], float]:
+    return lambda: BATCH * wrk(server, requests, _SECONDS, _BATCH_CONNECTIONS, headers).rate
 
 
 def run(path: Path, folder: Path) -> str:
-    require_programs("wrk", "redis-server", "redis-benchmark")
+    require_programs("wrk", "nginx", "redis-server", "redis-benchmark")
     graph = open_graph(path)
     lists, batches = graph.forward.scan(0, graph.nodes), random_batches(graph.nodes, 200 * BATCH)
     np.savez(folder / "csr.npz", offsets=lists.offsets, targets=lists.targets)
@@ -111,31 +70,33 @@ def run(path: Path, folder: Path) -> str:
         f"{base}/common {json.dumps({'node': int(row[0]), 'candidates': row.tolist()})}" for row in batches
     ]
     with ExitStack() as stack:
-        start, csr = stack.enter_context, {"YARDSTICK_CSR": str(folder / "csr.npz")}
-        stock = start(running([*_UVICORN, "benchmarks.yardstick_apps:stock"], gets[0], csr))
-        bare = start(running([*_UVICORN, "benchmarks.yardstick_apps:bare"], gets[0], csr))
+        start = stack.enter_context
         ours = start(running([*TIGHTGRAPH, "serve", path, folder / "named.tg"]))
+        wait_for_lane(ours, graph.name)
+        wait_for_lane(ours, "named")
         guarded = start(running([*TIGHTGRAPH, "serve", path], env={"TIGHTGRAPH_TOKEN": _TOKEN}))
-        granian = start(running(_GRANIAN, env={"TIGHTGRAPH_PATHS": str(path)}))
-        redis = start(_redis(lists, folder))
-        redis_bits = _redis_bits_per_arc(redis, graph.arcs)
+        wait_for_lane(guarded, graph.name, _TOKEN)
+        stock = start(running(_STOCK, gets[0], {"YARDSTICK_CSR": str(folder / "csr.npz")}))
+        store = start(redis(lists, folder))
+        redis_bits = redis_bits_per_arc(store, graph.arcs)
         single: Contenders = {
-            "stock FastAPI": _rate(stock, gets),
-            "bare ASGI": _rate(bare, gets),
-            "Redis `SMEMBERS`": partial(_redis_rate, redis, graph.nodes, 100_000, 1),
-            "tightgraph": _rate(ours, gets),
-            "tightgraph, with a token": _rate(guarded, gets, f"Authorization: Bearer {_TOKEN}"),
-            "tightgraph, nodes named by URL": _rate(ours, named_gets),
-            "tightgraph under granian": _rate(granian, gets),
+            _NGINX: _requests(start(nginx(folder)), gets),
+            _GET: partial(redis_lists_a_second, store, graph.nodes, 100_000, 1, _CONNECTIONS),
+            "stock FastAPI": _requests(stock, gets[:20_000]),
+            _OURS: _requests(ours, gets),
+            "tightgraph, with a token": _requests(guarded, gets, headers=[_BEARER]),
+            "tightgraph, nodes named by URL": _requests(ours, named_gets),
+            "tightgraph, 16 requests pipelined": _requests(ours, gets, pipeline=16),
         }
+        if find_spec("granian"):
+            granian = start(running(_GRANIAN, env={"TIGHTGRAPH_PATHS": str(path)}))
+            single["tightgraph under granian"] = _requests(granian, gets)
         batched: Contenders = {
-            "Redis, pipelined": partial(_redis_rate, redis, graph.nodes, 1_500_000, BATCH),
-            "tightgraph, JSON": _rate(ours, posts, lists=BATCH),
-            "tightgraph, Arrow": _rate(ours, posts, _ARROW, lists=BATCH),
-            "tightgraph, Arrow, `by=index`": _rate(ours, indexed_posts, _ARROW, lists=BATCH),
-            "tightgraph, JSON, under granian": _rate(granian, posts, lists=BATCH),
-            "tightgraph, Arrow, under granian": _rate(granian, posts, _ARROW, lists=BATCH),
-            "tightgraph `common`, JSON": _rate(ours, commons, lists=BATCH),
+            _MGET: partial(redis_lists_a_second, store, graph.nodes, 1000, BATCH, _BATCH_CONNECTIONS),
+            "tightgraph, JSON": _lists(ours, posts),
+            "tightgraph, Arrow": _lists(ours, posts, _ARROW),
+            "tightgraph, Arrow, `by=index`": _lists(ours, indexed_posts, _ARROW),
+            "tightgraph `common`, JSON": _lists(ours, commons),
         }
         rates = medians(single | batched, _ROUNDS)
 
@@ -143,12 +104,17 @@ def run(path: Path, folder: Path) -> str:
         for name in names:
             yield name, f"{rates[name]:,.0f}", *(ratio(rates[name], rates[other]) for other in yardsticks)
 
+    shares = ("against nginx", "against Redis", "against our plain GET")
     return "\n\n".join(
         (
-            table(
-                ("One node", "requests/s", "× stock", "× bare"), rows(single, "stock FastAPI", "bare ASGI")
+            captioned(
+                f"The successors of one node of {graph.name}, on {_CONNECTIONS} connections. More is better.",
+                table(("Server", "requests a second", *shares), rows(single, _NGINX, _GET, _OURS)),
             ),
-            table(("1,000 nodes", "lists/s", "× Redis"), rows(batched, "Redis, pipelined")),
+            captioned(
+                f"Batches of {BATCH:,} nodes, on {_BATCH_CONNECTIONS} connections. More is better.",
+                table(("Server", "lists a second", "against Redis"), rows(batched, _MGET)),
+            ),
             f"Redis holds {graph.name} in {redis_bits:.0f} bits per arc.",
         )
     )

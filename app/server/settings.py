@@ -1,6 +1,7 @@
 """The server's settings. Each is a flag of `serve` and a TIGHTGRAPH_* environment variable."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,6 +13,7 @@ from tightgraph.codec.common.errors import GraphError
 # A token on the command line would show in the process list, and paths are arguments.
 NOT_FLAGS = ("token", "paths")
 _ARROW_MOST = 2**31 - 1  # Arrow lists and strings have 32-bit offsets
+_HOST = re.compile(r"\*|((\*\.)?[\w.-]+|\[[0-9a-f:.]+\])(:[0-9]+)?", re.ASCII)
 
 
 class Settings(BaseSettings):
@@ -32,6 +34,9 @@ class Settings(BaseSettings):
     )
     token: SecretStr | None = Field(None, description="Bearer token that requests must carry")
     token_file: Path | None = Field(None, description="File that holds the bearer token")
+    allowed_hosts: Annotated[list[str] | None, NoDecode] = Field(
+        None, description="Names that a request's Host may have, joined by ','; by default any"
+    )
     max_body_bytes: ByteSize = Field(ByteSize(16 << 20), ge=1, description="Largest request body")
     max_json_depth: int = Field(8, ge=2, le=100, description="Deepest nesting of a JSON body")
     max_batch: int = Field(100_000, ge=1, description="Most nodes in a batch")
@@ -41,11 +46,13 @@ class Settings(BaseSettings):
     )
     max_budget: int = Field(10_000_000, ge=1, description="Most arcs that a multi-hop query may visit")
     max_heavy: int = Field(64, ge=1, description="Most heavy queries in flight in a worker")
+    query_timeout: float = Field(30, gt=0, le=86400, description="Seconds after which a query is stopped")
     hub_memory: ByteSize = Field(
         ByteSize(128 << 20), ge=0, description="Memory in each worker for long lists that it has decoded"
     )
     stall_timeout: float = Field(30, gt=0, le=86400, description="Seconds that a client may stall")
     drain_timeout: int = Field(25, ge=0, description="Seconds that requests get to finish on SIGTERM")
+    express_lane: bool = Field(True, description="Answer plain requests without FastAPI; on by default")
     access_log: bool = Field(False, description="Log every request")
     log_format: Literal["auto", "json", "text"] = Field("auto", description="auto is text on a terminal")
     metrics_dir: Path | None = Field(None, description="Folder where workers share metrics")
@@ -59,6 +66,16 @@ class Settings(BaseSettings):
     def follow_interval(self) -> float:
         """Seconds between a process's looks at the roster, which is one small read."""
         return min(self.watch_interval / 2, 0.1)
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _split_hosts(cls, hosts: Any) -> Any:
+        if not isinstance(hosts, str):
+            return hosts
+        names = hosts.lower().replace(",", " ").split()
+        if not names or not all(map(_HOST.fullmatch, names)):
+            raise ValueError("give names such as localhost,127.0.0.1,[::1],*.example.org")
+        return names
 
     def bearer_token(self) -> bytes | None:
         if self.token_file and self.token:

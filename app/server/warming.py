@@ -11,6 +11,7 @@ from pathlib import Path
 from numba.core import event
 
 from tightgraph.app.server.compilers import Work, compile_elsewhere
+from tightgraph.app.server.lane import lane
 from tightgraph.app.server.queries import warm
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.jit.readiness import runs_from_cache, signs_of_hurry
@@ -54,7 +55,7 @@ class Warmer:
 
     def __call__(self, graph: Graph) -> None:
         warm.first_answer(graph)
-        if steps := _uncached([partial(step, graph) for step in warm.LATER_STEPS]):
+        if steps := _uncached([partial(step, graph) for step in (lane.prepare, *warm.LATER_STEPS)]):
             if self._is_starting:
                 self._put_off.append(steps)
             else:

@@ -42,24 +42,24 @@ class Permuted(Decoder):
     def __init__(self, stored: Decoder, permutation: Packed) -> None:
         self.nodes, self.arcs = stored.nodes, stored.arcs
         self.list_cost = stored.list_cost + _TRANSLATION_COST
-        self._stored, self._permutation, self._at = stored, permutation, permutation.address
+        self._stored, self._permutation, self.permutation_at = stored, permutation, permutation.address
         self._width = self.nodes.bit_length()
         self._key_type = np.uint32 if _SORTED_TOGETHER << self._width <= 1 << 32 else np.int64
 
     def _position(self, node: int) -> int:
         if not 0 <= node < self.nodes:
             raise IndexError(f"node index {node} is out of range")
-        return position_of(self._at, int(node))
+        return position_of(self.permutation_at, int(node))
 
     def _positions(self, nodes: np.ndarray) -> np.ndarray:
         positions = np.empty(len(nodes), np.int64)
-        positions_of(self._at, nodes, positions)
+        positions_of(self.permutation_at, nodes, positions)
         return positions
 
     def neighbours(self, node: int, max_arcs: int = NO_LIMIT) -> np.ndarray:
         targets = self._stored.neighbours(self._position(node), max_arcs)
         charge(_ENTRY_WORK * len(targets))
-        _rename(self._at, targets)
+        _rename(self.permutation_at, targets)
         targets.sort()
         return targets
 
@@ -79,7 +79,7 @@ class Permuted(Decoder):
             entries = lists.targets[offsets[0] : offsets[-1]]
             charge(_ENTRY_WORK * len(entries))
             keys = np.empty(len(entries), self._key_type)
-            _write_keys(self._at, offsets, lists.targets, self._width, keys)
+            _write_keys(self.permutation_at, offsets, lists.targets, self._width, keys)
             keys.sort()
             np.bitwise_and(keys, (1 << self._width) - 1, out=entries, casting="unsafe")
         return lists

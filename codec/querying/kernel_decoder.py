@@ -77,7 +77,7 @@ class KernelDecoder(Decoder):
         self.graph, self.kept = graph, KeptLists()
         self._packed = Packed(graph)
         self._graph_at = self._packed.address
-        self._kernels = kernels
+        self.kernels = kernels
         self._neighbours = kernels.neighbours
         self._make_scratch = make_scratch
         self._max_capacity = max(max_capacity or 0, nodes) + 4 * SLACK
@@ -91,7 +91,7 @@ class KernelDecoder(Decoder):
             room = self._thread.room
             degree = self._neighbours(self._graph_at, room.scratch_at, room.work_at, node)
         except (AttributeError, OutputFull, ScratchFull, IndexError):
-            if self._neighbours is self._kernels.neighbours:  # Only once: this waits for any compilation.
+            if self._neighbours is self.kernels.neighbours:  # Only once: this waits for any compilation.
                 # Past the dispatcher, which would work out the same argument types at every call.
                 self._neighbours = self._neighbours.compile((int64,) * 4)  # type: ignore[attr-defined]
             return self.lists(np.array([node], np.int64), max_arcs).targets
@@ -103,30 +103,35 @@ class KernelDecoder(Decoder):
         if not 0 <= node < self.nodes:
             raise IndexError(f"node index {node} is out of range")
         entries = self.kept.find(node)
-        return self._one(self._kernels.degree, node) if entries is None else len(entries)
+        return self._one(self.kernels.degree, node) if entries is None else len(entries)
 
     def has_arc(self, source: int, target: int) -> bool:
         if not (0 <= source < self.nodes and 0 <= target < self.nodes):
             raise IndexError(f"node index {source} or {target} is out of range")
         entries = self.kept.find(source)
-        return self._one(self._kernels.has_arc, source, target) if entries is None else holds(entries, target)
+        return self._one(self.kernels.has_arc, source, target) if entries is None else holds(entries, target)
 
     def lists(self, nodes: np.ndarray, max_arcs: int = NO_LIMIT) -> Lists:
         self._check(nodes)
-        return self._fill(self._kernels.lists, nodes, len(nodes), nodes.__getitem__, max_arcs)
+        return self._fill(self.kernels.lists, nodes, len(nodes), nodes.__getitem__, max_arcs)
 
     def degrees(self, nodes: np.ndarray) -> np.ndarray:
-        return self._each(self._kernels.degrees, _degree_of, np.int64, nodes)
+        return self._each(self.kernels.degrees, _degree_of, np.int64, nodes)
 
     def has_arcs(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        return self._each(self._kernels.has_arcs, _are_among, np.bool_, sources, targets)
+        return self._each(self.kernels.has_arcs, _are_among, np.bool_, sources, targets)
 
     def scan(self, start: int, stop: int, max_arcs: int = NO_LIMIT) -> Lists:
         if not 0 <= start <= stop <= self.nodes:
             raise IndexError(f"nodes {start} to {stop} are out of range")
-        if self._kernels.scan is None:
+        if self.kernels.scan is None:
             return self.lists(np.arange(start, stop), max_arcs)
-        return self._fill(self._kernels.scan, start, stop - start, start.__add__, max_arcs)
+        return self._fill(self.kernels.scan, start, stop - start, start.__add__, max_arcs)
+
+    def kernel_arguments(self) -> tuple[int, int, int]:
+        """The first three arguments of `kernels` on this thread, for a kernel that calls them by address."""
+        room = self._room()
+        return self._graph_at, room.scratch_at, room.work_at
 
     def _check(self, nodes: np.ndarray) -> None:
         if not _all_below(nodes, self.nodes):
@@ -168,7 +173,7 @@ class KernelDecoder(Decoder):
         charge(_DETOUR_WORK)
         entries = self.kept.find(node)
         if entries is None:
-            room, degree = self._run(room, self._kernels.neighbours, node)
+            room, degree = self._run(room, self.kernels.neighbours, node)
             self.kept.keep(node, entries := room.single[:degree].copy())
         return room, entries
 
@@ -232,7 +237,7 @@ class KernelDecoder(Decoder):
                 done = int(room.done[0])
                 if len(targets) - offsets[done] > self._max_capacity:
                     raise DamagedData("a list is longer than any list of this graph can be") from None
-                degree = self._one(self._kernels.degree, int(node_at(done)), room=room)
+                degree = self._one(self.kernels.degree, int(node_at(done)), room=room)
                 targets = self._longer(targets, int(offsets[done]), degree, max_arcs)
             except IndexError:
                 raise DamagedData(_OUTSIDE) from None

@@ -1,12 +1,14 @@
 """Dictionaries of integer ids, whose indexes follow numeric order."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from tightgraph.codec.bits.elias_fano import EliasFano, encode_elias_fano, open_elias_fano, value_at
 from tightgraph.codec.common.arrays import Arrays, Pieces
 from tightgraph.codec.common.context import Spool, pieces_of
 from tightgraph.codec.common.errors import DamagedData
-from tightgraph.codec.jit import kernel
+from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, Packed, unpacker
 from tightgraph.codec.querying.effort import charge
@@ -48,78 +50,114 @@ class Contiguous(NodeDictionary):
         return np.add(indexes, self.first_id, dtype=np.int64) if self.first_id else indexes
 
 
-class _Searched(NodeDictionary):
+class Searched(NodeDictionary):
+    """Two kernels, `(table_at, first_id, values)`, turn ids into indexes and back in place."""
+
+    search_work: int
+    fetch_work: int
+
+    def __init__(self, nodes: int, first_id: int, arrays: Arrays, table: Any, *kernels: Any) -> None:
+        super().__init__(nodes, first_id, arrays)
+        self._table = Packed(table)
+        self.table_at = self._table.address
+        self.to_indexes, self.to_ids = kernels
+
     def index_of(self, node: int) -> int:
         return int(self.indexes_of(np.array([node], np.int64))[0]) if fits_int64(node) else UNKNOWN
 
+    def indexes_of(self, nodes: np.ndarray) -> np.ndarray:
+        charge(len(nodes) * self.search_work)
+        values = np.array(nodes, np.int64)
+        self.to_indexes(self.table_at, self.first_id, values)
+        return values
 
-class Runs(_Searched):
+    def ids_of(self, indexes: np.ndarray) -> np.ndarray:
+        charge(len(indexes) * self.fetch_work)
+        values = indexes.astype(np.int64)
+        self.to_ids(self.table_at, self.first_id, values)
+        return values
+
+
+class _RunTable(NamedTuple):
+    nodes: int
+    ids: I64
+    starts: I64  # the last is `nodes`
+
+
+_unpack_runs, _unpack_sequence = unpacker(_RunTable), unpacker(EliasFano)
+
+
+@inline
+def _last_up_to(ascending: I64, count: int, value: int) -> int:
+    """The position of the last of the first `count` entries that is at most `value`, or 0."""
+    low = 0
+    while count > 1:
+        half = count >> 1
+        low += half * (get(ascending, low + half) <= value)
+        count -= half
+    return low
+
+
+@kernel
+def _runs_to_indexes(table_at: int, first_id: int, values: I64) -> None:
+    runs = _unpack_runs(table_at)
+    for i in range(len(values)):
+        run = _last_up_to(runs.ids, len(runs.ids), values[i])
+        step, start = values[i] - runs.ids[run], runs.starts[run]
+        is_known = values[i] >= runs.ids[run] and 0 <= step < runs.starts[run + 1] - start
+        values[i] = start + step if is_known and 0 <= start + step < runs.nodes else UNKNOWN
+
+
+@kernel
+def _runs_to_ids(table_at: int, first_id: int, values: I64) -> None:
+    runs = _unpack_runs(table_at)
+    for i in range(len(values)):
+        run = _last_up_to(runs.starts, len(runs.ids), values[i])
+        values[i] += runs.ids[run] - runs.starts[run]
+
+
+class Runs(Searched):
     """Nearly dense ids: the id and the index at which each run of consecutive ids starts."""
 
     def __init__(self, nodes: int, first_id: int, arrays: Arrays) -> None:
-        super().__init__(nodes, first_id, arrays)
-        self._ids, self._starts = arrays["run_ids"], arrays["run_starts"]  # the last start is `nodes`
-        is_typed = self._ids.dtype == self._starts.dtype == np.int64
-        if not (is_typed and 0 < len(self._ids) == len(self._starts) - 1):
+        ids, starts = arrays["run_ids"], arrays["run_starts"]
+        if not (ids.dtype == starts.dtype == np.int64 and 0 < len(ids) == len(starts) - 1):
             raise DamagedData("the runs of node ids are malformed")
-
-    def indexes_of(self, nodes: np.ndarray) -> np.ndarray:
-        charge(len(nodes) * _PROBE_WORK * len(self._starts).bit_length())
-        run = np.maximum(self._ids.searchsorted(nodes, "right") - 1, 0)
-        step, start = nodes - self._ids[run], self._starts[run]
-        indexes = start + step
-        is_known = (step >= 0) & (step < self._starts[run + 1] - start) & (nodes >= self._ids[run])
-        return np.where(is_known & (indexes.view(np.uint64) < self.nodes), indexes, UNKNOWN)
-
-    def ids_of(self, indexes: np.ndarray) -> np.ndarray:
-        charge(len(indexes) * _PROBE_WORK * len(self._starts).bit_length())
-        run = self._starts[:-1].searchsorted(indexes, "right") - 1
-        return self._ids[run] + (indexes - self._starts[run])
-
-
-_unpack_sequence = unpacker(EliasFano)
+        super().__init__(
+            nodes, first_id, arrays, _RunTable(nodes, ids, starts), _runs_to_indexes, _runs_to_ids
+        )
+        self.search_work = self.fetch_work = _PROBE_WORK * len(starts).bit_length()
 
 
 @kernel
-def _find_ids(sequence_at: int, first_id: int, ids: I64, indexes: I64) -> None:
+def _sparse_to_indexes(sequence_at: int, first_id: int, values: I64) -> None:
     sequence = _unpack_sequence(sequence_at)
-    for i in range(len(ids)):
+    for i in range(len(values)):
         low, high = 0, sequence.length
         while low < high:
             middle = (low + high) >> 1
-            if first_id + value_at(sequence, middle) < ids[i]:
+            if first_id + value_at(sequence, middle) < values[i]:
                 low = middle + 1
             else:
                 high = middle
-        is_known = low < sequence.length and first_id + value_at(sequence, low) == ids[i]
-        indexes[i] = low if is_known else UNKNOWN
+        is_known = low < sequence.length and first_id + value_at(sequence, low) == values[i]
+        values[i] = low if is_known else UNKNOWN
 
 
 @kernel
-def _indexes_to_ids(sequence_at: int, first_id: int, values: I64) -> None:
+def _sparse_to_ids(sequence_at: int, first_id: int, values: I64) -> None:
     sequence = _unpack_sequence(sequence_at)
     for i in range(len(values)):
         values[i] = first_id + value_at(sequence, values[i])
 
 
-class Sparse(_Searched):
+class Sparse(Searched):
     """Any 64-bit ids, as the Elias-Fano sequence of their distances from the first."""
 
     def __init__(self, nodes: int, first_id: int, arrays: Arrays) -> None:
-        super().__init__(nodes, first_id, arrays)
-        self._sequence = Packed(open_elias_fano(arrays, nodes))
-
-    def indexes_of(self, nodes: np.ndarray) -> np.ndarray:
-        charge(len(nodes) * _SELECT_WORK * self.nodes.bit_length())
-        values = np.array(nodes, np.int64)
-        _find_ids(self._sequence.address, self.first_id, values, values)
-        return values
-
-    def ids_of(self, indexes: np.ndarray) -> np.ndarray:
-        charge(len(indexes) * _SELECT_WORK)
-        values = indexes.astype(np.int64)
-        _indexes_to_ids(self._sequence.address, self.first_id, values)
-        return values
+        sequence = open_elias_fano(arrays, nodes)
+        super().__init__(nodes, first_id, arrays, sequence, _sparse_to_indexes, _sparse_to_ids)
+        self.search_work, self.fetch_work = _SELECT_WORK * nodes.bit_length(), _SELECT_WORK
 
 
 def _runs(ids: Spool) -> Pieces:

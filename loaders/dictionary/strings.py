@@ -20,7 +20,7 @@ from tightgraph.codec.common.arrays import Arrays, Pieces, prefixed
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import DamagedData, TooManyBytes
 from tightgraph.codec.jit import inline, kernel, subroutine
-from tightgraph.codec.jit.intrinsics import copy_lanes, get, outside, put, unlikely
+from tightgraph.codec.jit.intrinsics import copy_lanes, get, load_word, outside, put, trailing_zeros, unlikely
 from tightgraph.codec.jit.packing import I64, U8, Packed, unpacker
 from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.codec.querying.effort import charge, is_hurried, spend, thread_meter
@@ -55,12 +55,21 @@ def _copy_bytes(source: U8, start: int, target: U8, to: int, count: int) -> None
 
 
 @inline
+def _entry(table: _Table, position: int) -> tuple[int, int, int]:
+    """The bytes that a name shares with the one before, the bytes that it adds, and where those lie."""
+    shared, position = read_varint(table.names, position)
+    added, position = read_varint(table.names, position)
+    if unlikely(position + added > len(table.names)):
+        raise DamagedData("a node's name runs past the end of its dictionary")
+    return shared, added, position
+
+
+@inline
 def _advance(table: _Table, position: int, entries: int, name: U8, length: int) -> tuple[int, int]:
     """Apply the next entries to name[:length]; returns its new length and the position after them."""
     for _ in range(entries):
-        shared, position = read_varint(table.names, position)
-        added, position = read_varint(table.names, position)
-        if unlikely(shared > length or shared + added > table.longest or position + added > len(table.names)):
+        shared, added, position = _entry(table, position)
+        if unlikely(shared > length or shared + added > table.longest):
             raise DamagedData("a node's name does not fit its dictionary")
         _copy_bytes(table.names, position, name, shared, added)
         length, position = shared + added, position + added
@@ -82,7 +91,7 @@ def read_name(table_at: int, index: int, name: U8) -> int:
 
 
 @kernel
-def _decode(table_at: int, indexes: I64, first: int, offsets: I64, data: U8, name: U8, meter: I64) -> int:
+def read_names(table_at: int, indexes: I64, first: int, offsets: I64, data: U8, name: U8, meter: I64) -> int:
     """Write names from `first` on, for as long as they fit; returns where it stopped."""
     table = _unpack_table(table_at)
     loaded, length, position = -BUCKET, 0, 0
@@ -109,45 +118,71 @@ def _index_at(table: _Table, rank: int) -> int:
     return rank if table.is_sorted else entry_at(table.by_name, rank)
 
 
-@subroutine
-def _compare(table_at: int, rank: int, data: U8, start: int, stop: int, name: U8) -> int:
-    """Negative, zero or positive as the name of this rank is before, at or after data[start:stop]."""
-    table = _unpack_table(table_at)
-    length = _load(table, _index_at(table, rank), name)[0]
-    for i in range(min(length, stop - start)):
-        if get(name, i) != data[start + i]:
-            return get(name, i) - get(data, start + i)
-    return length - (stop - start)
+@inline
+def _compare(text: U8, sought: U8) -> tuple[int, int]:
+    """Negative, zero or positive as `text` is before, at or after `sought`; and how many bytes they share."""
+    most, same = min(len(text), len(sought)), 0
+    while same + 8 <= most:
+        difference = load_word(text, same) ^ load_word(sought, same)
+        if difference:
+            same += trailing_zeros(difference) >> 3
+            break
+        same += 8
+    while same < most and get(text, same) == get(sought, same):
+        same += 1
+    return get(text, same) - get(sought, same) if same < most else len(text) - len(sought), same
 
 
-@kernel
-def _rank(table_at: int, data: U8, start: int, stop: int, name: U8) -> int:
-    """How many names come before data[start:stop]."""
-    low, high = 0, _unpack_table(table_at).nodes
-    while low < high:
+@inline
+def _search_in_place(table: _Table, sought: U8) -> tuple[int, bool]:
+    """For names in byte order. None is put together: heads lie whole, and of the others the ends suffice."""
+    low, high = 0, table.buckets.length - 1
+    while high - low > 1:
         middle = (low + high) >> 1
-        if high - low > 2 * BUCKET:
-            middle -= middle % BUCKET  # The head of a bucket is the cheapest name to read.
-        if _compare(table_at, middle, data, start, stop, name) < 0:
-            low = middle + 1
+        _, size, start = _entry(table, value_at(table.buckets, middle))
+        if _compare(table.names[start : start + size], sought)[0] < 0:
+            low = middle
         else:
             high = middle
-    return low
+    position, matched = value_at(table.buckets, low), 0
+    for rank in range(low * BUCKET, min(high * BUCKET + 1, table.nodes)):
+        shared, added, start = _entry(table, position)
+        position = start + added
+        if shared <= matched:  # Otherwise it differs from what is sought just as the name before did.
+            order, same = _compare(table.names[start:position], sought[shared:])
+            if order >= 0:
+                return rank, order == 0
+            matched = shared + same
+    return table.nodes, False
 
 
 @kernel
-def _find(table_at: int, data: U8, start: int, stop: int, name: U8) -> int:
+def _search(table_at: int, sought: U8, name: U8) -> tuple[int, bool]:
+    """How many names come before the one sought, and whether it is the next."""
     table = _unpack_table(table_at)
-    rank = _rank(table_at, data, start, stop, name)
-    if rank < table.nodes and _compare(table_at, rank, data, start, stop, name) == 0:
-        return _index_at(table, rank)
-    return UNKNOWN
+    if table.is_sorted:
+        return _search_in_place(table, sought)
+    low, high, is_found = 0, table.nodes, False
+    while low < high:
+        middle = (low + high) >> 1
+        order = _compare(name[: read_name(table_at, _index_at(table, middle), name)], sought)[0]
+        if order < 0:
+            low = middle + 1
+        else:
+            high, is_found = middle, order == 0
+    return low, is_found
 
 
 @kernel
-def _find_each(table_at: int, offsets: I64, data: U8, name: U8, indexes: I64) -> None:
+def _find(table_at: int, sought: U8, name: U8) -> int:
+    rank, is_found = _search(table_at, sought, name)
+    return _index_at(_unpack_table(table_at), rank) if is_found else UNKNOWN
+
+
+@kernel
+def find_names(table_at: int, offsets: I64, data: U8, name: U8, indexes: I64) -> None:
     for i in range(len(indexes)):
-        indexes[i] = _find(table_at, data, offsets[i], offsets[i + 1], name)
+        indexes[i] = _find(table_at, data[offsets[i] : offsets[i + 1]], name)
 
 
 @kernel
@@ -176,20 +211,25 @@ class FrontCoded(NodeDictionary):
         by_name = unused if self.is_sorted else open_fixed_width(arrays.under("by_name"), nodes)
         buckets = open_elias_fano(arrays.under("buckets"), -(-nodes // BUCKET) + 1)
         self._table = Packed(_Table(nodes, self._longest, arrays["names"], buckets, self.is_sorted, by_name))
-        self.table_at = self._table.address
+        self.table_at, self.search_work = self._table.address, _SEARCH_WORK + self._longest
+
+    @property
+    def name_room(self) -> int:
+        """How long the kernels' argument `name` must be. They do not check."""
+        return self._longest + _STEP
 
     def name_buffer(self) -> np.ndarray:
-        return np.empty(self._longest + _STEP, np.uint8)
+        return np.empty(self.name_room, np.uint8)
 
     def index_of(self, node: str) -> int:
         text = node.encode(errors="surrogatepass")
-        return _find(self.table_at, _as_array(text), 0, len(text), self.name_buffer())
+        return _find(self.table_at, _as_array(text), self.name_buffer())
 
     def indexes_of(self, nodes: Names) -> np.ndarray:
         if is_hurried():  # A search is not counted as it goes, so it is charged for the worst.
-            charge(nodes.size * (_SEARCH_WORK + self._longest))
+            charge(nodes.size * self.search_work)
         indexes = np.empty(nodes.size, np.int64)
-        _find_each(self.table_at, nodes.offsets, nodes.data, self.name_buffer(), indexes)
+        find_names(self.table_at, nodes.offsets, nodes.data, self.name_buffer(), indexes)
         return indexes
 
     def ids_of(self, indexes: np.ndarray, max_bytes: int = NO_LIMIT) -> Names:
@@ -197,7 +237,7 @@ class FrontCoded(NodeDictionary):
         offsets = np.zeros(len(indexes) + 1, np.int64)
         data = np.empty(min(len(indexes) * min(self._longest, 96), max_bytes) + _STEP, np.uint8)
         done, meter = 0, thread_meter()
-        while (done := _decode(self.table_at, indexes, done, offsets, data, name, meter)) < len(indexes):
+        while (done := read_names(self.table_at, indexes, done, offsets, data, name, meter)) < len(indexes):
             if len(data) >= max_bytes + _STEP:
                 raise TooManyBytes(max_bytes)
             longer = np.empty(min(2 * len(data), max_bytes + _STEP), np.uint8)
@@ -210,7 +250,7 @@ class FrontCoded(NodeDictionary):
         text = prefix.encode(errors="surrogatepass")
         # No UTF-8 holds the byte 0xFF, so every such name comes before the prefix followed by it.
         data, name = _as_array(text + b"\xff"), self.name_buffer()
-        first, stop = (_rank(self.table_at, data, 0, end, name) for end in (len(text), len(data)))
+        first, stop = (_search(self.table_at, data[:end], name)[0] for end in (len(text), len(data)))
         indexes = np.arange(min(first + offset, stop), min(first + offset + limit, stop))
         _ranks_to_indexes(self.table_at, indexes)
         return max(stop - first, 0), indexes

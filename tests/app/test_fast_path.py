@@ -1,14 +1,16 @@
-"""The fast path and FastAPI's routes give the same bytes, for odd requests too."""
+"""Under any ASGI server, the fast path and FastAPI's routes give the same bytes, for odd requests too."""
 
 import asyncio
 import json
+from unittest.mock import Mock
 
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tightgraph.app.server.assembly import create_gateway, create_service
-from tightgraph.app.server.http.fast_path import plan_get, plan_post
+from tightgraph.app.server.http.fast_path import plan_post
+from tightgraph.app.server.queries import single
 from tightgraph.app.server.settings import Settings
 
 SETTINGS = {"max_batch": 6, "max_arcs": 60, "max_json_depth": 3}
@@ -143,8 +145,9 @@ def test_post(ask_both, graph, route, query, body, as_arrow):
     assert fast[0] < 500
 
 
-def test_usual_requests_do_take_the_fast_path():
-    assert plan_get("successors", b"node=http%3A%2F%2Fa&limit=5&offset=0&by=id")
-    assert plan_get("adjacent", b"source=1&target=2")
+def test_usual_requests_do_take_the_fast_path(ask_both, monkeypatch):
+    monkeypatch.setattr(single, "neighbours", Mock(side_effect=MemoryError))
+    fast, slow = ask_both("GET", "/v1/graphs/plain/successors", b"node=9&limit=5", b"", b"*/*")
+    assert (fast[0], slow[0]) == (200, 503)
     assert plan_post("successors", b"", b'{"nodes": [1, 2]}', False, Settings())
     assert plan_post("degree", b"by=index", b'{"nodes": ["a"], "direction": "in"}', True, Settings())

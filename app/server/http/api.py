@@ -50,6 +50,7 @@ def _problem_for(request: Request, error: Exception) -> Problem:
     if error.status_code == 405:
         path = getattr(request.scope.get("route"), "path", None)
         allowed = ", ".join(request.app.openapi()["paths"].get(path, ["get"])).upper()
+        allowed = allowed.replace("GET", "GET, HEAD")
         return Problem(405, f"this path takes {allowed}", {"allow": allowed})
     return Problem(error.status_code, "there is no such route; /docs lists them")
 

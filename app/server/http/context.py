@@ -8,11 +8,12 @@ from starlette.types import Receive, Scope, Send
 
 from tightgraph.app.server.catalog import Catalog, Served
 from tightgraph.app.server.http.body import too_many_nodes
+from tightgraph.app.server.http.headers import headers_of, wants_arrow
 from tightgraph.app.server.http.parameters import noting_ignored, unknown_parameters
 from tightgraph.app.server.http.responder import Plan, Responder
 from tightgraph.app.server.http.schemas import Body, ByParameter, GraphName, IdsParameter
 from tightgraph.app.server.metrics.store import MetricsStore
-from tightgraph.app.server.queries.answer import ARROW, Query
+from tightgraph.app.server.queries.answer import Query
 from tightgraph.app.server.queries.ids import Nodes, naming
 from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.warming import Warmer
@@ -29,13 +30,6 @@ class Service:
 
 def service_of(request: Request) -> Service:
     return request.app.state.service
-
-
-def wants_arrow(accept: bytes) -> bool:
-    if ARROW not in accept.lower():
-        return False
-    choices = (choice.replace(b" ", b"").lower().partition(b";q=") for choice in accept.split(b","))
-    return any(kind == ARROW and (quality or b"1").strip(b"0.") for kind, _, quality in choices)
 
 
 class _Planned(Response):
@@ -55,8 +49,14 @@ class GraphRequest:
     def __init__(self, request: Request, graph: str, by: str, ids: str = "native") -> None:
         self._service, self._by, self.ids, self.by = service_of(request), by, ids, naming(by, ids)
         self.settings, self.served = self._service.settings, self._service.catalog.find(graph)
-        self.as_arrow = wants_arrow(dict(request.scope["headers"]).get(b"accept", b""))
+        self._scope = request.scope
         self.ignored: list[str] = []
+
+    @property
+    def as_arrow(self) -> bool:
+        """Reading it tells caches that the answer depends on Accept."""
+        self._scope["exchange"].varies = True
+        return wants_arrow(headers_of(self._scope).get(b"accept", b""))
 
     def by_of(self, body: Body) -> str:
         return body.naming(self._by, self.ids)

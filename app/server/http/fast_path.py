@@ -1,90 +1,53 @@
-"""Plans for well-formed hot requests, made without FastAPI.
+"""For a request that has come the ordinary way, two things to try before FastAPI.
 
-Each planner returns None for anything the least bit odd, and FastAPI then has the last word. A
-differential test holds the two to the same bytes.
+One is the lane's kernel. The other is a plan for a POST that is too large or too rich for it, made with the
+route's own model. Both give None for anything the least bit odd, and FastAPI then has the last word.
 """
 
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
-from urllib.parse import unquote_plus
+from urllib.parse import quote
 
 from pydantic import BaseModel, ValidationError
+from starlette.types import Scope
 
 from tightgraph.app.server.http.body import check_json_size, leading_nodes, plain_nodes
 from tightgraph.app.server.http.multi_hop_schemas import CommonBody
 from tightgraph.app.server.http.ranking_schemas import RecommendBody
-from tightgraph.app.server.http.responder import HEAVY, Plan
+from tightgraph.app.server.http.responder import HEAVY, Exchange, Plan, Reply
 from tightgraph.app.server.http.schemas import DegreesBody, ListsBody, PairsBody
-from tightgraph.app.server.queries import batch, multi_hop, single
+from tightgraph.app.server.lane.lane import Lane
+from tightgraph.app.server.lane.routes import ROUTES
+from tightgraph.app.server.lane.shared import MOST_BODY_BYTES
+from tightgraph.app.server.queries import batch, multi_hop
+from tightgraph.app.server.queries.answer import ARROW, JSON
 from tightgraph.app.server.settings import Settings
 
 _MOST_AFTER_NODES = 128  # bytes: too few for the items that would take a body past its limit
 
 Model = TypeVar("Model", bound=BaseModel)
-Parameters = dict[str, str]
 
-_BY = ("id", "index")
 _BY_IN_QUERY = {b"": "id", b"by=id": "id", b"by=index": "index"}
 
 
-def _is_count(text: str) -> bool:
-    return text.isascii() and text.isdigit() and len(text) < 19
-
-
-def _get_neighbours(direction: str, given: Parameters, by: str) -> Plan | None:
-    node, offset, limit = given.pop("node", None), 0, None
-    if given and _is_count(given.get("offset", "")):
-        offset = int(given.pop("offset"))
-    if given and _is_count(given.get("limit", "")):
-        limit = int(given.pop("limit"))
-    return (1, single.neighbours, (direction, node, by, offset, limit)) if node else None
-
-
-def _get_degree(given: Parameters, by: str) -> Plan | None:
-    node, direction = given.pop("node", None), given.pop("direction", "out")
-    return (1, single.degree, (direction, node, by)) if node and direction in ("out", "in") else None
-
-
-def _get_adjacent(given: Parameters, by: str) -> Plan | None:
-    source, target = given.pop("source", None), given.pop("target", None)
-    return (1, single.adjacent, (source, target, by)) if source and target else None
-
-
-_GET_PLANNERS: dict[str, Callable[[Parameters, str], Plan | None]] = {
-    "successors": partial(_get_neighbours, "out"),
-    "predecessors": partial(_get_neighbours, "in"),
-    "degree": _get_degree,
-    "adjacent": _get_adjacent,
-}
-
-
-QUICK_ROUTES = frozenset(_GET_PLANNERS)
-
-
-def _unquoted(value: str) -> str:
-    """As `unquote_plus`, but quicker. Here %41 is decoded as \\x41."""
-    if value.isascii() and "\\" not in value:
-        try:
-            octets = value.replace("+", " ").replace("%", "\\x").encode().decode("unicode_escape")
-            return octets.encode("latin-1").decode()
-        except UnicodeError:
-            pass
-    return unquote_plus(value)
-
-
-def plan_get(route: str, query: bytes) -> Plan | None:
-    if route not in _GET_PLANNERS:
+def through_the_lane(
+    lane: Lane, exchange: Exchange, scope: Scope, body: bytes, as_arrow: bool
+) -> Reply | None:
+    """For other ASGI servers, the access log, and odd HTTP: put the request in a form that it reads."""
+    query = scope["query_string"]
+    if len(body) > MOST_BODY_BYTES or b" " in query or not scope["path"].endswith(ROUTES):
         return None
-    given = {}
-    for pair in query.decode("latin-1").split("&"):
-        key, _, value = pair.partition("=")
-        if key in given:
-            return None
-        given[key] = _unquoted(value) if "%" in value or "+" in value else value
-    by = given.pop("by", "id")
-    plan = _GET_PLANNERS[route](given, by)
-    return plan if by in _BY and not given else None  # Whatever is left was not understood.
+    request = b"%b %b?%b HTTP/1.1\r\naccept: %b\r\ncontent-length: %d\r\n\r\n%b" % (
+        *(scope["method"].encode(), quote(scope["path"]).encode(), query),
+        *(ARROW if as_arrow else JSON, len(body), body),
+    )
+    if not (answered := lane.answer_vetted(request)):
+        return None
+    answer, exchange.arcs, exchange.decode_ns = answered
+    head, _, content = answer.partition(b"\r\n\r\n")
+    _status, _date, *lines = head.split(b"\r\n")
+    return 200, [line.partition(b": ")[::2] for line in lines], content
 
 
 def _parsed(model: type[Model], body: bytes, settings: Settings) -> Model | None:

@@ -1,22 +1,26 @@
-"""The thin ASGI layer before FastAPI: access, body limits, metrics, and the fast path."""
+"""The thin ASGI layer before FastAPI: access, body limits, conditions, metrics, and the fast path."""
 
+import asyncio
 import hmac
 import logging
-from contextlib import suppress
+from functools import cached_property
 from time import perf_counter_ns
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from tightgraph.app.server.catalog import Served
 from tightgraph.app.server.http.body import Disconnected, check_json_size, read_body
-from tightgraph.app.server.http.context import Service, wants_arrow
-from tightgraph.app.server.http.fast_path import QUICK_ROUTES, plan_get, plan_post
-from tightgraph.app.server.http.responder import Exchange, Plan, Reply, problem_reply, send_reply
+from tightgraph.app.server.http.context import Service
+from tightgraph.app.server.http.fast_path import plan_post, through_the_lane
+from tightgraph.app.server.http.headers import headers_of, honouring_conditions, is_allowed_host, wants_arrow
+from tightgraph.app.server.http.responder import Exchange, problem_reply, send_reply
+from tightgraph.app.server.lane.lane import Lane
 from tightgraph.app.server.metrics.store import record
 from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.served import Served
+
+PAST_THE_LANE = "tightgraph.past_the_lane"  # true in a scope's state if the lane has given the request up
 
 _GRAPHS = "/v1/graphs/"
-_QUICK_BODY_BYTES = 1 << 15
 _OPEN_PATHS = ("/healthz", "/readyz")
 _PAGES = ("/", "/docs")
 
@@ -25,54 +29,39 @@ _access_log = logging.getLogger("tightgraph.access")
 
 class Gateway:
     def __init__(self, api: ASGIApp, service: Service, fast_path: bool = True) -> None:
-        self._api, self._fast_path = api, fast_path
+        self._api, self._fast_path = api, fast_path and service.settings.express_lane
         self._settings, self._catalog, self._responder = service.settings, service.catalog, service.responder
         self._token = service.settings.bearer_token()
-        self._logs_access = service.settings.access_log
-        self._quick_body_bytes = min(service.settings.max_body_bytes, _QUICK_BODY_BYTES)
         self._server_series = service.metrics.series_of("")
+
+    @cached_property
+    def lane(self) -> Lane | None:
+        """First ask for it on the event loop."""
+        if not self._fast_path:
+            return None
+        lane = Lane(self._settings, self._catalog)
+        lane.keep_up(asyncio.get_running_loop())
+        return lane
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._api(scope, receive, send)
-        exchange = Exchange()
-        (served, route), method = self._locate(scope["path"]), scope["method"]
+        exchange, headers = Exchange(receive), headers_of(scope)
+        served, route = self._locate(scope["path"])
+        send = honouring_conditions(exchange, scope["method"], headers, send)
         try:
-            if self._token and not self._is_let_in(scope):
-                await self._turn_away(exchange, scope, receive, send)
-            elif method == "POST":
-                await self._post(exchange, scope, receive, send, served, route)
-            elif (
-                served
-                and method == "GET"
-                and self._fast_path
-                and (plan := plan_get(route, scope["query_string"]))
-            ):
-                await self._responder.respond(exchange, send, served, plan)
-            else:
+            if not self._is_for_this_host(scope, headers):
+                problem = Problem(403, "this server does not answer to that Host; see its --allowed-hosts")
+                await send_reply(send, problem_reply(exchange, problem))
+            elif self._token and not self._is_let_in(scope):
+                await self._turn_away(exchange, scope, headers, send)
+            elif scope["method"] == "POST":
+                await self._post(exchange, scope, headers, send, served, route)
+            elif not await self._answers_in_the_lane(exchange, scope, send):
                 await self._pass_on(exchange, scope, receive, send)
         finally:
             self._account(exchange, scope, served, route)
         return None
-
-    def answer_at_once(self, scope: Scope, body: bytes) -> Reply | None:
-        """The fast path for a server that can do without a task. None leaves the request to `__call__`."""
-        exchange, plan = Exchange(), None
-        served, route = self._locate(scope["path"])
-        if not served or route not in QUICK_ROUTES or (self._token and not self._is_let_in(scope)):
-            return None
-        if scope["method"] == "GET":
-            plan = plan_get(route, scope["query_string"])
-        elif scope["method"] == "POST" and len(body) <= self._quick_body_bytes:
-            with suppress(Problem):
-                plan = self._plan_post(scope, dict(scope["headers"]), route, body)
-        if reply := plan and self._responder.at_once(exchange, served, plan):
-            self._account(exchange, scope, served, route)
-        return reply
-
-    def _plan_post(self, scope: Scope, headers: dict[bytes, bytes], route: str, body: bytes) -> Plan | None:
-        as_arrow = wants_arrow(headers.get(b"accept", b""))
-        return plan_post(route, scope["query_string"], body, as_arrow, self._settings)
 
     def _locate(self, path: str) -> tuple[Served | None, str]:
         if not path.startswith(_GRAPHS):
@@ -84,8 +73,17 @@ class Gateway:
         row = (served.series if served else self._server_series).row(route, scope["method"])
         elapsed = perf_counter_ns() - exchange.started
         record(row, exchange.status, elapsed, exchange.decode_ns, exchange.arcs)
-        if self._logs_access:
+        if self._settings.access_log:
             _log_access(scope, exchange.status, elapsed)
+
+    def _is_for_this_host(self, scope: Scope, headers: dict[bytes, bytes]) -> bool:
+        if not self._settings.allowed_hosts or scope["path"] in _OPEN_PATHS:
+            return True
+        if not is_allowed_host(host := headers.get(b"host", b""), self._settings.allowed_hosts):
+            return False
+        if self.lane:
+            self.lane.let_in(host)
+        return True
 
     def _is_let_in(self, scope: Scope) -> bool:
         for name, value in scope["headers"]:
@@ -95,29 +93,41 @@ class Gateway:
                 break
         return scope["path"] in _OPEN_PATHS
 
-    async def _turn_away(self, exchange: Exchange, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["path"] in _PAGES and b"text/html" in dict(scope["headers"]).get(b"accept", b""):
+    async def _turn_away(
+        self, exchange: Exchange, scope: Scope, headers: dict[bytes, bytes], send: Send
+    ) -> None:
+        if scope["path"] in _PAGES and b"text/html" in headers.get(b"accept", b""):
             # A browser cannot send the token until the page, which holds no data, has asked for it.
-            return await self._pass_on(exchange, {**scope, "needs_token": True}, receive, send)
+            return await self._pass_on(exchange, {**scope, "needs_token": True}, exchange.receive, send)
         problem = Problem(401, "send the header 'Authorization: Bearer TOKEN'")
         return await send_reply(send, problem_reply(exchange, problem))
+
+    async def _answers_in_the_lane(
+        self, exchange: Exchange, scope: Scope, send: Send, body: bytes = b"", as_arrow: bool = False
+    ) -> bool:
+        if not self.lane or scope.get("state", {}).get(PAST_THE_LANE):
+            return False
+        if reply := through_the_lane(self.lane, exchange, scope, body, as_arrow):
+            await send_reply(send, reply)
+        return bool(reply)
 
     async def _post(
         self,
         exchange: Exchange,
         scope: Scope,
-        receive: Receive,
+        headers: dict[bytes, bytes],
         send: Send,
         served: Served | None,
         route: str,
     ) -> None:
-        headers, plan = dict(scope["headers"]), None
+        as_arrow, plan = wants_arrow(headers.get(b"accept", b"")), None
         try:
-            body = await read_body(
-                receive, headers.get(b"content-length", b""), self._settings, self._responder
-            )
+            declared = headers.get(b"content-length", b"")
+            body = await read_body(exchange.receive, declared, self._settings, self._responder)
+            if await self._answers_in_the_lane(exchange, scope, send, body, as_arrow):
+                return None
             if served and self._fast_path:
-                plan = self._plan_post(scope, headers, route, body)
+                plan = plan_post(route, scope["query_string"], body, as_arrow, self._settings)
             if not plan:
                 check_json_size(body, self._settings)
         except Problem as problem:
@@ -126,6 +136,7 @@ class Gateway:
             exchange.status = 400
             return None
         if served and plan:
+            exchange.varies = True
             return await self._responder.respond(exchange, send, served, plan)
 
         async def replay() -> Message:

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from time import perf_counter_ns
 from typing import Any
 
-from starlette.types import Send
+from starlette.types import Receive, Send
 
 from tightgraph.app.server.catalog import Served
+from tightgraph.app.server.http.stopping import run_while_wanted
 from tightgraph.app.server.problems import MEDIA_TYPE, Problem, as_problem
 from tightgraph.app.server.queries.answer import Answer, Limits, Query, Text
 from tightgraph.app.server.settings import Settings
@@ -35,16 +36,19 @@ Reply = tuple[int, Headers, bytes]  # status, headers and body
 class Exchange:
     """One request, and what the metrics will say of it."""
 
-    __slots__ = ("arcs", "decode_ns", "started", "status")
+    __slots__ = ("arcs", "decode_ns", "receive", "started", "status", "varies")
 
-    def __init__(self) -> None:
-        self.started = perf_counter_ns()
+    def __init__(self, receive: Receive) -> None:
+        self.started, self.receive = perf_counter_ns(), receive
+        self.varies = False  # whether Accept chose the answer's form
         self.status = 200
         self.arcs = self.decode_ns = 0
 
 
-def problem_reply(exchange: Exchange, problem: Problem, *extra: tuple[bytes, bytes]) -> Reply:
-    exchange.status, body = problem.status, problem.body()
+def problem_reply(exchange: Exchange | None, problem: Problem, *extra: tuple[bytes, bytes]) -> Reply:
+    if exchange:
+        exchange.status = problem.status
+    body = problem.body()
     headers = [(b"content-type", MEDIA_TYPE.encode()), (b"content-length", b"%d" % len(body)), *extra]
     headers += [(name.encode(), value.encode()) for name, value in problem.headers.items()]
     return problem.status, headers, body
@@ -77,6 +81,7 @@ def _headers(exchange: Exchange, served: Served, answer: Answer, size: int) -> H
         (b"content-length", b"%d" % size),
         (b"server-timing", timing),
         served.etag,
+        *[(b"vary", b"Accept")] * exchange.varies,
     ]
 
 
@@ -106,7 +111,7 @@ class Responder:
             arcs=min(_LOOP_LIMITS.arcs, settings.max_arcs),
             name_bytes=min(_LOOP_LIMITS.name_bytes, settings.max_name_bytes),
         )
-        self._free_slots = settings.max_heavy
+        self._free_slots, self._timeout = settings.max_heavy, settings.query_timeout
         self._threads = ThreadPoolExecutor(max(2, usable_cores() // settings.workers), "heavy")
 
     @contextmanager
@@ -141,8 +146,8 @@ class Responder:
         headers = None
         try:
             with self.heavy_slot():
-                in_thread = asyncio.get_running_loop().run_in_executor
-                answer = await in_thread(self._threads, _run, served, self._limits, query, arguments)
+                work = (_run, served, self._limits, query, arguments)
+                answer = await run_while_wanted(self._threads, exchange.receive, self._timeout, *work)
                 headers = _headers(exchange, served, answer, sum(map(len, answer.parts)))
                 await send({"type": "http.response.start", "status": 200, "headers": headers})
                 await _send_in_pieces(send, answer.parts)

@@ -5,22 +5,23 @@ import os
 import signal
 import socket
 import threading
-from functools import partial
 from multiprocessing.connection import Connection as Pipe
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import uvicorn
 
 from tightgraph.app.server.assembly import create_gateway, create_service, load
 from tightgraph.app.server.http.context import Service
-from tightgraph.app.server.process.protocol import Connection
+from tightgraph.app.server.http.gateway import Gateway
+from tightgraph.app.server.process.protocol import Connection, Peers
+from tightgraph.app.server.process.relay import telling_relays
 from tightgraph.app.server.settings import Settings
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
 
-KEEP_ALIVE_SECONDS = 75  # longer than clients and proxies keep theirs, so that they are the ones to close
+_NEVER = 10**8  # seconds; uvicorn does not see the lane's requests, so `Connection` judges what is idle
 
 
 class Report(NamedTuple):
@@ -42,11 +43,37 @@ def _examples(service: Service) -> dict[str, str | None]:
 
 
 class _Server(uvicorn.Server):
-    supervisor = 0
+    def __init__(self, gateway: Gateway, settings: Settings, supervisor: int) -> None:
+        self._gateway, self._settings, self._supervisor = gateway, settings, supervisor
+        self._peers = Peers(set(), [])
+        config = uvicorn.Config(
+            telling_relays(gateway),
+            interface="asgi3",
+            loop="uvloop",
+            http=self._connect,  # type: ignore[arg-type]
+            ws="none",
+            lifespan="on",
+            log_config=None,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            timeout_keep_alive=_NEVER,
+            timeout_graceful_shutdown=settings.drain_timeout,
+        )
+        super().__init__(config)
+
+    def _connect(self, **uvicorns: Any) -> Connection:
+        lane = None if self._settings.access_log else self._gateway.lane  # The gateway writes that log.
+        return Connection(lane, self._settings.stall_timeout, self._peers, **uvicorns)
 
     async def on_tick(self, counter: int) -> bool:
-        is_orphan = os.getppid() != self.supervisor
+        is_orphan = os.getppid() != self._supervisor
         return await super().on_tick(counter) or is_orphan
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        for connection in list(self._peers.open):
+            connection.leave_to_uvicorn()
+        await super().shutdown(sockets)
 
 
 def run_worker(
@@ -72,21 +99,5 @@ def run_worker(
         reports.send(Report(error=str(error)))
         return
     start = threading.Thread(target=load_and_report, daemon=True).start if is_first else load_and_report
-    gateway = create_gateway(service, start)
-    config = uvicorn.Config(
-        gateway,
-        loop="uvloop",
-        http=partial(Connection, gateway, settings.stall_timeout),  # type: ignore[arg-type]
-        ws="none",
-        lifespan="on",
-        log_config=None,
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        timeout_keep_alive=KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=settings.drain_timeout,
-    )
     logging.getLogger("uvicorn.access").propagate = False
-    server = _Server(config)
-    server.supervisor = supervisor
-    server.run([listener])
+    _Server(create_gateway(service, start), settings, supervisor).run([listener])

@@ -16,14 +16,18 @@ from nanoarrow.c_array_stream import CArrayStream
 from nanoarrow.ipc import StreamWriter
 
 from tightgraph.app.server.queries.answer import Text
+from tightgraph.codec.jit import inline
 from tightgraph.loaders.dictionary import Names
 
 UTC_TIME = "timestamp"  # in microseconds
 
 _CONTINUATION = b"\xff" * 4
-_END = _CONTINUATION + bytes(4)
+END = _CONTINUATION + bytes(4)
 _NO_NULLS = np.empty(0, np.uint8)
 _V5, _RECORD_BATCH = 4, 3
+
+# Places in what `_batch_message` packs, for a kernel that fills in a template.
+BODY_BYTES_AT, ROWS_AT, _ARRAYS_AT, PAIR_BYTES = 32, 64, 80, 16
 
 
 class Column(NamedTuple):
@@ -83,7 +87,7 @@ def _schema_message(fields: tuple[tuple[str, Any], ...], metadata: tuple[tuple[s
     sink = io.BytesIO()
     with StreamWriter.from_writable(sink) as writer:
         writer.write_stream(CArrayStream.from_c_arrays([], schema.modify(metadata=dict(metadata))))
-    return sink.getvalue().removesuffix(_END)
+    return sink.getvalue().removesuffix(END)
 
 
 def _batch_message(
@@ -104,6 +108,14 @@ def _batch_message(
     return _CONTINUATION + len(message).to_bytes(4, "little") + message
 
 
+@inline
+def message_places(end: int, arrays: int, buffers: int) -> tuple[int, int, int]:
+    """From where a batch's message ends, where it starts and where it describes its arrays and buffers."""
+    buffers_at = end - PAIR_BYTES * buffers
+    arrays_at = buffers_at - 8 - PAIR_BYTES * arrays
+    return arrays_at - _ARRAYS_AT, arrays_at, buffers_at
+
+
 def arrow_stream(columns: dict[str, Column], metadata: dict[str, str] | None = None) -> list[Text]:
     """The parts of a stream of one record batch."""
     body: list[Text] = []
@@ -119,4 +131,4 @@ def arrow_stream(columns: dict[str, Column], metadata: dict[str, str] | None = N
                 position += size + -size % 8
     fields = tuple((name, column.kind) for name, column in columns.items())
     schema = _schema_message(fields, tuple(metadata.items()) if metadata else ())
-    return [schema, _batch_message(lengths_and_nulls, starts_and_sizes, position), *body, _END]
+    return [schema, _batch_message(lengths_and_nulls, starts_and_sizes, position), *body, END]

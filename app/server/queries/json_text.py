@@ -4,8 +4,8 @@ import numpy as np
 import orjson
 
 from tightgraph.app.server.queries.answer import Text
-from tightgraph.codec.jit import inline, kernel
-from tightgraph.codec.jit.intrinsics import get, put
+from tightgraph.codec.jit import inline, kernel, subroutine
+from tightgraph.codec.jit.intrinsics import get, load_word, put, store_word
 from tightgraph.codec.jit.packing import I64, U8, U32
 from tightgraph.loaders.dictionary import FrontCoded, Names
 from tightgraph.loaders.dictionary.printing import INTEGER_ROOM, integer_width, write_integer
@@ -15,6 +15,7 @@ _ORJSON_BELOW = 2048  # it is the quicker to call, but holds the GIL
 _FEW_NAMES, _FEW_NAME_BYTES = 256, 1 << 14
 _ONE_PRESENT = np.zeros(1, np.int64)
 _NULL, _HEX = (np.frombuffer(text, np.uint8) for text in (b"null", b"0123456789abcdef"))
+_ONES, _TOP_BITS = 0x0101010101010101, ~0x7F7F7F7F7F7F7F7F
 _OPEN, _CLOSE, _COMMA, _QUOTE, _BACKSLASH = b'[],"\\'
 
 
@@ -38,7 +39,7 @@ def _close(text: U8, position: int, items: int) -> int:
 
 
 @kernel
-def _write_counts(counts: I64, text: U8) -> int:
+def write_counts(counts: I64, text: U8) -> int:
     position = _emit(text, 0, _OPEN)
     for count in counts:
         position = (
@@ -47,24 +48,52 @@ def _write_counts(counts: I64, text: U8) -> int:
     return _close(text, position, len(counts))
 
 
+@inline
+def write_integer_list(ids: np.ndarray, text: U8, position: int) -> int:
+    position = _emit(text, position, _OPEN)
+    for node in ids:
+        position = write_integer(text, position, np.int64(node)) + 1  # type: ignore[arg-type]
+        put(text, position - 1, _COMMA)
+    return _close(text, position, len(ids))
+
+
 @kernel
-def _write_integer_lists(counts: I64, offsets: I64, ids: np.ndarray, text: U8) -> int:
+def write_integer_lists(counts: I64, offsets: I64, ids: np.ndarray, text: U8) -> int:
     position = _emit(text, 0, _OPEN)
     for row in range(len(counts)):
         if counts[row] < 0:
             position = _null(text, position)
-            continue
-        position = _emit(text, position, _OPEN)
-        for node in ids[offsets[row] : offsets[row + 1]]:
-            position = write_integer(text, position, np.int64(node)) + 1  # type: ignore[arg-type]
-            put(text, position - 1, _COMMA)
-        position = _emit(text, _close(text, position, offsets[row + 1] - offsets[row]), _COMMA)
+        else:
+            position = write_integer_list(ids[offsets[row] : offsets[row + 1]], text, position)
+            position = _emit(text, position, _COMMA)
     return _close(text, position, len(counts))
 
 
 @inline
-def _write_string(name: U8, text: U8, position: int) -> int:
+def _needs_escape(word: int) -> bool:
+    """Whether one of eight bytes is a control character, a quote or a backslash."""
+    borrows = (word - 32 * _ONES) | ((word ^ _QUOTE * _ONES) - _ONES) | ((word ^ _BACKSLASH * _ONES) - _ONES)
+    return borrows & ~word & _TOP_BITS != 0
+
+
+@inline
+def _copy_if_plain(name: U8, text: U8, position: int) -> bool:
+    """Eight bytes at a time, the last eight overlapping those before."""
+    if len(name) < 8 or position + len(name) > len(text):
+        return False
+    is_plain = True
+    for start in range(0, len(name), 8):
+        start = min(start, len(name) - 8)
+        is_plain &= not _needs_escape(load_word(name, start))
+        store_word(text, position + start, load_word(name, start))
+    return is_plain
+
+
+@subroutine
+def write_string(name: U8, text: U8, position: int) -> int:
     position = _emit(text, position, _QUOTE)
+    if _copy_if_plain(name, text, position):
+        return _emit(text, position + len(name), _QUOTE)
     for i in range(len(name)):
         byte = get(name, i)
         if byte < 32:
@@ -77,17 +106,24 @@ def _write_string(name: U8, text: U8, position: int) -> int:
     return _emit(text, position, _QUOTE)
 
 
+@inline
+def write_name_list(starts: I64, names: U8, text: U8, position: int) -> int:
+    """The names between neighbouring `starts`."""
+    position = _emit(text, position, _OPEN)
+    for i in range(len(starts) - 1):
+        position = _emit(text, write_string(names[starts[i] : starts[i + 1]], text, position), _COMMA)
+    return _close(text, position, len(starts) - 1)
+
+
 @kernel
-def _write_name_lists(counts: I64, offsets: I64, starts: I64, names: U8, text: U8) -> int:
+def write_name_lists(counts: I64, offsets: I64, starts: I64, names: U8, text: U8) -> int:
     position = _emit(text, 0, _OPEN)
     for row in range(len(counts)):
         if counts[row] < 0:
             position = _null(text, position)
-            continue
-        position = _emit(text, position, _OPEN)
-        for i in range(offsets[row], offsets[row + 1]):
-            position = _emit(text, _write_string(names[starts[i] : starts[i + 1]], text, position), _COMMA)
-        position = _emit(text, _close(text, position, offsets[row + 1] - offsets[row]), _COMMA)
+        else:
+            position = write_name_list(starts[offsets[row] : offsets[row + 1] + 1], names, text, position)
+            position = _emit(text, position, _COMMA)
     return _close(text, position, len(counts))
 
 
@@ -100,7 +136,7 @@ def _write_few_names(table_at: int, indexes: U32, buffer: U8) -> int:
         length = read_name(table_at, np.int64(index), name)  # type: ignore[arg-type]
         if length < 0 or position + 6 * length + 4 > len(text):
             return 0
-        position = _emit(text, _write_string(name[:length], text, position), _COMMA)
+        position = _emit(text, write_string(name[:length], text, position), _COMMA)
     return _close(text, position, len(indexes))
 
 
@@ -121,9 +157,9 @@ def json_lists(counts: np.ndarray, offsets: np.ndarray, ids: np.ndarray | Names)
     frame = 5 * len(counts) + 2 + INTEGER_ROOM
     if isinstance(ids, Names):
         text = np.empty(6 * len(ids.data) + 3 * ids.size + frame, np.uint8)
-        return text.data[: _write_name_lists(counts, offsets, ids.offsets, ids.data, text)]
+        return text.data[: write_name_lists(counts, offsets, ids.offsets, ids.data, text)]
     text = np.empty(len(ids) * (integer_width(ids) + 1) + frame, np.uint8)
-    return text.data[: _write_integer_lists(counts, offsets, ids, text)]
+    return text.data[: write_integer_lists(counts, offsets, ids, text)]
 
 
 def json_list(ids: np.ndarray | Names) -> Text:
@@ -136,7 +172,7 @@ def json_list(ids: np.ndarray | Names) -> Text:
 def json_counts(counts: np.ndarray) -> memoryview:
     """An array of counts, with null for negative ones."""
     text = np.empty(21 * len(counts) + 2 + INTEGER_ROOM, np.uint8)
-    return text.data[: _write_counts(counts, text)]
+    return text.data[: write_counts(counts, text)]
 
 
 def json_flags(flags: np.ndarray) -> bytes:
