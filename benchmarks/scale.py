@@ -52,7 +52,9 @@ def _built(folder: Path, codec: str, arcs: int) -> tuple[Path, float, int]:
 
 def _check(server: Running, graph: Graph) -> None:
     generator, rng = Generator("web", graph.nodes, _SEED), np.random.default_rng(0)
-    with httpx.Client(base_url=f"{server.url}/v1/graphs/{graph.name}", trust_env=False) as client:
+    with httpx.Client(
+        base_url=f"{server.url}/v1/graphs/{graph.name}", trust_env=False, timeout=300
+    ) as client:
         for stripe in np.linspace(0, generator.stripes - 1, _CHECKED_STRIPES).astype(int).tolist():
             lists = generator.lists_of(stripe)
             rows = np.append(rng.integers(0, lists.size, _CHECKED_A_STRIPE - 1), lists.size - 1)

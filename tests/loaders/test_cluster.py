@@ -166,6 +166,8 @@ def test_many_chunks_and_a_stored_input(tmp_path, cluster):
     assert remote == local
     build([tmp_path / "local.tg"], tmp_path / "again.tg", BuildOptions(scheduler=cluster.address))
     assert (tmp_path / "again.tg").read_bytes() == local
+    local, remote = both_ways(tmp_path, tmp_path / "again.tg", cluster, codec="tight")
+    assert remote == local  # Its codes are learnt from all the chunks.
 
 
 def test_an_empty_graph(tmp_path, cluster):
