@@ -73,6 +73,7 @@ def _first_lists(decoder: Decoder) -> None:
         decoder.lists(last, _LIMITS.arcs)
         for node in last.repeat(2).tolist():  # A thread's first query sets up its scratch, by another route.
             decoder.neighbours(node, _LIMITS.arcs)
+            decoder.page(node, 0, 1)
 
 
 def first_answer(graph: Graph) -> None:
@@ -121,6 +122,7 @@ def _lists(graph: Graph) -> None:
         batch.degrees(graph, _LIMITS, direction, sample, "index", False)
         with suppress(TooLarge):
             single.neighbours(graph, _LIMITS, direction, node, "index", 0, None)
+            graph.decoder(direction).in_stored_order().positions_of(graph.nodes - 1, sample)
         batch.neighbours(graph, _LIMITS, direction, sample, "index", 1, True)
 
 
