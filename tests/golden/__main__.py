@@ -1,15 +1,43 @@
+import random
 import tempfile
 from pathlib import Path
 
-from tests.golden import FOLDER, GOLDEN
-from tightgraph.loaders.building.build import BuildOptions, build
-from tightgraph.loaders.disk.container import FORMAT_VERSION
+import pandas as pd
 
-(folder := FOLDER / f"v{FORMAT_VERSION}").mkdir(exist_ok=True)
-for name, golden in GOLDEN.items():
-    if not (path := folder / f"{name}.tg").exists():
+import tightgraph
+from tests.golden import FOLDER, GOLDEN
+from tests.golden.valued import VALUED, digest_of
+from tests.support.graphs import store, web_like
+from tests.support.rows import write_rows
+from tests.support.tight import with_every_record
+
+
+def write_plain(path, scratch):
+    golden = GOLDEN[path.stem]
+    rows = [(*arc, {}) for arc in golden.arcs()]
+    tightgraph.build(write_rows(scratch / "arcs.tsv", rows), path, **golden.options)
+
+
+def write_valued(path, scratch):
+    golden, scores = VALUED[path.stem], None
+    if golden.has_scores:
+        scores = scratch / "scores.tsv"
+        pd.DataFrame(golden.scores(), dtype=object).to_csv(scores, sep="\t", index_label="target")
+    arcs = write_rows(scratch / "arcs.tsv", golden.rows())
+    tightgraph.build(arcs, path, values=golden.names, scores=scores, **golden.options)
+
+
+def write_tight_records(path, scratch):
+    rows = with_every_record(random.Random(1), web_like(6200))
+    rows[2048:4096] = [[]] * 2048
+    store(path, rows, "tight", predecessors=False)
+    print("digest", digest_of(rows))
+
+
+WRITERS = {f"v1/{name}": write_plain for name in GOLDEN} | {f"v2/{name}": write_valued for name in VALUED}
+for name, write in (WRITERS | {"v2/tight-records": write_tight_records}).items():
+    if not (path := FOLDER / f"{name}.tg").exists():
+        path.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory() as scratch:
-            edges = Path(scratch, "edges.tsv")
-            edges.write_text("source\ttarget\n" + "".join(f"{s}\t{t}\n" for s, t in golden.arcs()))
-            build([edges], path, BuildOptions(**golden.options))
-        print(path.name, path.stat().st_size)
+            write(path, Path(scratch))
+        print(name, path.stat().st_size)
