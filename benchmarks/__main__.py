@@ -20,6 +20,7 @@ USUAL = (
     "tight",
     "orderings",
     "building",
+    "storing",
     "first_start",
     "ranking",
 )
