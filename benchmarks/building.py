@@ -1,56 +1,61 @@
-"""From shuffled text to a `.tg` file, at two sizes, as the command does it."""
+"""From shuffled text to a `.tg` file, as the command does it: here, on Dask, and in the first release."""
 
-import os
+import filecmp
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.processes import measure_command
-from benchmarks.report import table
-from tightgraph.codec.common.context import BuildContext
-from tightgraph.loaders.building.generate import STRIPE, Generator
-from tightgraph.loaders.dictionary.printing import pair_lines
+from benchmarks.first_release import COMMIT, first_release
+from benchmarks.graphs import shuffled_arcs, write_arcs
+from benchmarks.processes import TIGHTGRAPH, Usage, measure_command
+from benchmarks.report import captioned, table
+from tightgraph.codec.common.context import usable_cores
+from tightgraph.codec.common.errors import GraphError
 
 _SIZES = (10_000_000, 100_000_000)
-_STEP = 1 << 20
+_PARTS = 16
+_ROUNDS = 3
+HEADER = ("Build", "Arcs", "Seconds", "Million arcs a second", "Peak GB")
 
 
-def nodes_for(arcs: int) -> int:
-    """Enough nodes for a generated web graph to have about that many arcs, and no fewer."""
-    sample = Generator("web", 1 << 24, 1)
-    per_stripe = np.mean([len(sample.lists_of(stripe).targets) for stripe in range(64)])
-    return int(1.03 * arcs / per_stripe * STRIPE)
+def write_parts(folder: Path, arcs: int) -> Path:
+    (parts := folder / f"{arcs}-arcs").mkdir()
+    for number, ends in enumerate(np.array_split(shuffled_arcs(arcs), _PARTS)):
+        write_arcs(parts / f"part-{number}.tsv", ends)
+    return parts
 
 
-def _write_shuffled(path: Path, arcs: int) -> None:
-    runs = list(Generator("web", nodes_for(arcs), 1).source(BuildContext()).runs())
-    degrees = np.concatenate([run.degrees for run in runs])
-    sources = np.arange(len(degrees), dtype=np.uint32).repeat(degrees)
-    targets = np.concatenate([run.targets for run in runs])
-    del runs
-    order = np.arange(len(targets), dtype=np.uint32)
-    np.random.default_rng(1).shuffle(order)
-    with path.open("wb") as file:
-        for start in range(0, arcs, _STEP):
-            chosen = order[start : min(start + _STEP, arcs)]
-            file.write(pair_lines(sources[chosen], targets[chosen]))
+def build_parts(parts: Path, output: Path, *flags: object, program: Sequence[str] = TIGHTGRAPH) -> Usage:
+    return measure_command("build", parts, "-o", output, "--memory", "2G", *flags, program=program)
 
 
-def _children_cpu_seconds() -> float:
-    times = os.times()
-    return times.children_user + times.children_system
+def row_of(name: str, arcs: int, usage: Usage) -> tuple[str, ...]:
+    rate = arcs / usage.seconds / 1e6
+    return name, f"{arcs:,}", f"{usage.seconds:.1f}", f"{rate:.1f}", f"{usage.peak_bytes / 1e9:.2f}"
 
 
 def run(path: Path, folder: Path) -> str:
-    text, rows = folder / "arcs.tsv", []
-    build = ("build", text, "-o", folder / "arcs.tg", "--memory", "2G")
-    _write_shuffled(text, 1_000_000)
-    measure_command(*build)  # Compiles the kernels.
-    for arcs in _SIZES:
-        _write_shuffled(text, arcs)
-        before = _children_cpu_seconds()
-        seconds, peak = measure_command(*build)
-        times = (f"{seconds:.1f}", f"{_children_cpu_seconds() - before:.1f}")
-        rates = (f"{arcs / seconds / 1e6:.1f}", f"{seconds / arcs * 1e9:.0f}")
-        rows.append((f"{arcs:,}", *times, *rates, f"{peak / 1e9:.2f}"))
-    return table(("Arcs", "seconds", "CPU seconds", "million arcs/s", "ns an arc", "peak GB"), rows)
+    from distributed import LocalCluster
+
+    (folder / "release").mkdir()
+    with LocalCluster(
+        n_workers=usable_cores(), threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        ways: dict[str, tuple[Sequence[str], Sequence[str]]] = {
+            "On all cores": (TIGHTGRAPH, ()),
+            f"The same with commit {COMMIT}": (first_release(folder / "release"), ()),
+            "On Dask, with a worker for each core": (TIGHTGRAPH, ("--scheduler", cluster.scheduler_address)),
+        }
+        outputs, rows = {name: folder / f"{number}.tg" for number, name in enumerate(ways)}, []
+        for arcs in _SIZES:
+            parts = write_parts(folder, arcs)
+            rounds = [  # The very first compiles kernels, and the median passes over it.
+                {name: build_parts(parts, outputs[name], *flags, program=run) for name, (run, flags) in ways.items()}
+                for _ in range(_ROUNDS)
+            ]
+            if not all(filecmp.cmp(folder / "0.tg", output, shallow=False) for output in outputs.values()):
+                raise GraphError("the builds wrote different files")
+            rows += [row_of(name, arcs, sorted(used[name] for used in rounds)[_ROUNDS // 2]) for name in ways]
+    caption = "All three write the same bytes. On Dask, the peak is that of the `build` process alone."
+    return captioned(caption, table(HEADER, rows))
