@@ -46,38 +46,49 @@ def rehearse_beside_a_build() -> None:
 
 
 class Warmer:
-    """Called with each graph before it is served. One that comes later waits for all its kernels."""
+    """Called with each graph before it is served.
+
+    While a server is starting or catching up, kernels that are not cached are put off, and a query compiles
+    what it needs, off the event loop. Once it has them all, a newcomer waits for its own.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._lock_file = folder / "compiling"
-        self._is_starting = False
-        self._put_off: list[list[Work]] = []
+        self._put_off: list[list[Work]] | None = None  # None once it has caught up
+        self._changing = threading.Lock()
 
     def __call__(self, graph: Graph) -> None:
         warm.first_answer(graph)
         if steps := _uncached([partial(step, graph) for step in (lane.prepare, *warm.LATER_STEPS)]):
-            if self._is_starting:
-                self._put_off.append(steps)
-            else:
-                self._compile(steps)
+            with self._changing:
+                if self._put_off is not None:
+                    self._put_off.append(steps)
+                    return
+            self._compile(steps)
 
     @contextmanager
     def starting(self) -> Iterator[None]:
-        """Within this, what is not cached is put off. A query compiles what it needs, off the event loop."""
-        self._is_starting = True
+        self._put_off = []
         with event.install_listener("numba:compile", _CompileNotice()):
             yield
-        self._is_starting = False
-        if self._put_off:
-            threading.Thread(target=self._catch_up, name="warming", daemon=True).start()
+        if steps := self._next():
+            threading.Thread(target=self._catch_up, args=(steps,), name="warming", daemon=True).start()
 
-    def _catch_up(self) -> None:
+    def _next(self) -> list[Work]:
+        with self._changing:
+            if self._put_off:
+                return self._put_off.pop(0)
+            self._put_off = None
+            return []
+
+    def _catch_up(self, steps: list[Work]) -> None:
         _log.info("compiling the other kernels in the background; a query that needs one will wait for it")
-        while self._put_off:
+        while steps:
             try:
-                self._compile(self._put_off.pop(0))
+                self._compile(steps)
             except Exception as error:  # A query that meets the same will report it.
                 _log.warning("a trial query failed: %s", error)
+            steps = self._next()
         _log.info("all kernels are compiled")
 
     def _compile(self, steps: list[Work]) -> None:
