@@ -51,7 +51,10 @@ def run(path: Path, folder: Path) -> str:
         for arcs in _SIZES:
             parts = write_parts(folder, arcs)
             rounds = [  # The very first compiles kernels, and the median passes over it.
-                {name: build_parts(parts, outputs[name], *flags, program=run) for name, (run, flags) in ways.items()}
+                {
+                    name: build_parts(parts, outputs[name], *flags, program=run)
+                    for name, (run, flags) in ways.items()
+                }
                 for _ in range(_ROUNDS)
             ]
             if not all(filecmp.cmp(folder / "0.tg", output, shallow=False) for output in outputs.values()):

@@ -1,9 +1,6 @@
 """From `serve links.csv` to its first answer with every cache empty, beside the first release."""
 
 import shutil
-import subprocess
-import sys
-import tarfile
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -18,14 +15,19 @@ _ROUNDS = 3
 
 
 def _this_version(folder: Path) -> list[str]:
-    shutil.copytree(ROOT / "src/tightgraph", folder / "tightgraph", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "src/tightgraph", folder / "tightgraph", ignore=shutil.ignore_patterns("__pycache__")
+    )
     return command_in(folder, "tightgraph")
 
 
 def _seconds(unpack: Callable[[Path], list[str]], parent: Path) -> float:
     folder = Path(tempfile.mkdtemp(dir=parent))
     (folder / "links.csv").write_text("source,target\nada,bob\nada,cy\nbob,cy\n")
-    command, env = [*unpack(folder), "serve", folder / "links.csv"], {"TIGHTGRAPH_CACHE_DIR": str(folder / "cache")}
+    command, env = (
+        [*unpack(folder), "serve", folder / "links.csv"],
+        {"TIGHTGRAPH_CACHE_DIR": str(folder / "cache")},
+    )
     with running(command, "/v1/graphs/links/successors?node=ada", env) as server:
         return server.seconds_to_ready
 

@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 
 from benchmarks.graphs import social_graphs
-from benchmarks.processes import TIGHTGRAPH, require_programs, running, wrk
+from benchmarks.processes import TIGHTGRAPH, require_programs, running, wait_for_lane, wrk
 from benchmarks.report import captioned, table
 from tightgraph import build
 
@@ -28,6 +28,7 @@ def _rows(source: Path, is_social: bool, folder: Path) -> list[tuple[str, ...]]:
     pairs = np.random.default_rng(1).choice(graph.ids_of()[graph.degrees() > 0], (5000, 2)).tolist()
     rows = []
     with running([*TIGHTGRAPH, "serve", folder / "g.tg"]) as server:
+        wait_for_lane(server, "g")
         for name, query in _QUERIES.items():
             requests = ["/v1/graphs/g/" + query.format(*pair) for pair in pairs]
             answers = [orjson.loads(urlopen(server.url + request).read()) for request in requests[:_SAMPLED]]

@@ -10,9 +10,18 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from benchmarks.building import nodes_for
-from benchmarks.processes import TIGHTGRAPH, Running, peak_memory, require_programs, running, wrk
-from benchmarks.report import ratio, table
+from benchmarks.graphs import nodes_for
+from benchmarks.memory_cap import from_disk
+from benchmarks.processes import (
+    TIGHTGRAPH,
+    Running,
+    peak_memory,
+    require_programs,
+    running,
+    wait_for_lane,
+    wrk,
+)
+from benchmarks.report import captioned, ratio, table
 from benchmarks.serving_large import get_rates
 from benchmarks.stability import seconds_to_ready
 from benchmarks.yardsticks import batch_time, csr_time, random_batches
@@ -27,6 +36,7 @@ _SIZES = (100_000_000, 1_500_000_000)  # enough for a stream of 3 bits an arc to
 _CODECS = ("bv", "tight", "lm")
 _MEMORY = 4 << 30
 _SEED = 1
+_PLAIN = "Plain arrays"
 _CHECKED_STRIPES, _CHECKED_A_STRIPE = 200, 500
 
 
@@ -66,7 +76,7 @@ def _check(server: Running, graph: Graph) -> None:
 
 def _private_megabytes(server: Running, graph: Graph) -> str:
     nodes = np.concatenate(random_batches(graph.nodes, 200_000))
-    wrk(server, [f"/v1/graphs/{graph.name}/successors?node={node}" for node in nodes], 10)
+    wrk(server, [f"/v1/graphs/{graph.name}/successors?node={node}" for node in nodes], 5)
     return f"{server.private_bytes() / 1e6:.0f}"
 
 
@@ -80,47 +90,48 @@ def _uncompressed(graph: Graph) -> Lists:
     return lists
 
 
+def _builds(built: Sequence[tuple[Path, float, int]]) -> str:
+    rows = []
+    for path, seconds, peak in built:
+        graph = open_graph(path)
+        size = (f"{graph.nodes:,}", f"{graph.arcs:,}", f"{graph.info()['bits_per_arc']['total']:.2f}")
+        cost = (f"{seconds:.0f}", f"{graph.arcs / seconds / 1e6:.1f}", f"{peak / 1e9:.2f}")
+        rows.append((f"`{graph.storage.codec}`", *size, *cost))
+    header = ("Codec", "Nodes", "Arcs", "Bits per arc", "Seconds", "Million arcs a second", "Peak GB")
+    return captioned("Generating a sorted stream and encoding it.", table(header, rows))
+
+
+def _lists(paths: Sequence[Path]) -> str:
+    graphs = list(map(open_graph, paths))
+    batches = random_batches(graphs[0].nodes, 2_000_000)  # Too many for the caches to hold between rounds.
+    contenders = {f"`{graph.storage.codec}`": batch_time(graph.successors_many, batches) for graph in graphs}
+    times = medians({_PLAIN: csr_time(_uncompressed(graphs[0]), batches), **contenders}, rounds=5)
+    rows = ((name, f"{ns:,.0f}", ratio(ns, times[_PLAIN])) for name, ns in times.items())
+    header = ("Form", "Nanoseconds a list", "Against plain arrays")
+    return captioned("Random lists of the larger graph, in batches from Python.", table(header, rows))
+
+
+def _served(paths: Sequence[Path]) -> str:
+    """All but the last are generated."""
+    rows = []
+    for path in paths:
+        graph = open_graph(path)
+        with running([*TIGHTGRAPH, "serve", path]) as server:
+            if path != paths[-1]:
+                _check(server, graph)
+            wait_for_lane(server, graph.name)
+            private = _private_megabytes(server, graph)
+        rows.append((graph.name, f"{seconds_to_ready(path):.2f}", private))
+    checked = _CHECKED_STRIPES * _CHECKED_A_STRIPE
+    caption = f"Serving. For each codec, {checked:,} served lists equalled the generator's."
+    return captioned(caption, table(("Graph", "Seconds to ready", "A worker's private MB"), rows))
+
+
 def run(path: Path, folder: Path, codecs: Sequence[str] = ()) -> str:
     require_programs("wrk")
     folder.mkdir(parents=True, exist_ok=True)
-    builds, largest = [], {}
-    for codec in codecs or _CODECS:
-        for arcs in _SIZES:
-            largest[codec], seconds, peak = _built(folder, codec, arcs)
-            graph = open_graph(largest[codec])
-            size = (f"{graph.storage.bits['lists'] / 2**32:.2f}", graph.info()["bits_per_arc"]["total"])
-            cost = (f"{seconds:.0f}", f"{seconds / graph.arcs * 1e9:.0f}", f"{peak / 1e9:.2f}")
-            builds.append((codec, f"{graph.nodes:,}", f"{graph.arcs:,}", *size, *cost))
-    paths = [*largest.values(), path]
-    graphs, served = list(map(open_graph, paths)), []
-    for stored, graph in zip(paths, graphs, strict=True):
-        with running([*TIGHTGRAPH, "serve", stored]) as server:
-            if stored != path:
-                _check(server, graph)
-            private = _private_megabytes(server, graph)
-        served.append((graph.name, f"{seconds_to_ready(stored):.2f}", private))
-    batches = random_batches(graphs[0].nodes, 2_000_000)  # Too many for the caches to hold between rounds.
-    contenders = {graph.name: batch_time(graph.successors_many, batches) for graph in graphs[:-1]}
-    times = medians({"CSR": csr_time(_uncompressed(graphs[0]), batches), **contenders}, rounds=5)
-    build_header = (
-        "Codec",
-        "nodes",
-        "arcs",
-        "stream ÷ 2³² bits",
-        "bits per arc",
-        "seconds",
-        "ns an arc",
-        "peak GB",
-    )
-    return "\n\n".join(
-        (
-            table(build_header, builds),
-            table(("Served", "seconds to ready", "a worker's private MB"), served),
-            get_rates([path, *largest.values()]),
-            table(
-                ("Batches of the larger graph", "ns a list", "times uncompressed arrays (CSR)"),
-                ((name, f"{ns:,.0f}", ratio(ns, times["CSR"])) for name, ns in times.items()),
-            ),
-            f"{_CHECKED_STRIPES * _CHECKED_A_STRIPE:,} served lists a codec equalled the generator's.",
-        )
-    )
+    built = [_built(folder, codec, arcs) for codec in codecs or _CODECS for arcs in _SIZES]
+    largest = [stored for stored, _, _ in built[len(_SIZES) - 1 :: len(_SIZES)]]
+    capped = from_disk(largest[0])  # First, while this process has not mapped it.
+    tables = (_builds(built), _lists(largest), _served([*largest, path]), get_rates([path, *largest]), capped)
+    return "\n\n".join(tables)

@@ -1,13 +1,9 @@
-"""GET on large graphs beside a small one. `scale` includes it; for graphs that are already built:
-
-python -m benchmarks.serving_large SMALL LARGE...
-"""
+"""GET on large graphs that are already built, beside a small one."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-import click
 import numpy as np
 
 from benchmarks.processes import TIGHTGRAPH, Running, require_programs, running, wait_for_lane, wrk
@@ -47,13 +43,3 @@ def get_rates(paths: Sequence[Path]) -> str:
     )
     header = ("Graph", "codec", "arcs", "requests a second", f"against {graphs[0].name}")
     return captioned("The successors of one node, with `--preload`. More is better.", table(header, rows))
-
-
-@click.command()
-@click.argument("paths", nargs=-1, required=True, type=click.Path(path_type=Path))
-def main(paths: tuple[Path, ...]) -> None:
-    click.echo(get_rates(paths))
-
-
-if __name__ == "__main__":
-    main()

@@ -4,40 +4,26 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.building import nodes_for
+from benchmarks.graphs import shuffled_arcs, write_arcs
 from benchmarks.processes import measure_command
-from benchmarks.report import ratio, table
+from benchmarks.report import captioned, ratio, table
 from tightgraph import open_graph
 from tightgraph.app.tools.timing import medians, nanoseconds_each
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.values.computed import PageRank
-from tightgraph.loaders.building.generate import Generator, weights_of
-from tightgraph.loaders.dictionary.printing import table_lines
 
 ARCS = 100_000_000
-_STEP = 1 << 20
 _ROUNDS = 5
 _PLAIN = "Build"
 
 
 def _write_inputs(folder: Path, arcs: int) -> None:
     """Shuffled arcs, and changes to 1% of them: nine tenths more arcs of the same web, a tenth removals."""
-    runs = list(Generator("web", nodes_for(arcs + arcs // 100), 1).source(BuildContext()).runs())
-    degrees = np.concatenate([run.degrees for run in runs])
-    ends = np.empty((degrees.sum(), 2), np.uint32)
-    ends[:, 0] = np.arange(len(degrees), dtype=np.uint32).repeat(degrees)
-    ends[:, 1] = np.concatenate([run.targets for run in runs])
-    np.random.default_rng(1).shuffle(ends.view(np.uint64).ravel())
+    ends = shuffled_arcs(arcs + arcs // 100)
     parts = {"arcs": ends[:arcs], "add": ends[arcs:][: 9 * arcs // 1000], "remove": ends[: arcs // 1000]}
     for name, rows in parts.items():
-        with (
-            (folder / f"{name}.tsv").open("wb") as plain,
-            (folder / f"{name}-valued.tsv").open("wb") as valued,
-        ):
-            for start in range(0, len(rows), _STEP):
-                sources, targets = rows[start : start + _STEP].T
-                plain.write(table_lines([sources, targets]))
-                valued.write(table_lines([sources, targets, weights_of(sources, targets)]))
+        write_arcs(folder / f"{name}.tsv", rows)
+        write_arcs(folder / f"{name}-valued.tsv", rows, with_weights=True)
 
 
 def _commands(folder: Path) -> dict[str, tuple[object, ...]]:
@@ -70,8 +56,8 @@ def _builds(folder: Path, arcs: int) -> str:
         (name, f"{seconds:.1f}", ratio(seconds, used[_PLAIN].seconds), f"{peak / 1e9:.2f}")
         for name, (seconds, peak) in used.items()
     ]
-    caption = f"{arcs:,} shuffled arcs as text, under `--memory 2G`:"
-    return f"{caption}\n\n{table(('Command', 'seconds', 'share of the plain build', 'peak GB'), rows)}"
+    caption = f"{arcs:,} shuffled arcs as text, under `--memory 2G`."
+    return captioned(caption, table(("Command", "seconds", "share of the plain build", "peak GB"), rows))
 
 
 def _pagerank(folder: Path) -> str:
@@ -85,8 +71,8 @@ def _pagerank(folder: Path) -> str:
     }
     times = medians({name: nanoseconds_each(work, graph.arcs) for name, work in contenders.items()}, _ROUNDS)
     rows = [(name, f"{each:.2f}", ratio(each, next(iter(times.values())))) for name, each in times.items()]
-    caption = "One step of PageRank on that graph, stored as `bv`:"
-    return f"{caption}\n\n{table(('Work', 'ns an arc', 'times the product'), rows)}"
+    caption = "One step of PageRank on that graph, stored as `bv`."
+    return captioned(caption, table(("Work", "ns an arc", "times the product"), rows))
 
 
 def run(path: Path, folder: Path, arcs: int = ARCS) -> str:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.building import nodes_for
-from benchmarks.report import ratio, table
+from benchmarks.graphs import nodes_for, social_graphs
+from benchmarks.report import captioned, ratio, table
 from benchmarks.yardsticks import batch_time, random_batches
 from tightgraph import Graph, build, open_graph
 from tightgraph.app.tools.timing import medians, nanoseconds_each
@@ -22,7 +22,6 @@ from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.loaders.building.generate import Generator
 
 _FAVOURS = ("balance", "speed", "size")
-_SOCIAL = ("FacebookSites.csv", "astro-ph.graph")
 _LISTS, _GENERATED_ARCS = 50_000, 20_000_000
 _HUB_DEGREES, _HUB_NODES, _HUB_QUERIES = (5_000, 5_000_000), 20_000_000, 500
 _HEADER = (
@@ -78,9 +77,8 @@ def _others(path: Path, graph: Graph, folder: Path) -> Iterator[tuple[str, Lists
         yield f"{graph.name}, predecessors", _lists_of(graph.backward)
     if (by_url := path.with_name(f"{graph.name}-url.graph")).exists():
         yield by_url.stem, _lists_of(open_graph(by_url).forward)
-    for name in _SOCIAL:
-        if (text := path.parent.parent / "text" / name).exists():
-            yield text.stem, _lists_of(build(text, folder / f"{text.stem}.tg", undirected=True).forward)
+    for text in social_graphs(path):
+        yield text.stem, _lists_of(build(text, folder / f"{text.stem}.tg", undirected=True).forward)
     for kind in ("web", "social"):
         source = Generator(kind, nodes_for(_GENERATED_ARCS), 1).source(BuildContext())
         yield f"generated, {kind}", join(list(source.runs()))
@@ -118,11 +116,7 @@ def run(path: Path, folder: Path) -> str:
     rows = list(_rows(graph.name, _lists_of(graph.forward), _FAVOURS))
     for name, lists in _others(path, graph, folder):
         rows += _rows(name, lists, _FAVOURS[:1])
-    return "\n\n".join(
-        (
-            f"`tight` beside `bv`, indexes and codes included. Encoding may use {usable_cores()} cores:",
-            table(_HEADER, rows),
-            "Microseconds for one call from Python on a hub:",
-            table(("Query", *(f"{degree:,} arcs" for degree in _HUB_DEGREES)), _hub_rows()),
-        )
-    )
+    beside = f"`tight` beside `bv`, indexes and codes included. Encoding may use {usable_cores()} cores."
+    hubs = table(("Query", *(f"{degree:,} arcs" for degree in _HUB_DEGREES)), _hub_rows())
+    on_hubs = "Microseconds for one call from Python on a long list."
+    return f"{captioned(beside, table(_HEADER, rows))}\n\n{captioned(on_hubs, hubs)}"

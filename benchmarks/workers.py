@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.processes import TIGHTGRAPH, Running, require_programs, running, wrk
+from benchmarks.processes import TIGHTGRAPH, Running, require_programs, running, wait_for_lane, wrk
 from benchmarks.report import captioned, ratio, table
 from benchmarks.yardsticks import random_batches
 from tightgraph import open_graph
@@ -33,6 +33,8 @@ def run(path: Path, folder: Path) -> str:
         servers = {
             n: stack.enter_context(running([*TIGHTGRAPH, "serve", path, "--workers", n])) for n in "12"
         }
+        for server in servers.values():
+            wait_for_lane(server, graph.name)
         for name, requests in loads.items():
             one, two = medians(
                 {n: partial(_rate, server, requests) for n, server in servers.items()}, 3
