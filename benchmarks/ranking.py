@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.processes import TIGHTGRAPH, running
+from benchmarks.processes import TIGHTGRAPH, running, wait_for_lane
 from benchmarks.report import ratio, table
 from benchmarks.yardsticks import BATCH, random_batches
 from tightgraph import Graph, open_graph
@@ -168,12 +168,11 @@ def run(path: Path, folder: Path) -> str:
     given = open_graph(path)
     graph = _rated(given.forward.scan(0, given.nodes), folder / "rated.tg")
     top = list(_top(_hub(folder / "hub.tg")))
-    with (
-        running([*TIGHTGRAPH, "serve", folder / "rated.tg"]) as server,
-        socket.create_connection(("127.0.0.1", server.port)) as connection,
-    ):
-        client = _Client(connection)
-        batches, recommended = list(_batches(graph, client)), list(_recommend(graph, client))
+    with running([*TIGHTGRAPH, "serve", folder / "rated.tg"]) as server:
+        wait_for_lane(server, "rated")
+        with socket.create_connection(("127.0.0.1", server.port)) as connection:
+            client = _Client(connection)
+            batches, recommended = list(_batches(graph, client)), list(_recommend(graph, client))
     return "\n\n".join(
         (
             f"A batch of {BATCH:,} random lists of {given.name}, in microseconds:",

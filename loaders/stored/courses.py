@@ -71,6 +71,8 @@ class Course(NamedTuple):
 
     @classmethod
     def of(cls, graph: GraphParts, direction: str | None, side: str | None) -> "Course":
+        if direction not in (None, "both"):
+            graph.decoder(str(direction))  # which refuses one that the graph does not have
         return cls(graph, *settled(graph, direction, side))
 
     @property
@@ -98,7 +100,7 @@ class Course(NamedTuple):
     def path_ends(self) -> tuple[Decoder, Decoder | None]:
         """The lists to search from the start of a path, and from its end."""
         decoder = self.way().decoder
-        return decoder, decoder if self.graph.sides else self.opposite
+        return decoder, decoder if self.graph.sides or self.direction == "both" else self.opposite
 
     def end_side(self, side: str | None, target_side: str | None) -> str | None:
         """Of a path's target. The `side` that a query gives holds for both ends."""

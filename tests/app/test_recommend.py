@@ -232,6 +232,16 @@ def test_refusals(ask, query, words):
     assert words in ask.refusal(422, query)
 
 
+def test_python_refuses_what_it_does_not_know(folder):
+    graph = open_graph(folder / "bv.tg")
+    for asked in ({"direction": "up"}, {"weight": "x"}, {"where": "stars"}, {"side": "source"}):
+        with pytest.raises(ValueError, match=next(iter(asked))):
+            graph.pagerank(0, **asked)
+    for asked in ({"steps": "out"}, {"steps": []}, {"score": "x"}, {"fanout": 0}):
+        with pytest.raises(ValueError, match=next(iter(asked))):
+            graph.recommend(0, **asked)
+
+
 def test_refusals_of_bodies(ask):
     assert "one for each of the 2 seeds" in ask.refusal(422, "bv/recommend", seeds=[0, 3], seed_weights=[1])
     assert "no negative" in ask.refusal(422, "bv/pagerank", seeds=[0, 3], seed_weights=[2, -1])

@@ -28,6 +28,7 @@ class Recommendations extends Panel {
     this.#offer(place, walks, steps);
     if (this.#graph === graph && this.url === graphUrl(graph.name, this.route, parameters)) return;
     this.part("table").hidden = true; // Those of the node before must not pass for this one's.
+    this.finish(null, "");
     this.#graph = null;
     const { url, answer, problem } = await this.ask(graph, parameters);
     const nodes = answer?.nodes ?? [];
