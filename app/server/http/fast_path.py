@@ -5,7 +5,7 @@ route's own model. Both give None for anything the least bit odd, and FastAPI th
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import TypeVar
 from urllib.parse import quote
 
@@ -38,6 +38,8 @@ def through_the_lane(
     query = scope["query_string"]
     if len(body) > MOST_BODY_BYTES or b" " in query or not scope["path"].endswith(ROUTES):
         return None
+    if b'"values"' in body[-_MOST_AFTER_NODES:]:  # It would read all the nodes only to give up.
+        return None
     request = b"%b %b?%b HTTP/1.1\r\naccept: %b\r\ncontent-length: %d\r\n\r\n%b" % (
         *(scope["method"].encode(), quote(scope["path"]).encode(), query),
         *(ARROW if as_arrow else JSON, len(body), body),
@@ -58,15 +60,20 @@ def _parsed(model: type[Model], body: bytes, settings: Settings) -> Model | None
         return None
 
 
-def _after_the_nodes(rest: bytes, settings: Settings) -> ListsBody | None:
-    """The other fields of a body, if they are few and cannot name the nodes again."""
-    if len(rest) > _MOST_AFTER_NODES or b"nodes" in rest or b"\\" in rest:
+@lru_cache(maxsize=256)  # A client sends the same ones again and again.
+def _after_the_nodes(rest: bytes) -> ListsBody | None:
+    """The other fields of a body, unless they are invalid or might name the nodes again."""
+    try:
+        return (
+            None if b"nodes" in rest or b"\\" in rest else ListsBody.model_validate_json(b'{"nodes":[' + rest)
+        )
+    except ValidationError:
         return None
-    return _parsed(ListsBody, b'{"nodes":[' + rest, settings)
 
 
 def _post_neighbours(direction: str, body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
-    if (found := leading_nodes(body, settings)) and (asked := _after_the_nodes(found[1], settings)):
+    found = leading_nodes(body, settings)
+    if found and len(found[1]) <= _MOST_AFTER_NODES and (asked := _after_the_nodes(found[1])):
         return len(found[0]), *asked.query(direction, asked.naming(by), as_arrow, found[0])
     if asked := _parsed(ListsBody, body, settings):
         return len(asked.nodes), *asked.query(direction, asked.naming(by), as_arrow)
