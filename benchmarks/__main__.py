@@ -16,6 +16,7 @@ USUAL = (
     "kernels",
     "serving",
     "stability",
+    "hubs",
     "codecs",
     "tight",
     "orderings",

@@ -8,8 +8,9 @@ from urllib.parse import urlencode
 
 import numpy as np
 import orjson
+import pyarrow as pa
 
-from tightgraph import open_graph
+from tightgraph import build, open_graph
 from tightgraph.codec.common.arrays import collect
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
@@ -31,6 +32,7 @@ FIRST_NAME = 10**15
 KINDS = {codec: (codec, "natural", False) for codec in CODECS} | {
     "reordered": ("bv", "random", False),
     "named": ("bv", "natural", True),
+    "valued": ("bv", "natural", False),  # with predecessors, a value and a score
 }
 
 Request = tuple[str, bytes | None]  # a route with its query, and the body of a POST
@@ -66,6 +68,12 @@ def hub_graph(kind: str, lists: Lists, folder: Path) -> Path:
         ):
             return path
     folder.mkdir(parents=True, exist_ok=True)
+    if kind == "valued":
+        sources = np.arange(lists.size).repeat(lists.degrees)
+        ratings = np.random.default_rng(3).integers(0, 1000, len(sources))
+        arcs = pa.table({"source": sources, "target": lists.targets, "rating": ratings})
+        build(arcs, path, nodes=lists.size, predecessors=True, values="rating", score="pagerank")
+        return path
     contents = Contents(in_memory(lists), _names(lists.size) if is_named else Contiguous(lists.size))
     build_contents(contents, path, BuildOptions(codec=codec, order=order))
     return path
@@ -79,11 +87,12 @@ def _post(route: str, **fields: Any) -> Request:
     return route, orjson.dumps(fields)
 
 
-def worst_requests(first_id: int, hub_arcs: int) -> Iterator[tuple[str, Request]]:
+def worst_requests(kind: str, first_id: int, hub_arcs: int) -> Iterator[tuple[str, Request]]:
     """Some try to stay on the event loop for as long as they can, and the others to hold the GIL."""
     hub, copier, last = first_id + HUB, first_id + COPIER, first_id + 4 * hub_arcs - 1
     middling, ordinary = ([first_id + node for node in nodes] for nodes in (MIDDLING, ORDINARY))
     far, budget = list(range(last - 499, last + 1)), 10_000_000
+    unknown = last + 1
     yield "adjacent: the hub with 500", _post("adjacent", sources=[hub], targets=far)
     yield "adjacent: long lists by turns", _post("adjacent", sources=middling * 6, targets=[last])
     yield "adjacent: 100,000 pairs", _post("adjacent", sources=[hub], targets=ordinary)
@@ -100,4 +109,24 @@ def worst_requests(first_id: int, hub_arcs: int) -> Iterator[tuple[str, Request]
     yield "pagerank", get("pagerank", node=hub, k=100_000, epsilon=1e-12, budget=budget)
     yield "sample: 100,000 roots", _post("sample", nodes=ordinary, fanout=[5, 10], budget=budget)
     yield "sample: all of the hub", _post("sample", nodes=[hub, copier], fanout=[-1], budget=budget)
-    yield "nodes", _post("nodes", nodes=[*ordinary[1:], -1])
+    yield "nodes", _post("nodes", nodes=[*ordinary[1:], unknown])
+    walks = {"k": 100_000, "budget": budget}
+    yield "recommend: the hub", _post("recommend", seeds=[hub], steps=["out"], **walks)
+    yield (
+        "recommend: 100,000 seeds",
+        _post("recommend", seeds=ordinary, steps=["out", "out"], fanout=10, **walks),
+    )
+    if kind == "grouped":
+        yield "groups", get("groups", node=hub)
+    if kind == "valued":
+        yield "top by score", get("successors", node=hub, sort="-pagerank", limit=20)
+        yield "all by value", get("successors", node=hub, sort="rating", values="rating")
+        yield (
+            "filtered batch",
+            _post("successors", nodes=[hub, *middling] * 9, where=["rating:0..500"], limit=10),
+        )
+        yield "adjacent with values", _post("adjacent", sources=[hub], targets=ordinary, values=["rating"])
+        yield (
+            "weighted sample",
+            _post("sample", nodes=ordinary, fanout=[5, 10], weight="rating", budget=budget),
+        )

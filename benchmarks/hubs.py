@@ -22,7 +22,7 @@ from benchmarks.hub_graphs import (
     hub_lists,
     worst_requests,
 )
-from benchmarks.processes import TIGHTGRAPH, Running, running
+from benchmarks.processes import TIGHTGRAPH, Running, running, wait_for_lane
 from benchmarks.report import table
 from tightgraph.codec.common.cache_folder import cache_folder
 from tightgraph.codec.common.errors import GraphError
@@ -96,10 +96,11 @@ def measure(path: Path, hub_arcs: int) -> tuple[list[str], dict[str, float]]:
         closing(Client(server, path.stem)) as greedy,
         closing(Client(server, path.stem)) as modest,
     ):
+        wait_for_lane(server, path.stem)
         _wait_until_compiled(server)
         p99s = {
             name: 1000 * float(np.percentile(waits_beside(greedy, request, modest, singles), 99))
-            for name, request in worst_requests(first_id, hub_arcs)
+            for name, request in worst_requests(path.stem, first_id, hub_arcs)
         }
         return _against_short(modest, first_id, hub_arcs), p99s
 
@@ -110,5 +111,6 @@ def run(path: Path, folder: Path) -> str:
         ratios, p99s = measure(hub_graph(kind, lists, cache_folder() / "hub-graphs"), HUB_ARCS)
         worst = max(p99s, key=p99s.__getitem__)
         rows.append((f"`{kind}`", *ratios, f"{median(p99s.values()):.1f}", f"{p99s[worst]:.1f}", worst))
-    header = "graph", "page", "degree", "adjacency", "median p99, ms", "worst p99, ms", "beside which request"
-    return table(header, rows)
+    ratios = [f"{query}, times a short list's" for query in ("page", "degree", "adjacency")]
+    header = "graph", *ratios, "median p99, ms", "worst p99, ms", "beside which request"
+    return f"Queries on a hub of {HUB_ARCS:,} arcs, and the p99 of another client's.\n\n{table(header, rows)}"

@@ -37,7 +37,10 @@ def describe(output: Path, summary: "Summary") -> str:
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help="The .tg file to write.")
 @codec_options
 @click.option(
-    "--order", type=click.Choice(list(ORDERINGS)), default="natural", help="How to arrange the nodes."
+    "--order",
+    default="natural",
+    metavar="ORDER[:KEY=VALUE]",
+    help=f"How to arrange the nodes: {', '.join(ORDERINGS)}.",
 )
 @click.option(
     "--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="S", help="For orders that use chance."

@@ -27,18 +27,15 @@ def _filtered(source: ListSource, groups: np.ndarray, within: bool) -> Iterator[
         yield Lists(offsets_of(is_kept)[run.offsets], run.targets[is_kept])
 
 
-def _clusters_from_metis(subject: Subject) -> np.ndarray:
+def _clusters_from_metis(subject: Subject, clusters: int) -> np.ndarray:
     try:
         import pymetis
     except ImportError:
-        raise MissingExtra(
-            "ordering by host a graph whose nodes are not URLs or host names", "metis"
-        ) from None
+        raise MissingExtra("ordering by clusters, in place of hosts that names give,", "metis") from None
     nodes, context = subject.nodes, subject.context
-    clusters = min(nodes // _CLUSTER_SIZE, _MOST_CLUSTERS)
     if clusters < 2:
         return np.zeros(nodes, np.uint32)
-    _log.info("the nodes' names give no hosts, so %d clusters from METIS stand in", clusters)
+    _log.info("%d clusters from METIS stand in for hosts", clusters)
     degrees, targets = context.spool(np.int64), context.spool(np.int64)
     for run in _filtered(subject.symmetrised(), np.arange(nodes, dtype=np.uint32), within=False):  # no loops
         degrees.append(run.degrees)
@@ -53,17 +50,20 @@ def _clusters_from_metis(subject: Subject) -> np.ndarray:
     return np.asarray(parts).astype(np.uint32)
 
 
-def _hosts(subject: Subject) -> np.ndarray:
-    hosts = hosts_from_names(subject)
-    return _clusters_from_metis(subject) if hosts is None else hosts
+def _hosts(subject: Subject, clusters: int | None) -> np.ndarray:
+    """A number of clusters that is asked for goes before the hosts that the names may give."""
+    if clusters is None and (hosts := hosts_from_names(subject)) is not None:
+        return hosts
+    usual = min(subject.nodes // _CLUSTER_SIZE, _MOST_CLUSTERS)
+    return _clusters_from_metis(subject, usual if clusters is None else min(clusters, subject.nodes))
 
 
-def loose_host_gray(subject: Subject) -> np.ndarray:
-    return sorted_rows(subject.lists, subject.context, is_gray=True, groups=_hosts(subject))
+def loose_host_gray(subject: Subject, clusters: int | None = None) -> np.ndarray:
+    return sorted_rows(subject.lists, subject.context, is_gray=True, groups=_hosts(subject, clusters))
 
 
-def strict_host_gray(subject: Subject) -> np.ndarray:
+def strict_host_gray(subject: Subject, clusters: int | None = None) -> np.ndarray:
     """Rows are compared by their links within the host alone."""
-    hosts = _hosts(subject)
+    hosts = _hosts(subject, clusters)
     local = ListSource(subject.nodes, lambda: _filtered(subject.lists, hosts, within=True))
     return sorted_rows(local, subject.context, is_gray=True, groups=hosts)

@@ -4,6 +4,7 @@ Label propagation clusters the symmetrised graph once for each resolution γ. Ea
 over the order so far: clusters take the order of their leaders, and keep the order of their members.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +28,7 @@ _BYTES_A_NODE = 20
 _PURPOSE = "layered label propagation"
 
 
-def _propagate_layers(graph: GapLists, subject: Subject) -> Spool:
+def _propagate_layers(graph: GapLists, subject: Subject, gammas: Sequence[float] = GAMMAS) -> Spool:
     """The labels for each γ in turn, end to end."""
     context, held = subject.context, graph.nbytes + 8 * subject.nodes
     context.require_memory(held + working_bytes(graph, 1), _PURPOSE)
@@ -39,11 +40,11 @@ def _propagate_layers(graph: GapLists, subject: Subject) -> Spool:
 
     def layer(index: int) -> np.ndarray:
         rng = np.random.default_rng([subject.seed, index])
-        return propagate(graph, GAMMAS[index], rng, replace(context, threads=threads))
+        return propagate(graph, gammas[index], rng, replace(context, threads=threads))
 
     layers = context.spool(np.uint32)
-    with progress.task("Propagating labels", len(GAMMAS), "layers") as advance:
-        for labels in replace(context, threads=at_once).map(layer, range(len(GAMMAS))):
+    with progress.task("Propagating labels", len(gammas), "layers") as advance:
+        for labels in replace(context, threads=at_once).map(layer, range(len(gammas))):
             layers.append(labels)
             advance(1)
     return layers
@@ -63,12 +64,13 @@ def _lay_over(labels: U32, order: U32, next_place: U32, new_order: U32) -> None:
         next_place[labels[node]] += 1
 
 
-def _combine(layers: Spool, subject: Subject) -> np.ndarray:
+def _combine(layers: Spool, subject: Subject, schedule: Sequence[int]) -> np.ndarray:
+    """Lay the layers with these numbers over the natural order, one after another."""
     nodes, order = subject.nodes, natural(subject)
     spare, next_place = np.empty_like(order), np.empty_like(order)
-    with progress.task("Combining layers", _SWEEPS * len(GAMMAS), "layers") as advance:
-        for start in [*range(0, len(layers), nodes)] * _SWEEPS:
-            _lay_over(layers.read(start, start + nodes), order, next_place, spare)
+    with progress.task("Combining layers", len(schedule), "layers") as advance:
+        for layer in schedule:
+            _lay_over(layers.read(layer * nodes, (layer + 1) * nodes), order, next_place, spare)
             order, spare = spare, order
             advance(1)
     return order
@@ -79,6 +81,21 @@ def layered_label_propagation(subject: Subject) -> np.ndarray:
     # Numbered breadth first, the graph is smaller and kinder to the cache, whatever order it came in.
     visited = visiting_order(hold(subject.symmetrised(), context, _PURPOSE, beside))
     graph = hold(subject.symmetrised(inverse(visited)), context, _PURPOSE, beside)
-    order = _combine(_propagate_layers(graph, subject), subject)
+    order = _combine(_propagate_layers(graph, subject), subject, [*range(len(GAMMAS))] * _SWEEPS)
     chain_similar(graph, order, context)
     return visited[order]
+
+
+def _as_numbered(subject: Subject) -> GapLists:
+    return hold(subject.symmetrised(), subject.context, _PURPOSE, _BYTES_A_NODE * subject.nodes)
+
+
+def as_published(subject: Subject, layers: int = 100) -> np.ndarray:
+    """From the order that the graph came in, with each layer's γ drawn at random and no closing pass."""
+    schedule = np.random.default_rng(subject.seed).integers(len(GAMMAS), size=layers).tolist()
+    return _combine(_propagate_layers(_as_numbered(subject), subject), subject, schedule)
+
+
+def by_one_clustering(subject: Subject, gamma: float = 2.0**-6) -> np.ndarray:
+    """Plain APM, the paper's baseline: a single layer."""
+    return _combine(_propagate_layers(_as_numbered(subject), subject, [gamma]), subject, [0])

@@ -46,7 +46,7 @@ class Permuted(Decoder):
         self._width = self.nodes.bit_length()
         self._key_type = np.uint32 if _SORTED_TOGETHER << self._width <= 1 << 32 else np.int64
 
-    def _position(self, node: int) -> int:
+    def place_of(self, node: int) -> int:
         if not 0 <= node < self.nodes:
             raise IndexError(f"node index {node} is out of range")
         return position_of(self.permutation_at, int(node))
@@ -57,7 +57,7 @@ class Permuted(Decoder):
         return positions
 
     def neighbours(self, node: int, max_arcs: int = NO_LIMIT) -> np.ndarray:
-        targets = self._stored.neighbours(self._position(node), max_arcs)
+        targets = self._stored.neighbours(self.place_of(node), max_arcs)
         charge(_ENTRY_WORK * len(targets))
         _rename(self.permutation_at, targets)
         targets.sort()
@@ -65,12 +65,12 @@ class Permuted(Decoder):
 
     def degree(self, node: int) -> int:
         entries = self.kept.find(node)
-        return self._stored.degree(self._position(node)) if entries is None else len(entries)
+        return self._stored.degree(self.place_of(node)) if entries is None else len(entries)
 
     def has_arc(self, source: int, target: int) -> bool:
         if 0 <= target < self.nodes and (entries := self.kept.find(source)) is not None:
             return holds(entries, target)
-        return self._stored.has_arc(self._position(source), self._position(target))
+        return self._stored.has_arc(self.place_of(source), self.place_of(target))
 
     def lists(self, nodes: np.ndarray, max_arcs: int = NO_LIMIT) -> Lists:
         lists = self._stored.lists(self._positions(nodes), max_arcs)
@@ -98,6 +98,11 @@ class Permuted(Decoder):
     def transposed(self) -> Decoder | None:
         stored = self._stored.transposed()
         return stored and Permuted(stored, self._permutation)
+
+    def nodes_at(self, places: np.ndarray) -> np.ndarray:
+        """The nodes whose lists are stored at these places."""
+        _rename(self.permutation_at, nodes := places.astype(np.uint32))
+        return nodes
 
     def in_stored_order(self) -> Decoder:
         return self._stored

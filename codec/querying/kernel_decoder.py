@@ -28,13 +28,13 @@ _OUTSIDE = "a stored position points outside its array"
 class Room:
     """One thread's working arrays for one decoder."""
 
-    __slots__ = ("_packed", "capacity", "done", "prefixes", "scratch_at", "single", "work_at")
+    __slots__ = ("_packed", "capacity", "costly_work", "done", "prefixes", "scratch_at", "single", "work_at")
 
     def __init__(self, decoder: Decoder, scratch: Any, capacity: int) -> None:
-        self.capacity = capacity
+        self.capacity, self.costly_work = capacity, decoder.costly_work
         self.single, self.done = np.empty(capacity, np.uint32), np.zeros(1, np.int64)
         self.prefixes = [self.single[:length] for length in range(_SHORT)]  # Slicing takes a tenth of a call.
-        work = Workspace(self.single, self.done, thread_meter(), decoder.kept.marks, decoder.costly_work)
+        work = Workspace(self.single, self.done, thread_meter(), decoder.kept.marks, self.costly_work)
         self._packed = Packed(scratch), Packed(work)
         self.scratch_at, self.work_at = (packed.address for packed in self._packed)
 
@@ -179,8 +179,12 @@ class KernelDecoder(Decoder):
 
     def _one(self, query: Callable[..., Any], node: int, *args: int, room: Room | None = None) -> Any:
         before = work_done()
-        room, answer = self._run(room or self._room(), query, node, *args)
-        if work_done() - before > self.costly_work:
+        try:  # The usual case is spelled out, as in `neighbours`.
+            room = room or self._thread.room
+            answer = query(self._graph_at, room.scratch_at, room.work_at, node, *args)
+        except (AttributeError, OutputFull, ScratchFull, IndexError):
+            room, answer = self._run(room or self._room(), query, node, *args)
+        if work_done() - before > room.costly_work:
             self._costly_list(room, node)
         return answer
 

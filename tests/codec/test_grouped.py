@@ -47,6 +47,16 @@ def test_the_group_graph_answers_like_any_decoder(size):
     check_direction(groups, expected)
 
 
+def test_the_group_graph_reads_no_indicator():
+    rows = web_like(300)
+    decoder = decoder_for(rows, "grouped", {"group": 7})
+    for table in decoder.graph.code:
+        table[:] = 0
+    assert to_rows(decoder.group_graph().scan(0, 300)) == groups_of(rows, 7)
+    with pytest.raises(DamagedData):
+        decoder.scan(0, 300)
+
+
 def test_the_group_graph_is_exported(tmp_path):
     rows = web_like(500)
     stored = store(tmp_path / "g.tg", rows, "grouped", {"group": 7})
@@ -74,4 +84,4 @@ def test_codewords_stay_short_and_distinct_under_the_worst_frequencies():
 
 @needs_shared
 def test_size_on_cnr_2000_in_url_order():
-    assert bits_per_arc("cnr-2000-url", "grouped", {"group": 40}) <= 6.87
+    assert bits_per_arc("cnr-2000-url", "grouped", {"group": 40}) <= 4.15

@@ -13,7 +13,16 @@ from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import DamagedData, GraphError, TooManyArcs
 from tightgraph.codec.csr.chunks import in_memory
 from tightgraph.codec.formats.registry import find_codec
-from tightgraph.codec.orderings import ORDERINGS, bfs, chaining, propagation, rows, similarity
+from tightgraph.codec.orderings import (
+    ORDERINGS,
+    bfs,
+    chaining,
+    find_ordering,
+    llp,
+    propagation,
+    rows,
+    similarity,
+)
 from tightgraph.codec.orderings.gap_lists import hold
 from tightgraph.codec.orderings.host_names import hosts_from_names
 from tightgraph.codec.orderings.permutation import STRIDE, encode_permutation
@@ -50,7 +59,7 @@ class PlainSubject(Subject):
 
 
 def arrange(name, graph, **options):
-    return ORDERINGS[name].arrange(PlainSubject(graph, **options)).tolist()
+    return find_ordering(name).arrange(PlainSubject(graph, **options)).tolist()
 
 
 def held(graph):
@@ -132,19 +141,80 @@ def test_shingles_bring_equal_lists_together():
     assert np.count_nonzero(np.diff(np.array(order) % 9)) == 8
 
 
-@pytest.mark.parametrize("name", ["llp", "similarity", "host-gray", "host-gray-strict"])
+@pytest.mark.parametrize(
+    "name", ["llp", "llp-published", "apm", "similarity", "host-gray", "host-gray-strict"]
+)
 def test_hidden_communities_are_brought_together(name):
     graph, groups = communities(8, 64)
     changes = np.count_nonzero(np.diff(np.array(groups)[arrange(name, graph)]))
     assert changes < 24  # 7 at best, and about 450 as given
 
 
-def test_propagation_ends_where_no_node_gains_by_the_papers_rule():
-    graph, gamma = both_ways(web_like(400)), 0.0
+@pytest.mark.parametrize("gamma", [0.0, 1 / 16, 1.0])
+def test_propagation_ends_where_no_node_gains_by_the_papers_rule(gamma):
+    """The rule is k − γ(v − k), for a label that k of a node's neighbours have and v other nodes in all."""
+    graph = both_ways(web_like(400))
     labels = propagation.propagate(held(graph), gamma, np.random.default_rng(0), BuildContext()).tolist()
-    for node, row in enumerate(graph):
-        counts = Counter(labels[target] for target in row if target != node)
-        assert counts[labels[node]] == max(counts.values(), default=0)
+    volumes = Counter(labels)
+
+    def would_move(node, gamma):
+        counts = Counter(labels[target] for target in graph[node] if target != node)
+        scores = {
+            label: counts[label] - gamma * (volumes[label] - (label == labels[node]) - counts[label])
+            for label in (labels[node], *counts)
+        }
+        return scores[labels[node]] < max(scores.values())
+
+    # A node looks again when a neighbour changes, but not when only a volume does.
+    assert sum(would_move(node, gamma) for node in range(400)) <= (4 if gamma else 0)
+    for other in (0, gamma / 2, 2 * gamma) if gamma else ():
+        assert sum(would_move(node, other) for node in range(400)) > 10
+
+
+def test_published_llp_lays_its_layers_over_the_given_order():
+    graph, order = web_like(300), list(range(300))
+    for layer in np.random.default_rng(3).integers(len(llp.GAMMAS), size=5).tolist():
+        rng = np.random.default_rng([3, layer])
+        labels = propagation.propagate(
+            held(both_ways(graph)), llp.GAMMAS[layer], rng, BuildContext()
+        ).tolist()
+        places = {node: place for place, node in enumerate(order)}
+        order.sort(key=[places[label] for label in labels].__getitem__)
+    assert arrange("llp-published:layers=5", graph, seed=3) == order
+
+
+def test_apm_sorts_the_nodes_by_one_clustering():
+    graph, rng = web_like(300), np.random.default_rng([0, 0])
+    labels = propagation.propagate(held(both_ways(graph)), 0.25, rng, BuildContext()).tolist()
+    assert arrange("apm:gamma=0.25", graph) == sorted(range(300), key=labels.__getitem__)
+
+
+@pytest.mark.parametrize("name", ["host-gray", "host-gray-strict"])
+def test_the_number_of_clusters(name):
+    graph, groups = communities(32, 16)  # The rule of thumb would make 8 clusters of these.
+    usual, tuned = (
+        np.count_nonzero(np.diff(np.array(groups)[arrange(name + more, graph)]))
+        for more in ("", ":clusters=32")
+    )
+    assert tuned < usual and tuned < 45
+    urls = [f"http://{node % 3}.example/{node}" for node in range(512)]
+    assert arrange(f"{name}:clusters=1", graph, names=urls) == arrange("gray", graph)
+    assert sorted(arrange(f"{name}:clusters=9999", graph)) == list(range(512))
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("llp:gamma=1", "no parameter 'gamma'; it has: none"),
+        ("apm:gamma=nan", "a number from 0 to 1"),
+        ("host-gray:clusters=0", "a whole number from 1"),
+        ("host-gray:clusters", "a whole number from 1"),
+        ("lpp:layers=1", "no ordering 'lpp'"),
+    ],
+)
+def test_bad_parameters_of_an_ordering(name, words):
+    with pytest.raises(GraphError, match=words):
+        find_ordering(name)
 
 
 def test_a_higher_gamma_gives_smaller_clusters():

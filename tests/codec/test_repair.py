@@ -63,6 +63,27 @@ def test_the_grammar_spells_the_sequence(memory):
     assert len(symbols) < (1300 if memory > 20_000 else len(sequence))
 
 
+def test_one_pair_a_pass_takes_the_most_frequent_first_for_as_many_passes_as_it_needs():
+    sequence = [
+        symbol for word in range(300) for symbol in (2 * word, 2 * word + 1, END) * (20 if word == 77 else 3)
+    ]
+    assert re_pair([np.array(sequence)], BuildContext()).rules[:2].tolist() == [0, 1]
+    rules = re_pair([np.array(sequence)], BuildContext(), pairs_a_round=1).rules
+    assert rules[:2].tolist() == [154, 155] and len(rules) // 2 > 290
+
+
+def test_few_pairs_a_pass_nest_no_deeper_than_a_decoder_follows():
+    rows = [list(range(0, 800, 2))] * 3 + [[]] * 800
+    assert to_rows(decoder_for(rows, "repair", {"gaps": False, "pairs": 1}).scan(0, 4)) == rows[:4]
+    rules = re_pair([np.array([*range(400), END] * 3)], BuildContext(), pairs_a_round=1).rules.reshape(-1, 2)
+    assert len(expand(FIRST_RULE + len(rules) - 1, rules.tolist())) == 256  # each rule adds one symbol
+
+
+def test_pairs_is_stored_only_when_it_is_set():
+    assert Settings().model_dump(mode="json") == {"gaps": True}
+    assert Settings(pairs=9).model_dump(mode="json") == {"gaps": True, "pairs": 9}
+
+
 @with_and_without_gaps
 def test_a_sequence_larger_than_the_memory_stays_on_disk(gaps, tmp_path):
     memory, part = 2 << 20, to_lists(web_like(1000))

@@ -133,8 +133,8 @@ def test_llp_from_a_shuffled_copy(name, most, tmp_path):
 
 
 @needs_shared
-def test_grouped_by_similarity_is_within_the_papers_size_and_holds_the_same_arcs(tmp_path):
+def test_grouped_by_similarity_is_small_and_holds_the_same_arcs(tmp_path):
     graph, _ = built(DATA / "webgraph/cnr-2000-url", tmp_path, codec="grouped", order="similarity")
-    assert graph.info()["bits_per_arc"]["lists"] <= 6.12
+    assert graph.info()["bits_per_arc"]["lists"] <= 2.48  # 3.30 in the natural order
     lists = graph.successors_many(np.arange(graph.nodes))
     assert digest_of_lists(*lists) == EXPECTED["webgraph/cnr-2000-url"]["sha256"]

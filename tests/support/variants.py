@@ -17,6 +17,7 @@ _NUMBERS = {
         {"min_interval": 2, "zeta_k": 7},
     ],
     "lm": [{"lists": 8}, {"lists": 24}, {"lists": 32}, {"lists": 128}],
+    "repair": [{"pairs": 20}],
     "ssl": [{"block_bytes": 64}],
     "k2": [{"narrow_levels": 0}, {"narrow_levels": 1}, {"narrow_levels": 32}],
     "k2-repair": [{"narrow_levels": 1, "min_saving": 1}],

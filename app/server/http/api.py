@@ -9,6 +9,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from tightgraph.app.server.http import (
+    group_routes,
     multi_hop_routes,
     node_routes,
     page_routes,
@@ -26,6 +27,7 @@ _ROUTERS = (
     multi_hop_routes.router,
     ranking_routes.router,
     node_routes.router,
+    group_routes.router,
     status_routes.router,
     page_routes.router,
 )

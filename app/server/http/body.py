@@ -13,9 +13,10 @@ from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.intrinsics import get
 from tightgraph.codec.jit.packing import I64, U8
 
-_HEAVY_BYTES = 1 << 18
+HEAVY_BYTES = 1 << 18
+_MOST_FIELDS = 256
 _NODES_ONLY = re.compile(rb'[ \n]*\{[ \n]*"nodes" *: *\[')
-_QUOTE, _BACKSLASH, _COMMA, _SPACE, _ZERO = b'"\\, 0'
+_QUOTE, _BACKSLASH, _COMMA, _COLON, _SPACE, _ZERO = b'"\\,: 0'
 _OPENERS, _CLOSERS = tuple(b"[{"), tuple(b"]}")
 
 
@@ -35,7 +36,7 @@ async def read_body(receive: Receive, declared: bytes, settings: Settings, respo
     with ExitStack() as held:
         while message["type"] == "http.request":
             pieces.append(message.get("body", b""))
-            if size <= _HEAVY_BYTES < size + len(pieces[-1]):
+            if size <= HEAVY_BYTES < size + len(pieces[-1]):
                 held.enter_context(responder.heavy_slot())
             size += len(pieces[-1])
             check(size)
@@ -46,9 +47,9 @@ async def read_body(receive: Receive, declared: bytes, settings: Settings, respo
 
 
 @kernel
-def _measure(text: U8) -> tuple[int, int]:
-    """How deep the JSON nests, and how many commas and containers stand outside its strings."""
-    depth = deepest = items = position = 0
+def _measure(text: U8) -> tuple[int, int, int]:
+    """How deep the JSON nests, how many commas and containers stand outside its strings, and its fields."""
+    depth = deepest = items = fields = position = 0
     in_string = False
     while position < len(text):
         byte = text[position]
@@ -60,17 +61,20 @@ def _measure(text: U8) -> tuple[int, int]:
             depth += opens - (byte in _CLOSERS)
             deepest = max(deepest, depth)
             items += opens or byte == _COMMA
-    return deepest, items
+            fields += byte == _COLON
+    return deepest, items, fields
 
 
 def check_json_size(body: bytes, settings: Settings) -> None:
     if b"\0" in body[:4]:
         raise Problem(422, "the body must be JSON in UTF-8")
-    depth, items = _measure(np.frombuffer(body, np.uint8))
+    depth, items, fields = _measure(np.frombuffer(body, np.uint8))
     if depth > settings.max_json_depth:
         raise Problem(413, f"the body nests deeper than {settings.max_json_depth} levels")
     if items > 2 * settings.max_batch + 64:  # No query takes more than two batches and a few fields.
         raise too_many_nodes(settings)
+    if fields > _MOST_FIELDS:  # Each unknown one would be worked up into an error of its own.
+        raise Problem(422, f"the body has {fields:,} fields, far more than any query takes")
 
 
 def too_many_nodes(settings: Settings) -> Problem:

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, Response
 
 from tightgraph.app.server.http import multi_hop_schemas as shapes
 from tightgraph.app.server.http.context import Asked
+from tightgraph.app.server.http.large_bodies import ParsedRoute
 from tightgraph.app.server.http.responder import HEAVY
 from tightgraph.app.server.http.schemas import (
     MOST,
@@ -22,7 +23,9 @@ from tightgraph.app.server.queries.answer import Query
 from tightgraph.app.server.queries.runs import Terms
 from tightgraph.loaders.stored.wishes import Weighting
 
-router = APIRouter(prefix="/v1/graphs/{graph}", tags=["multi-hop"], responses=problems())
+router = APIRouter(
+    prefix="/v1/graphs/{graph}", tags=["multi-hop"], responses=problems(), route_class=ParsedRoute
+)
 
 
 async def _terms(

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from tightgraph.app.server.http.context import Asked
+from tightgraph.app.server.http.large_bodies import ParsedRoute
 from tightgraph.app.server.http.responder import HEAVY
 from tightgraph.app.server.http.schemas import (
     MOST,
@@ -26,7 +27,7 @@ from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries import lookup
 from tightgraph.app.server.queries.ids import Side
 
-router = APIRouter(prefix="/v1/graphs/{graph}", tags=["nodes"], responses=problems())
+router = APIRouter(prefix="/v1/graphs/{graph}", tags=["nodes"], responses=problems(), route_class=ParsedRoute)
 
 _SCORES = "The scores to return, by name"
 

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from tightgraph.app.server.http import schemas
 from tightgraph.app.server.http.context import Asked
+from tightgraph.app.server.http.large_bodies import ParsedRoute
 from tightgraph.app.server.http.schemas import (
     OR_ARROW,
     Call,
@@ -25,7 +26,9 @@ from tightgraph.app.server.queries import selected, single
 from tightgraph.app.server.queries.ids import Direction
 from tightgraph.loaders.stored.wishes import Wishes
 
-router = APIRouter(prefix="/v1/graphs/{graph}", tags=["queries"], responses=schemas.problems())
+router = APIRouter(
+    prefix="/v1/graphs/{graph}", tags=["queries"], responses=schemas.problems(), route_class=ParsedRoute
+)
 
 
 def _only(settled: Direction, advice: str) -> Any:

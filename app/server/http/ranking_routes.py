@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from tightgraph.app.server.http import ranking_schemas as shapes
 from tightgraph.app.server.http.context import Asked
+from tightgraph.app.server.http.large_bodies import ParsedRoute
 from tightgraph.app.server.http.multi_hop_routes import GivenWeighting
 from tightgraph.app.server.http.multi_hop_schemas import BudgetParameter, SeedParameter, granted, or_drawn
 from tightgraph.app.server.http.responder import HEAVY
@@ -17,7 +18,9 @@ from tightgraph.app.server.queries.runs import Terms
 from tightgraph.loaders.stored.courses import Recipe
 from tightgraph.loaders.stored.wishes import Weighting
 
-router = APIRouter(prefix="/v1/graphs/{graph}", tags=["multi-hop"], responses=problems())
+router = APIRouter(
+    prefix="/v1/graphs/{graph}", tags=["multi-hop"], responses=problems(), route_class=ParsedRoute
+)
 
 
 async def _seed(

@@ -4,6 +4,7 @@
 GRAPH_ROUTES = (
     *("successors", "predecessors", "degree", "adjacent"),
     *("common", "neighborhood", "path", "pagerank", "recommend", "sample", "nodes", "matrix.png", "info"),
+    *("groups", "members"),
 )
 SERVER_ROUTES = ("/", "/v1/graphs", "/v1/stats", "/metrics", "/healthz", "/readyz", "/openapi.json", "/docs")
 OTHER_ROUTE = "other"

@@ -1,6 +1,7 @@
 """Answers that are a few fields and some columns, written as JSON or as Arrow from one description."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ import orjson
 from tightgraph.app.server.queries import arrow
 from tightgraph.app.server.queries.answer import ARROW, JSON, Limits, Text
 from tightgraph.app.server.queries.json_text import json_counts, json_flags, json_list, json_lists
+from tightgraph.app.server.queries.slices import json_in_slices
 from tightgraph.app.server.queries.value_columns import Values
 from tightgraph.codec.csr.lists import offsets_of
 from tightgraph.codec.values.kinds import NULL, ValueType
@@ -55,7 +57,7 @@ class Scores(NamedTuple):
     values: np.ndarray
 
     def json(self) -> Text:
-        return orjson.dumps(self.values, option=orjson.OPT_SERIALIZE_NUMPY)
+        return json_in_slices(partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY), self.values)
 
     def arrow(self) -> arrow.Column:
         return arrow.number_column(self.values, np.where(np.isnan(self.values), -1, 0))
@@ -70,9 +72,17 @@ class Ids(NamedTuple):
     def json(self) -> Text:
         if self.indexes is None or self.ids.size == len(self.indexes):
             return json_list(self.ids)
-        entries = np.full(len(self.indexes), None)
-        entries[self.indexes >= 0] = self.ids.to_numpy() if isinstance(self.ids, Names) else self.ids
-        return orjson.dumps(entries.tolist())
+        ids, before = self.ids, offsets_of(self.indexes >= 0)
+
+        def with_nulls(rows: range) -> bytes:
+            counts, entries = before[rows.start : rows.stop + 1], np.full(len(rows), None)
+            first, stop = counts[0], counts[-1]
+            entries[np.diff(counts) > 0] = (
+                ids.part(first, stop).to_numpy() if isinstance(ids, Names) else ids[first:stop]
+            )
+            return orjson.dumps(entries.tolist())
+
+        return json_in_slices(with_nulls, range(len(self.indexes)))
 
     def arrow(self) -> arrow.Column:
         indexes = np.zeros(self.ids.size, np.int64) if self.indexes is None else self.indexes

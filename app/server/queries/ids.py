@@ -10,6 +10,7 @@ import orjson
 
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.queries.answer import Limits
+from tightgraph.app.server.queries.slices import GIL_SLICE, in_slices
 from tightgraph.codec.common.errors import TooManyBytes
 from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
@@ -116,6 +117,8 @@ def find_pairs(
 
 def find_nodes(dictionary: NodeDictionary, nodes: Nodes) -> np.ndarray:
     """The indexes of a batch, with UNKNOWN for nodes that the graph does not have."""
+    if len(nodes) > GIL_SLICE and (dictionary.node_type == "string" or not isinstance(nodes, np.ndarray)):
+        return np.concatenate([find_nodes(dictionary, part) for part in in_slices(nodes)])
     if dictionary.node_type == "string":
         try:
             return dictionary.indexes_of(Names.of(map(str, nodes)))

@@ -4,7 +4,8 @@ A list stays as groups and masks until it is given out. Each thread keeps a wind
 so a scan finds every referenced list already decoded.
 """
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,7 @@ class GroupedGraph(NamedTuple):
     code: Huffman
     size: int  # of a group: the paper's k
     nodes: int
+    has_members: bool = True  # a constant in the kernels: those of the group graph read no indicator
 
 
 class Scratch(NamedTuple):
@@ -123,7 +125,8 @@ def _read_body(
         scratch.copied, scratch.merged, scratch.groups, start,
     )  # fmt: skip
     put(scratch.groups, start + degree, SENTINEL)
-    _read_indicators(graph, scratch, own_group, own_member, position, start, start + degree, other)
+    if graph.has_members:
+        _read_indicators(graph, scratch, own_group, own_member, position, start, start + degree, other)
     put(scratch.slot_degrees, node & _SLOT_MASK, degree)
     put(scratch.slot_nodes, node & _SLOT_MASK, node)
 
@@ -215,9 +218,13 @@ def look_ahead(graph: GroupedGraph, nodes: I64, i: int) -> None:
     look_ahead_in_bv(graph.groups, nodes, i)
 
 
-_UNPACK = unpacker(GroupedGraph, default_codes=True, min_interval=GROUP_GRAPH.min_interval), unpacker(Scratch)
-_MEMBER_KERNELS = query_kernels("members", *_UNPACK, decode_list, degree, has_arc, look_ahead)
-_GROUP_KERNELS = query_kernels("groups", *_UNPACK, decode_groups)
+def _unpackers(has_members: bool) -> tuple[Any, Any]:
+    constants = {"default_codes": True, "min_interval": GROUP_GRAPH.min_interval, "has_members": has_members}
+    return unpacker(GroupedGraph, **constants), unpacker(Scratch)
+
+
+_MEMBER_KERNELS = query_kernels("members", *_unpackers(True), decode_list, degree, has_arc, look_ahead)
+_GROUP_KERNELS = query_kernels("groups", *_unpackers(False), decode_groups)
 
 
 class GroupedDecoder(KernelDecoder):
@@ -230,6 +237,10 @@ class GroupedDecoder(KernelDecoder):
 
     def group_graph(self) -> KernelDecoder:
         """The paper's approximation: each node's list is the groups that it links to."""
+        return self._group_graph
+
+    @cached_property
+    def _group_graph(self) -> KernelDecoder:
         return KernelDecoder(
             self.nodes, self._group_arcs, self.graph, _GROUP_KERNELS, make_scratch, self._most
         )

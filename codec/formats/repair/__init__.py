@@ -24,10 +24,18 @@ For example, let buckets 2, 45, 89 and 136 have the codes 00, 01, 10 and 11. A p
 The list is [2, 5, 6, 7, 11] without gaps, and [2, 7, 8, 9, 13] with them.
 """
 
-from pydantic import Field
+from typing import Any
+
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from tightgraph.codec.formats.parameters import Parameters
 
 
 class Settings(Parameters):
     gaps: bool = Field(True, description="Pair the gaps between successors, not the successors themselves")
+    pairs: int = Field(0, ge=0, le=2**30, description="Most pairs to replace in a pass; 0 for no limit")
+
+    @model_serializer(mode="wrap")
+    def _stored(self, usual: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Without `pairs` unless it is set, since releases that do not know it would refuse the file."""
+        return {key: value for key, value in usual(self).items() if key != "pairs" or value}

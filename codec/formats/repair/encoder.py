@@ -150,7 +150,7 @@ class Encoder(interface.Encoder):
 
     def encode(self, source: ListSource, context: BuildContext) -> Pieces:
         gaps, piece = self.parameters.gaps, piece_size(context)
-        grammar = re_pair(sequence_of(source, gaps, piece), context, patient=not gaps)
+        grammar = re_pair(sequence_of(source, gaps, piece), context, not gaps, self.parameters.pairs)
         phrases = Phrases(grammar, _prices(grammar.rules, gaps), piece)
         job = self._with_fitted_code(self._job(phrases), phrases)
         yield "code_lengths", job.lengths

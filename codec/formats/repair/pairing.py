@@ -2,7 +2,8 @@
 
 Each round counts pairs in a table of limited size, chooses frequent ones and replaces them. Where the
 paper lets chosen pairs overlap and goes back to see which survived, here none overlap, so no pass goes back.
-And where it takes the k most frequent, here every pair that has no rival goes, which keeps the rounds few.
+And where it takes the k most frequent, here every pair that has no rival goes unless a k is given, which
+keeps the rounds few.
 """
 
 from collections.abc import Iterable, Iterator
@@ -24,7 +25,7 @@ from tightgraph.codec.jit.probing import linear_probing
 # Symbols are int64, so that nodes and rules together may pass 2³².
 FIRST_RULE = 1 << 40  # rule r is the symbol FIRST_RULE + r; anything lower is a terminal
 END = -FIRST_RULE  # follows each list, and is in no pair
-MAX_ROUNDS = 255  # which also limits how deeply rules nest
+MAX_ROUNDS = 255  # that nest the rules deeper, and so how deeply they can nest
 
 _OCTAVE, _TAKEN = 128, 0xFFFF  # in priorities
 _FAR_MORE = 3 * _OCTAVE  # a patient pair waits for a rival that is over eight times as frequent
@@ -241,7 +242,15 @@ def _spooled(pieces: Iterable[np.ndarray], context: BuildContext) -> Spool:
     return spool
 
 
-def re_pair(pieces: Iterable[np.ndarray], context: BuildContext, patient: bool = True) -> Grammar:
+def _with_depths_of(pairs: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    """depths[0] is a terminal's, and depths[1 + r] says how deeply rule r nests."""
+    deeper = depths[np.maximum(pairs - FIRST_RULE + 1, 0)].reshape(-1, 2).max(axis=1)
+    return np.concatenate((depths, deeper + 1))
+
+
+def re_pair(
+    pieces: Iterable[np.ndarray], context: BuildContext, patient: bool = True, pairs_a_round: int = 0
+) -> Grammar:
     """Compress a sequence. The table and the rules each keep to a third of the memory budget.
 
     Patience gives a smaller grammar. But where a few symbols are everywhere, as small gaps are, nearly every
@@ -249,16 +258,19 @@ def re_pair(pieces: Iterable[np.ndarray], context: BuildContext, patient: bool =
     """
     pairing = _Pairing(_spooled(pieces, context), context)
     max_rules = min(context.memory // (3 * _BYTES_PER_RULE), _MAX_ENTRIES)
-    rules, count = [np.empty(0, np.int64)], 0
+    rules, count, depths = [np.empty(0, np.int64)], 0, np.zeros(1, np.uint8)
     with progress.task("Pairing", None, "rounds") as advance:
-        for _ in range(MAX_ROUNDS):
-            pairs, is_last = pairing.choose(max_rules - count, patient)
+        while True:
+            pairs, is_last = pairing.choose(min(max_rules - count, pairs_a_round or max_rules), patient)
             if not len(pairs):
                 break
             pairing.replace(pairs, FIRST_RULE + count)
             rules.append(pairs)
             count += len(pairs) // 2
             advance(1)
-            if is_last or count == max_rules:
+            if pairs_a_round:  # Rounds are then many, and few of them nest the rules any deeper.
+                depths = _with_depths_of(pairs, depths)
+            deepest = depths.max() if pairs_a_round else len(rules) - 1
+            if is_last or count == max_rules or deepest == MAX_ROUNDS:
                 break
     return Grammar(pairing.sequence, np.concatenate(rules))
