@@ -109,7 +109,7 @@ def wait_for_lane(server: Running, graph: str, token: str = "none") -> None:
     """On a first start the express lane is compiled after the server is ready."""
     deadline, counter = time.perf_counter() + _PATIENCE, f'express_requests_total{{graph="{graph}"'
     with httpx.Client(
-        base_url=server.url, headers={"authorization": f"Bearer {token}"}, trust_env=False
+        base_url=server.url, headers={"authorization": f"Bearer {token}"}, trust_env=False, timeout=_PATIENCE
     ) as client:
         while not re.search(re.escape(counter) + r".*\} [1-9]", client.get("/metrics").text):
             if time.perf_counter() > deadline:
