@@ -103,13 +103,15 @@ def test_unknown_parameters_are_listed(ask, route, parameters):
         (f"successors?node={A}&direction=both", "/predecessors"),
         (f"predecessors?node={A}&direction=out", "/successors"),
         (f"adjacent?source={A}&target={B}&direction=in", "swap"),
-        (f"successors?node={A}&node={B}", "POST them"),
-        (f"degree?node={A}&direction=in&direction=out", "'direction' is given twice"),
-        (f"neighborhood?node={A}&hops=1&hops=2", "'hops' is given twice"),
     ],
 )
 def test_contradictions_are_refused(ask, query, advice):
     assert advice in ask.refusal(422, f"large/{query}")
+
+
+def test_the_last_of_two_values_counts_and_the_answer_says_so(ask):
+    last = ask.get("large/successors", node=B)
+    assert ask.get(f"large/successors?node={A}&node={B}") == last | {"ignored": ["node"]}
 
 
 def test_what_agrees_is_no_contradiction(ask):

@@ -26,18 +26,20 @@ def _declared(dependant: Dependant) -> Iterator[tuple[str, bool]]:
 
 
 def unknown_parameters(request: Request) -> list[str]:
-    """The names that a GET's route does not take. One that is given two different values is a 422."""
+    """The names that a GET's route does not take, or of which it takes only the last of several values."""
     if request.method == "POST" and (stray := request.query_params.keys() - _ALSO_IN_A_POST):
         raise Problem(422, f"in a POST, {min(stray)[:_LONGEST_NAME]!r} belongs in the JSON body")
     route = request.scope["route"]
     if (is_repeatable := _by_route.get(route.endpoint)) is None:
         is_repeatable = _by_route[route.endpoint] = dict(_declared(route.dependant))
-    given: dict[str, str] = {}
+    given: dict[str, set[str]] = {}
     for name, value in request.query_params.multi_items():
-        if given.setdefault(name, value) != value and not is_repeatable.get(name, True):
-            advice = "; to ask about many nodes, POST them" if name in ("node", "source", "target") else ""
-            raise Problem(422, f"{name!r} is given twice, with different values{advice}")
-    return [name[:_LONGEST_NAME] for name in given if name and name not in is_repeatable]
+        given.setdefault(name, set()).add(value)
+    return [
+        name[:_LONGEST_NAME]
+        for name, values in given.items()
+        if name and (name not in is_repeatable or (len(values) > 1 and not is_repeatable[name]))
+    ]
 
 
 def noting_ignored(graph: Graph, limits: Limits, names: list[str], query: Query, *arguments: Any) -> Answer:
