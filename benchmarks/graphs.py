@@ -27,7 +27,7 @@ def nodes_for(arcs: int) -> int:
 def shuffled_arcs(arcs: int) -> np.ndarray:
     """The first so many of a generated web graph, in random order, as rows of a source and a target."""
     ends, first, done = np.empty((arcs, 2), np.uint32), 0, 0
-    for run in Generator("web", nodes_for(arcs), 1).source(BuildContext()).runs():
+    for run in Generator("web", nodes_for(arcs) + 4 * STRIPE, 1).source(BuildContext()).runs():
         rows = ends[done : done + len(run.targets)]
         rows[:, 0] = np.arange(first, first + run.size, dtype=np.uint32).repeat(run.degrees)[: len(rows)]
         rows[:, 1] = run.targets[: len(rows)]

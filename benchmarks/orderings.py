@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from benchmarks.graphs import social_graphs
 from benchmarks.processes import measure_command
-from benchmarks.report import table
+from benchmarks.report import captioned, table
 from tightgraph import open_graph
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.orderings import ORDERINGS
@@ -25,7 +26,6 @@ _PAPER = {
 }
 # Table 2 of "Web-graph pre-compression for similarity based algorithms", with groups of 40.
 _PAPER_GROUPED = {"natural": 6.87, "similarity": 6.12}
-_SOCIAL = ("astro-ph.graph", "FacebookSites.csv")
 
 
 def _bits(path: Path, folder: Path, **options: Any) -> dict[str, float]:
@@ -45,14 +45,19 @@ def _from_shuffled(copies: list[Path], folder: Path) -> str:
         if order != "random"
     ]
     costs = (f"{_bits(copy, folder, order='random', seed=1)['permutation']:.3f}" for copy in copies)
-    return table(("From a shuffled copy", *(copy.stem for copy in copies)), [*rows, ("permutation", *costs)])
+    caption = (
+        "What each order finds in a shuffled copy, with no help from the input: bits per arc of the lists."
+    )
+    header = ("Order", *(copy.stem for copy in copies))
+    return captioned(caption, table(header, [*rows, ("A random permutation adds", *costs)]))
 
 
 def _as_given(path: Path, folder: Path) -> str:
     parts = ("lists", "permutation", "total")
     sizes = {order: _bits(path, folder, order=order) for order in ORDERINGS}
     rows = ((f"`{order}`", *(f"{bits[part]:.3f}" for part in parts)) for order, bits in sizes.items())
-    return table((path.stem, *parts), rows)
+    caption = f"What each order does to {path.stem} as it is given, in bits per arc."
+    return captioned(caption, table(("Order", "Lists", "Permutation", "Total"), rows))
 
 
 def _beside_papers(path: Path, folder: Path) -> list[str]:
@@ -73,8 +78,14 @@ def _beside_papers(path: Path, folder: Path) -> list[str]:
         for order, figure in _PAPER_GROUPED.items()
     )
     return [
-        table(("`bv`", path.stem, "paper", "its transpose", "paper"), rows),
-        table(("`grouped`", path.stem, "paper"), grouped),
+        captioned(
+            "`bv` with `window=8`, `max_ref=3` and `min_interval=3`, beside Table 4 of Boldi, Santini and Vigna.",
+            table(("Order", path.stem, "The paper", "Its transpose", "The paper"), rows),
+        ),
+        captioned(
+            "`grouped` with groups of 40 and without the permutation, beside Table 2 of Khalili and others.",
+            table(("Order", path.stem, "The paper"), grouped),
+        ),
     ]
 
 
@@ -83,7 +94,7 @@ def _llp_time(copy: Path, folder: Path) -> str:
     runs = [measure_command("build", copy, "-o", folder / "trial.tg", "--order", "llp") for _ in range(3)]
     seconds, peak = sorted(runs)[1]
     row = (f"{copy.stem}, shuffled", f"{seconds:.1f}", f"{peak / 1e6:.0f}")
-    return table(("`build --order llp`", "seconds", "peak MB"), [row])
+    return captioned("The whole command `build --order llp`.", table(("Graph", "Seconds", "Peak MB"), [row]))
 
 
 def run(path: Path, folder: Path) -> str:
@@ -91,7 +102,7 @@ def run(path: Path, folder: Path) -> str:
     crawl = path.with_name("cnr-2000-url")
     has_crawl = crawl.with_suffix(".graph").exists()
     web = crawl if has_crawl else path
-    social = [file for name in _SOCIAL if (file := path.absolute().parent.parent / "text" / name).exists()]
+    social = social_graphs(path)
     copies = [_shuffled(file, folder, undirected=file in social) for file in (web, *social)]
     tables = [_from_shuffled(copies, folder), _as_given(web, folder)]
     tables += _beside_papers(web, folder) if has_crawl else []

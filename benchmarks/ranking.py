@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.processes import TIGHTGRAPH, running, wait_for_lane
-from benchmarks.report import ratio, table
+from benchmarks.report import captioned, ratio, table
 from benchmarks.yardsticks import BATCH, random_batches
 from tightgraph import Graph, open_graph
 from tightgraph.app.server.queries.answer import ARROW, JSON
@@ -173,13 +173,15 @@ def run(path: Path, folder: Path) -> str:
         with socket.create_connection(("127.0.0.1", server.port)) as connection:
             client = _Client(connection)
             batches, recommended = list(_batches(graph, client)), list(_recommend(graph, client))
-    return "\n\n".join(
-        (
-            f"A batch of {BATCH:,} random lists of {given.name}, in microseconds:",
-            table(("Asked from", "With the value", "Plain", "Ratio"), batches),
-            f"The top {_TOP} by score of a list of {_HUB:,} among {_HUB_NODES:,} nodes, in microseconds:",
-            table(("From Python", f"Top {_TOP}", "Decoding the list", "Ratio"), top),
-            f"`recommend` with the steps in and out, from one node of {given.name}, in microseconds:",
-            table(("Asked from", "`recommend`", "Fetching its lists", "Ratio", "scipy"), recommended),
-        )
-    )
+    tables = {
+        f"A batch of {BATCH:,} random lists of {given.name}": table(
+            ("Asked from", "With the value", "Plain", "Ratio"), batches
+        ),
+        f"The top {_TOP} by score of a list of {_HUB:,} among {_HUB_NODES:,} nodes": table(
+            ("From Python", f"Top {_TOP}", "Decoding the list", "Ratio"), top
+        ),
+        f"`recommend` with the steps in and out, from one node of {given.name}": table(
+            ("Asked from", "`recommend`", "Fetching its lists", "Ratio", "scipy"), recommended
+        ),
+    }
+    return "\n\n".join(captioned(f"{caption}, in microseconds.", rows) for caption, rows in tables.items())

@@ -20,7 +20,8 @@ _PLAIN = "Build"
 def _write_inputs(folder: Path, arcs: int) -> None:
     """Shuffled arcs, and changes to 1% of them: nine tenths more arcs of the same web, a tenth removals."""
     ends = shuffled_arcs(arcs + arcs // 100)
-    parts = {"arcs": ends[:arcs], "add": ends[arcs:][: 9 * arcs // 1000], "remove": ends[: arcs // 1000]}
+    added, kept = np.split(ends, [9 * arcs // 1000])
+    parts = {"arcs": kept[:arcs], "add": added, "remove": kept[: arcs // 1000]}
     for name, rows in parts.items():
         write_arcs(folder / f"{name}.tsv", rows)
         write_arcs(folder / f"{name}-valued.tsv", rows, with_weights=True)
