@@ -30,7 +30,7 @@ _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2
 def main(
     names: tuple[str, ...], graph: Path | None, write: bool, codecs: tuple[str, ...], keep: Path | None
 ) -> None:
-    """Run the named benchmarks, or all but those of a billion arcs, on cnr-2000 or else on a generated graph."""
+    """Run the named benchmarks, or all but the large ones, on cnr-2000 or else on a generated graph."""
     with tempfile.TemporaryDirectory() as name:
         if graph is None and not (graph := _REFERENCE).with_suffix(".graph").exists():
             graph = Path(name, "generated.tg")

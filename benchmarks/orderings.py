@@ -79,7 +79,7 @@ def _beside_papers(path: Path, folder: Path) -> list[str]:
     )
     return [
         captioned(
-            "`bv` with `window=8`, `max_ref=3` and `min_interval=3`, beside Table 4 of Boldi, Santini and Vigna.",
+            "`bv` with `window=8`, `max_ref=3` and `min_interval=3`, beside Table 4 of Boldi and others.",
             table(("Order", path.stem, "The paper", "Its transpose", "The paper"), rows),
         ),
         captioned(
