@@ -1,4 +1,4 @@
-"""What kernels take from the C library: memory, the clock, and the state of a file."""
+"""What kernels take from the C library: memory, the clock, the state of a file, and sending."""
 
 import platform
 import sys
@@ -99,3 +99,9 @@ def named_file_has(e: _Emitter, path_at: Any, *stamp: Any) -> Any:
         failure = _system_call(e, _SYSTEM_CALLS[1], _I64(_WORKING_FOLDER), path_at, status, _I64(0))
         return _shows(e, failure, status, *stamp)
     return _shows(e, e.call("stat", _I32, e.ir.inttoptr(path_at, _I8.as_pointer()), status), status, *stamp)
+
+
+@_operation(types.int64)
+def send_bytes(e: _Emitter, descriptor: Any, text: Any, size: Any) -> Any:
+    """How many of the first `size` bytes a socket took, or −1."""
+    return e.call("send", _I64, e.ir.trunc(descriptor, _I32), text, size, _I32(0))

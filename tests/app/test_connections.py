@@ -28,7 +28,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def server(folder):
-    flags = ["--stall-timeout=1", "--watch-interval=0.05", "--allowed-hosts=test,127.0.0.1,*.example.org"]
+    flags = ["--stall-timeout=2", "--watch-interval=0.05", "--allowed-hosts=test,127.0.0.1,*.example.org"]
     with serving(folder, *flags) as started:
         wait_for_lane(started, "g")
         ask(started, get("degree?node=0"))  # The lane learns a Host from the gateway.
@@ -136,6 +136,21 @@ def test_a_flood_of_pipelined_requests_is_answered_in_full_and_in_turns_with_oth
     assert b"".join(stream).count(b'"degree":%d}' % len(ROWS[9])) == count
 
 
+def test_a_slow_reader_of_single_answers_gets_them_all_in_order(server):
+    """Its socket fills in the middle of an answer, and the event loop takes over from the lane."""
+    with socket.socket() as connection:
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.connect(("127.0.0.1", server.client.base_url.port))
+        nodes = [node % 300 for node in range(24_000)]
+        for start in range(0, len(nodes), 30):
+            connection.sendall(b"".join(get(f"successors?node={node}") for node in nodes[start : start + 30]))
+            server.get(f"{BASE}/degree?node=0")
+        with connection.makefile("rb") as reader:
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+            assert [json.loads(read_answer(reader)[2])["node"] for _ in nodes] == nodes
+
+
 def test_a_client_that_sends_without_reading_is_held_back_and_then_dropped(server):
     with server.connect() as connection, pytest.raises(ConnectionError):
         for _ in range(1000):
@@ -155,7 +170,7 @@ def test_a_body_may_follow_its_head_in_pieces(server):
 
 def test_a_quiet_connection_is_not_taken_for_a_stalled_one(server):
     with server.connect() as connection, connection.makefile("rb") as reader:
-        for pause in (0, 0, 2.2):
+        for pause in (0, 0, 4.2):
             time.sleep(pause)
             connection.sendall(get("degree?node=9"))
             assert read_answer(reader)[0] == 200

@@ -3,7 +3,9 @@
 import json
 import os
 import random
+import socket
 from collections import defaultdict
+from contextlib import suppress
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
@@ -164,15 +166,32 @@ def test_a_file_that_changed_under_the_map_is_not_read(tmp_path, has_descriptor,
     assert driver.get("successors", node=9) is None
 
 
-def test_a_change_during_a_round_spoils_its_answers(tmp_path):
+def test_a_round_sends_nothing_that_is_spoilt_and_loses_nothing_that_a_socket_refuses(tmp_path):
     driver = Driver(path := store(tmp_path / "g.tg", ROWS), tmp_path)
     lane, asked = driver.lane, request(b"/v1/graphs/g/degree?node=9")
-    assert driver.body(asked)
-    assert lane.answer_in_round(asked).startswith(b"HTTP/1.1 200") and lane.end_round()
-    assert lane.answer_in_round(asked).startswith(b"HTTP/1.1 200")
-    os.utime(path, (1, 1))
-    assert not lane.end_round()
-    assert lane.answer_in_round(asked) == (b"", 0, shared.GAVE_UP)
+    body = driver.body(asked)
+    (ours, client), (full, slow_client) = socket.socketpair(), socket.socketpair()
+    with ours, client, full, slow_client:
+        for end in (client, full):
+            end.setblocking(False)
+        with suppress(BlockingIOError):
+            while True:
+                full.send(bytes(1000))
+        assert [lane.answer_in_round(asked, end.fileno()) for end in (ours, full, ours)] == [None] * 3
+        first, *unsent = lane.end_round(True)
+        assert first == b"" and client.recv(1000).count(body) == 1
+        assert [answer.startswith(b"HTTP/1.1 200") and answer.endswith(body) for answer in unsent] == [
+            True
+        ] * 2
+
+        assert lane.answer_in_round(asked, ours.fileno()) is None
+        assert lane.end_round(False)[0].endswith(body)
+        assert lane.answer_in_round(asked, ours.fileno()) is None
+        os.utime(path, (1, 1))
+        assert lane.end_round(True) is None
+        assert lane.answer_in_round(asked, ours.fileno()) == (b"", 0, shared.GAVE_UP)
+        with pytest.raises(BlockingIOError):
+            client.recv(1000)
 
 
 def test_only_the_very_token_opens_the_lane(tmp_path):

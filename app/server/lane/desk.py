@@ -16,7 +16,7 @@ from tightgraph.codec.orderings.restoring import DIGITS
 from tightgraph.codec.querying.effort import thread_meter
 
 MOST_ROUTES = 1 << 13
-_GRAPHS_A_ROUND = 16
+_ROUND_GRAPHS, _ROUND_TURNS, _ROUND_BYTES = 16, 256, 1 << 18
 _HOST_BYTES = 1 << 10
 _DATE_BYTES = len("Thu, 01 Jan 1970 00:00:00 GMT")
 _HEAD_ROOM = 1 << 10
@@ -74,12 +74,18 @@ class Desk:
             names=_bytes(shared.MOST_NAME_BYTES),
             name=_bytes(NAME_ROOM),
         )
+        self.round = shared.Round(
+            routes=_words(_ROUND_GRAPHS),
+            descriptors=_words(_ROUND_TURNS),
+            stops=_words(_ROUND_TURNS + 1),
+            answers=_bytes(_ROUND_BYTES),
+        )
         desk = shared.Desk(
             turn_at=self.turn.address,
             asked_at=self.asked.address,
             first_at=self.first.address,
             second_at=self.second.address,
-            in_round=_words(_GRAPHS_A_ROUND),
+            round=self.round,
             rules=self.rules,
             given=self.given,
             decoded=self.decoded,

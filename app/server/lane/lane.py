@@ -4,14 +4,15 @@ import asyncio
 import threading
 from collections.abc import Callable
 from email.utils import formatdate
+from itertools import pairwise
 from typing import Any, Protocol
 
 from numba import types
 
 from tightgraph.app.server.lane import shared
 from tightgraph.app.server.lane.desk import MOST_ROUTES, Desk
-from tightgraph.app.server.lane.guard import end_round
 from tightgraph.app.server.lane.hubs import decode_for_the_lane
+from tightgraph.app.server.lane.rounds import SPOILT, end_round
 from tightgraph.app.server.lane.routes import Route, byte_array, compile_kernels_of, parse_key
 from tightgraph.app.server.lane.turns import take_turn
 from tightgraph.app.server.served import Served
@@ -22,10 +23,11 @@ from tightgraph.loaders.stored.graph import Graph
 Turn = tuple[bytes, int, int]  # answers, where their requests end, and the outcome
 
 _TICK_SECONDS = 0.2
+_NO_SOCKET = -1
 _BYTES = types.Bytes(types.uint8, 1, "C", readonly=True)
 _SIGNATURES: dict[Any, Any] = {
-    take_turn: (types.int64, _BYTES, types.int64, types.boolean),
-    end_round: (types.int64,),
+    take_turn: (types.int64, _BYTES, types.int64, types.int64),
+    end_round: (types.int64, types.boolean),
 }
 
 _compiled: list[Callable[..., int]] = []  # those kernels, past their dispatchers
@@ -51,28 +53,33 @@ class Lane:
         self._graphs: dict[str, Served] | None = None  # those that the routes were made of
         self._routes: dict[int, Route] = {}  # by address
         self._hosts: list[bytes] = []
-        self._is_round_sound = True
+        self._is_spoilt = False
         self._set_date()
 
     def answer(self, received: bytes, start: int) -> Turn:
         """One turn at received[start:]."""
         if self._graphs is not self._catalog.graphs and not self._follow_catalog():
             return b"", start, shared.UNRECOGNISED
-        self._take_turn(self._desk_at, received, start, False)
+        self._take_turn(self._desk_at, received, start, _NO_SOCKET)
         return self._finish_turn(received, start)
 
-    def answer_in_round(self, received: bytes) -> bytes | Turn:
-        """The same, but the usual result is just the answers to it all, to be held until `end_round`."""
+    def answer_in_round(self, received: bytes, descriptor: int) -> Turn | None:
+        """The same, but usually None: all is answered, and `end_round` will send it to that socket."""
         if self._graphs is not self._catalog.graphs:
             return self.answer(received, 0)
-        if size := self._take_turn(self._desk_at, received, 0, True):
-            return self._out[:size]
-        return self._finish_turn(received, 0)
+        take_turn = self._take_turn  # Python is slower to call it as if it were a method.
+        return None if take_turn(self._desk_at, received, 0, descriptor) else self._finish_turn(received, 0)
 
-    def end_round(self) -> bool:
-        """Whether the answers that were held may be sent."""
-        is_sound, self._is_round_sound = self._end_round(self._desk_at) and self._is_round_sound, True
-        return bool(is_sound)
+    def end_round(self, may_send: bool) -> list[bytes] | None:
+        """None if the round's answers are spoilt. Otherwise, unless all were sent, what is left of each."""
+        left = SPOILT if self._is_spoilt else self._end_round(self._desk_at, may_send)
+        turns, held = self._turn.turns_in_round, self._desk.round
+        self._turn.turns_in_round = self._turn.graphs_in_round = 0
+        self._is_spoilt = False
+        if left <= 0:
+            return None if left == SPOILT else []
+        stops = held.stops[: turns + 1].clip(held.stops[turns] - left)
+        return [held.answers[start:stop].tobytes() for start, stop in pairwise(stops)]
 
     @property
     def awaited_stop(self) -> int:
@@ -132,7 +139,7 @@ class Lane:
         return True
 
     def _forget_routes(self) -> None:
-        self._is_round_sound = self.end_round()  # while its routes still exist
+        self._is_spoilt |= self._end_round(self._desk_at, False) == SPOILT  # while the round's routes exist
         self._desk.rules.routes[:] = self._turn.decoded_ns = 0
         self._routes.clear()
 

@@ -55,6 +55,7 @@ class Turn(Record):
     written: int
     route_at: int  # of the last request that the graph was asked for
     moment: int  # when the next request's time starts
+    turns_in_round: int
     graphs_in_round: int
     round_began: int
 
@@ -204,6 +205,15 @@ class Rows(NamedTuple):
     name: U8  # for a dictionary to work in
 
 
+class Round(NamedTuple):
+    """Answers that are being held: answers[stops[i]:stops[i + 1]] is for the socket descriptors[i]."""
+
+    routes: I64  # one of each graph that they come from
+    descriptors: I64
+    stops: I64
+    answers: U8
+
+
 class Desk(NamedTuple):
     """A worker has one, for all graphs and connections."""
 
@@ -211,7 +221,7 @@ class Desk(NamedTuple):
     asked_at: int
     first_at: int
     second_at: int
-    in_round: I64  # a route of each graph whose answers are being held
+    round: Round
     rules: Rules
     given: Given
     decoded: Decoded

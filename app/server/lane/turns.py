@@ -3,10 +3,10 @@
 from tightgraph.app.server.lane.arrow_answers import write_arrow
 from tightgraph.app.server.lane.asking import ask_graph
 from tightgraph.app.server.lane.fields import read_fields
-from tightgraph.app.server.lane.guard import is_intact, join_round, may_read
 from tightgraph.app.server.lane.head import read_head
 from tightgraph.app.server.lane.json_answers import write_batch, write_single
 from tightgraph.app.server.lane.replies import record, write_reply
+from tightgraph.app.server.lane.rounds import is_intact, join_round, may_read
 from tightgraph.app.server.lane.shared import (
     ALL_ANSWERED,
     BODY_TO_COME,
@@ -33,7 +33,6 @@ from tightgraph.codec.querying.effort import UNLIMITED, allow
 
 TURN_BYTES = 1 << 16  # No further request is begun once so much is written,
 _TURN_NS = 250_000  # or so long has passed.
-_MOST_HELD_BYTES = 1 << 14
 
 
 @inline
@@ -108,10 +107,10 @@ def _tries_next(desk_at: int, received: U8, turn: Turn, asked: Asked) -> bool:
 
 
 @kernel
-def take_turn(desk_at: int, received: bytes, start: int, may_hold: bool) -> int:
-    """Answer from received[start:] into `Desk.out`. Returns 0, and `Turn` has the rest.
+def take_turn(desk_at: int, received: bytes, start: int, descriptor: int) -> bool:
+    """Answer from received[start:] into `Desk.out`; `Turn` says how far it got.
 
-    But if it may, and all is answered, it returns the size of answers that must be held until `end_round`.
+    Returns whether it answered all and is holding that for the socket `descriptor`, which may be −1 for none.
     """
     desk, data = unpack_desk(desk_at), as_array(received)
     turn, asked = turn_at(desk.turn_at), asked_at(desk.asked_at)
@@ -123,9 +122,8 @@ def take_turn(desk_at: int, received: bytes, start: int, may_hold: bool) -> int:
             break
     allow(desk.decoded.meter, UNLIMITED)
     turn.decoded_ns = 0
-    may_hold = may_hold and turn.outcome == ALL_ANSWERED and turn.written <= _MOST_HELD_BYTES
-    if may_hold and join_round(desk_at, turn):
-        return turn.written
+    if descriptor >= 0 and turn.outcome == ALL_ANSWERED and join_round(desk_at, turn, descriptor):
+        return True
     if turn.written and not is_intact(turn.route_at):
         turn.taken, turn.written, turn.outcome = start, 0, GAVE_UP
-    return 0
+    return False

@@ -3,7 +3,7 @@
 import asyncio
 import re
 from email.utils import formatdate
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 from tightgraph.app.server.http.responder import problem_reply
 from tightgraph.app.server.lane import shared
@@ -11,6 +11,7 @@ from tightgraph.app.server.lane.lane import Lane
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.process.framing import EndlessHeaders, Framer, NotHttp
 from tightgraph.app.server.process.relay import Relay
+from tightgraph.app.server.process.rounds import Round
 
 KEEP_ALIVE_SECONDS = 75  # longer than clients and proxies keep theirs, so that they are the ones to close
 
@@ -27,16 +28,6 @@ def _not_http() -> bytes:
     return b"HTTP/1.1 400 Bad Request\r\n%b\r\n\r\n%b" % (b"\r\n".join(map(b": ".join, headers)), body)
 
 
-Round = list[tuple["Connection", bytes, int]]  # with its answers, and the size of their requests
-
-
-class Peers(NamedTuple):
-    """What a worker's connections share."""
-
-    open: set["Connection"]
-    round: Round
-
-
 class Connection(asyncio.Protocol):
     """A request is begun only when the one before is answered, so answers keep their order.
 
@@ -44,9 +35,19 @@ class Connection(asyncio.Protocol):
     dropping a client that stalls.
     """
 
-    def __init__(self, lane: Lane | None, stall_timeout: float, peers: Peers, **uvicorns: Any) -> None:
-        self._lane, self._stall_timeout, self._uvicorns = lane, stall_timeout, uvicorns
-        self._peers, self._round = peers
+    __slots__ = (
+        "_awaited", "_descriptor", "_drains", "_framer", "_has_ended", "_held_in", "_is_clear", "_is_due",
+        "_is_past_the_lane", "_last_seen", "_loop", "_may_read", "_may_write", "_peers", "_quiet_checks",
+        "_relay", "_round", "_stall_timeout", "_start", "_timer", "_turns", "_unread", "_uvicorns",
+        "transport",
+    )  # fmt: skip
+
+    def __init__(
+        self, round: Round | None, stall_timeout: float, peers: set["Connection"], **uvicorns: Any
+    ) -> None:
+        """Without a round there is no lane."""
+        self._round, self._stall_timeout, self._peers, self._uvicorns = round, stall_timeout, peers, uvicorns
+        self._held_in: object = None  # the members of the last round that it was in
         self._loop = asyncio.get_running_loop()
         self._unread, self._start = b"", 0  # What has not been dealt with is _unread[_start:].
         self._awaited = 0  # how much of it the lane needs for the next request
@@ -54,13 +55,15 @@ class Connection(asyncio.Protocol):
         self._relay: Relay | None = None
         self._is_past_the_lane = self._is_due = self._has_ended = False
         self._may_read = self._may_write = True
-        self._clear_lane = lane  # None unless new bytes can go straight to it
+        self._is_clear = (
+            True  # Nothing is unread or unsent, so the lane may take new bytes and send its answers.
+        )
         self._turns = self._drains = self._quiet_checks = 0
         self._last_seen: object = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._transport = cast(asyncio.Transport, transport)
-        self._write = self._transport.write
+        self.transport = cast(asyncio.Transport, transport)
+        self._descriptor = transport.get_extra_info("socket").fileno()
         self._peers.add(self)
         self._check_progress()
 
@@ -72,16 +75,20 @@ class Connection(asyncio.Protocol):
         self._relay, self._framer, self._unread = None, None, b""
 
     def data_received(self, data: bytes) -> None:
-        if lane := self._clear_lane:
-            result = lane.answer_in_round(data)
-            if isinstance(result, bytes):
-                if not self._round:
-                    self._loop.call_soon(self._end_round, lane, self._round)
-                self._round.append((self, result, len(data)))
-                self._unread, self._clear_lane, self._is_due = data, None, True
+        round = self._round
+        if round is not None and self._held_in is round.members:
+            round.end()
+        if round is not None and self._is_clear:
+            turn = round.lane.answer_in_round(data, self._descriptor)
+            if turn is None:
+                members = self._held_in = round.members
+                if not members:
+                    self._loop.call_soon(round.end)
+                members.append((self, data))
+                self._turns += 1
                 return
             self._unread = data
-            self._follow(lane, *result)
+            self._follow(round.lane, *turn)
         else:
             self._unread, self._start = self._unread[self._start :] + data, 0
         if not self._is_due:
@@ -89,6 +96,7 @@ class Connection(asyncio.Protocol):
 
     def eof_received(self) -> bool:
         """A client that has only stopped sending still gets its answers."""
+        self._leave_round()
         if self._is_idle:
             return False
         self._has_ended = True
@@ -97,7 +105,7 @@ class Connection(asyncio.Protocol):
         return True
 
     def pause_writing(self) -> None:
-        self._may_write, self._clear_lane = False, None
+        self._may_write = self._is_clear = False
         if self._relay:
             self._relay.protocol.pause_writing()
 
@@ -108,33 +116,24 @@ class Connection(asyncio.Protocol):
             self._relay.protocol.resume_writing()
         self._advance_soon()
 
-    @staticmethod
-    def _end_round(lane: Lane, held: Round) -> None:
-        """Send what the lane answered in one pass of the loop. Writing together also spares the caches."""
-        is_sound, ended = lane.end_round(), held.copy()
-        held.clear()
-        for connection, answers, size in ended:
-            connection._release(answers if is_sound else b"", size)
-
-    def _release(self, answers: bytes, size: int) -> None:
-        """The answers to the first `size` unread bytes. Without any, those are taken up again."""
-        if answers and not self._transport.is_closing():
-            self._turns += 1
-            self._write(answers)
-            if size == len(self._unread) and self._may_write and not self._has_ended:
-                self._unread, self._clear_lane, self._is_due = b"", self._lane, False
-                return
-            self._start = size
-        self._advance()
+    def resume(self, unanswered: bytes, unsent: bytes) -> None:
+        """After a round that did not go smoothly."""
+        if not self.transport.is_closing():
+            self.transport.write(unsent)
+            self._unread = unanswered
+            self._advance()
 
     def leave_to_uvicorn(self) -> None:
         """For a shutdown: uvicorn closes the connections that it knows, once they have been answered."""
-        if self._lane and self._round:
-            self._end_round(self._lane, self._round)
-        self._lane, self._awaited = None, 0
-        if not self._transport.is_closing():
+        self._leave_round()
+        self._round, self._awaited = None, 0
+        if not self.transport.is_closing():
             self._open_relay()
             self._advance()
+
+    def _leave_round(self) -> None:
+        if self._round and self._held_in is self._round.members:
+            self._round.end()
 
     @property
     def _is_answering(self) -> bool:
@@ -146,57 +145,57 @@ class Connection(asyncio.Protocol):
 
     def _open_relay(self) -> Relay:
         if not self._relay:
-            self._relay = Relay(self._transport, self._advance_soon, **self._uvicorns)
+            self._relay = Relay(self.transport, self._advance_soon, **self._uvicorns)
             if not self._may_write:
                 self._relay.protocol.pause_writing()
         return self._relay
 
     def _advance_soon(self) -> None:
         """Other connections get their turn first."""
-        self._clear_lane = None
+        self._is_clear = False
         if not self._is_due:
             self._is_due = True
             self._loop.call_soon(self._advance)
 
     def _advance(self) -> None:
         self._is_due = False
-        if not (self._framer or self._is_answering or self._transport.is_closing()) and self._may_write:
+        if not (self._framer or self._is_answering or self.transport.is_closing()) and self._may_write:
             self._begin_request()
         if self._framer:
             self._frame(self._framer)
-        if self._transport.is_closing():
+        if self.transport.is_closing():
             return
         left = len(self._unread) - self._start
         if not left:
             self._unread, self._start = b"", 0
         is_idle = self._is_idle
-        self._clear_lane = self._lane if is_idle and self._may_write and not self._is_due else None
+        self._is_clear = is_idle and not (self._is_due or self.transport.get_write_buffer_size())
         if self._has_ended:
             if is_idle or (self._framer and not left) or left < self._awaited:
-                self._transport.close()
+                self.transport.close()
         elif self._may_read != (left <= _MOST_UNREAD_BYTES):
             self._may_read = not self._may_read
-            (self._transport.resume_reading if self._may_read else self._transport.pause_reading)()
+            (self.transport.resume_reading if self._may_read else self.transport.pause_reading)()
 
     def _begin_request(self) -> None:
         self._start = cast(re.Match[bytes], _EMPTY_LINES.match(self._unread, self._start)).end()
         if len(self._unread) - self._start < max(self._awaited, 1):
             return
-        if self._lane:
-            self._follow(self._lane, *self._lane.answer(self._unread, self._start))
+        if self._round:
+            self._follow(self._round.lane, *self._round.lane.answer(self._unread, self._start))
         else:
             self._framer = Framer()
 
     def _follow(self, lane: Lane, answers: bytes, taken: int, outcome: int) -> None:
         """Act on a turn of the lane."""
-        self._start, self._awaited, self._clear_lane = taken, 0, None
+        self._start, self._awaited, self._is_clear = taken, 0, False
         if outcome == shared.BODY_TO_COME:
             self._awaited = lane.awaited_stop - taken
         if answers:
             self._turns += 1
-            self._write(answers)
+            self.transport.write(answers)
         if outcome == shared.MUST_CLOSE:
-            self._transport.close()
+            self.transport.close()
         elif outcome == shared.YIELDED or _EMPTY_LINES.match(self._unread, taken, taken + 1)[0]:  # type: ignore[index]
             self._advance_soon()
         elif outcome in (shared.UNRECOGNISED, shared.GAVE_UP):
@@ -206,14 +205,14 @@ class Connection(asyncio.Protocol):
         """Give uvicorn what has come of an ordinary request."""
         for _ in range(_PIECES_A_TURN):
             had_head = framer.has_head
-            if self._start == len(self._unread) or self._transport.is_closing():
+            if self._start == len(self._unread) or self.transport.is_closing():
                 return
             if had_head and not self._open_relay().wants_body:
                 return
             try:
                 piece, self._start = framer.take(self._unread, self._start)
             except EndlessHeaders:
-                self._transport.abort()
+                self.transport.abort()
                 return
             except NotHttp:
                 self._refuse(had_head)
@@ -237,20 +236,20 @@ class Connection(asyncio.Protocol):
         self._open_relay().close()
 
     def _look_for_client(self) -> None:
-        if self._transport.is_closing():
+        if self.transport.is_closing():
             return
         if self._is_answering and self._open_relay().is_client_gone():
-            self._transport.abort()
+            self.transport.abort()
         else:
             self._loop.call_later(_PROBE_SECONDS, self._look_for_client)
 
     def _check_progress(self) -> None:
         self._timer: asyncio.TimerHandle = self._loop.call_later(self._stall_timeout, self._check_progress)
-        unsent = self._transport.get_write_buffer_size()
+        unsent = self.transport.get_write_buffer_size()
         is_sending = self._framer or self._awaited or not self._turns
         seen = (self._turns, self._drains, unsent, bool(is_sending), self._is_answering)
         self._quiet_checks, self._last_seen = (self._quiet_checks + 1) * (seen == self._last_seen), seen
         if self._quiet_checks and (unsent or is_sending):
-            self._transport.abort()
+            self.transport.abort()
         elif self._quiet_checks * self._stall_timeout >= KEEP_ALIVE_SECONDS and not self._is_answering:
-            self._transport.close()
+            self.transport.close()

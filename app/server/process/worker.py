@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import threading
+from functools import cached_property
 from multiprocessing.connection import Connection as Pipe
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,8 +16,9 @@ import uvicorn
 from tightgraph.app.server.assembly import create_gateway, create_service, load
 from tightgraph.app.server.http.context import Service
 from tightgraph.app.server.http.gateway import Gateway
-from tightgraph.app.server.process.protocol import Connection, Peers
+from tightgraph.app.server.process.protocol import Connection
 from tightgraph.app.server.process.relay import telling_relays
+from tightgraph.app.server.process.rounds import Round
 from tightgraph.app.server.settings import Settings
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
@@ -45,7 +47,7 @@ def _examples(service: Service) -> dict[str, str | None]:
 class _Server(uvicorn.Server):
     def __init__(self, gateway: Gateway, settings: Settings, supervisor: int) -> None:
         self._gateway, self._settings, self._supervisor = gateway, settings, supervisor
-        self._peers = Peers(set(), [])
+        self._connections: set[Connection] = set()
         config = uvicorn.Config(
             telling_relays(gateway),
             interface="asgi3",
@@ -62,16 +64,20 @@ class _Server(uvicorn.Server):
         )
         super().__init__(config)
 
-    def _connect(self, **uvicorns: Any) -> Connection:
+    @cached_property
+    def _round(self) -> Round | None:
         lane = None if self._settings.access_log else self._gateway.lane  # The gateway writes that log.
-        return Connection(lane, self._settings.stall_timeout, self._peers, **uvicorns)
+        return lane and Round(lane)
+
+    def _connect(self, **uvicorns: Any) -> Connection:
+        return Connection(self._round, self._settings.stall_timeout, self._connections, **uvicorns)
 
     async def on_tick(self, counter: int) -> bool:
         is_orphan = os.getppid() != self._supervisor
         return await super().on_tick(counter) or is_orphan
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        for connection in list(self._peers.open):
+        for connection in list(self._connections):
             connection.leave_to_uvicorn()
         await super().shutdown(sockets)
 
