@@ -198,11 +198,14 @@ class ProblemDocument(BaseModel):
 _MEANINGS = {
     400: "The graph cannot answer this",
     401: "The bearer token is missing or wrong",
+    403: "The Host is not an allowed one",
     404: "No such graph or node",
+    412: "If-Match does not name the graph's ETag, or a POST's If-None-Match does",
     413: "Past a limit",
     422: "Malformed",
     500: "Damaged data",
     503: "Busy or not ready; see Retry-After",
+    504: "Stopped at the server's deadline",
 }
 Responses = dict[int | str, dict[str, Any]]
 
