@@ -10,6 +10,7 @@ from tightgraph.app.cli.keeping import keep_options
 from tightgraph.app.cli.options import codec_options, input_options, memory_option
 from tightgraph.app.tools.terminal import table
 from tightgraph.codec.orderings import ORDERINGS
+from tightgraph.loaders.readers import ReadOptions
 
 if TYPE_CHECKING:
     from tightgraph.loaders.building.build import Summary
@@ -32,9 +33,22 @@ def describe(output: Path, summary: "Summary") -> str:
     return "\n".join(filter(None, [table(list(rows.items()), text_columns=2), summary.verdict]))
 
 
+def _print_glance(inputs: tuple[Path, ...], options: ReadOptions) -> None:
+    from tightgraph.loaders.building.dry_run import glance
+
+    understood, columns, arcs = glance(inputs, options)
+    click.echo(table(list(understood.items()), text_columns=2))
+    if arcs:
+        rows = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in (columns, *arcs)]
+        click.echo("\n" + table(rows, text_columns=len(columns)))
+
+
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), help="The .tg file to write.")
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="The .tg file to write.")
+@click.option(
+    "--dry-run", is_flag=True, help="Only print what is understood of the input, and its first arcs."
+)
 @codec_options
 @click.option(
     "--order",
@@ -56,12 +70,20 @@ def describe(output: Path, summary: "Summary") -> str:
 @memory_option
 @click.option("--scheduler", metavar="ADDRESS", help="Build on this Dask cluster, over a shared file system.")
 @input_options
-def command(inputs: tuple[Path, ...], output: Path, **options: Any) -> None:
+def command(inputs: tuple[Path, ...], output: Path | None, dry_run: bool, **options: Any) -> None:
     """Compress a graph into a .tg file.
 
-    An INPUT is an edge list, a Matrix Market, METIS, Parquet or SciPy .npz file, a WebGraph graph or a .tg
-    file. It may be compressed, in many parts, a folder of parts, or - for standard input.
+    An INPUT is an edge list, adjacency lists, a Parquet, Arrow, JSON Lines, NumPy, Matrix Market, METIS or
+    SciPy file, a WebGraph graph or a .tg file. It may be compressed, in many parts, a folder of parts, or -
+    for standard input.
     """
+    if output is None and not dry_run:
+        raise click.UsageError("Missing option '-o' / '--output'.")
+
     from tightgraph.loaders.building.build import BuildOptions, build
 
-    click.echo(describe(output, build(inputs, output, BuildOptions(**options))))
+    chosen = BuildOptions(**options)
+    if output is None or dry_run:
+        _print_glance(inputs, chosen.reading)
+    else:
+        click.echo(describe(output, build(inputs, output, chosen)))

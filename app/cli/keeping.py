@@ -38,6 +38,10 @@ def value_option(help: str) -> Any:
     )
 
 
+bipartite_option = click.option(
+    "--bipartite", is_flag=True, help="Sources and targets are different kinds of node."
+)
+
 score_option = click.option(
     "--score",
     multiple=True,
@@ -61,7 +65,7 @@ keep_options = together(
     ),
     click.option("--latest", metavar="NAME", help="A repeated arc keeps the row with the greatest NAME."),
     _choice_option("--precision", (8, 16), "Round a float to so many bits."),
-    click.option("--bipartite", is_flag=True, help="Sources and targets are different kinds of node."),
+    bipartite_option,
     score_option,
     scores_option,
 )

@@ -3,13 +3,17 @@
 import gc
 import shlex
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import click
 
+from tightgraph.app.cli.keeping import bipartite_option, value_option
+from tightgraph.app.cli.options import input_options
 from tightgraph.app.server.settings import NOT_FLAGS, Settings, flag_of, load_settings
+from tightgraph.loaders.readers import ReadOptions, flags_of
 
 _MOST_NAMED = 20
 
@@ -44,12 +48,18 @@ def _announce(settings: Settings, url: str, examples: dict[str, str | None]) -> 
 @click.command()
 @click.argument("paths", metavar="[PATH]...", nargs=-1, type=click.Path(path_type=Path))
 @_setting_flags
+@input_options
+@value_option("Keep a column on the arcs of an input. Repeatable.")
+@bipartite_option
 def command(paths: tuple[Path, ...], **flags: Any) -> None:
     """Answer queries about graphs over HTTP.
 
     A PATH is a .tg file, a WebGraph graph, a folder of them, or anything that `build` reads. With none,
-    a generated demo graph is served. Each option can also be a TIGHTGRAPH_* environment variable.
+    a generated demo graph is served. Each of the server's options can also be a TIGHTGRAPH_* environment
+    variable. Those from --undirected on say how to read an input, as for `build`.
     """
+    reading = ReadOptions(**{field.name: flags.pop(field.name) for field in fields(ReadOptions)})
+    flags["input_flags"] = flags_of(reading) or None
     given = {name: value for name, value in flags.items() if value is not None}
     settings = load_settings(**given, **({"paths": list(paths)} if paths else {}))
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,8 +11,9 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from tightgraph.codec.common.errors import GraphError
 
-# A token on the command line would show in the process list, and paths are arguments.
-NOT_FLAGS = ("token", "paths")
+# A token on the command line would show in the process list, paths are arguments, and each
+# input flag is a flag of its own.
+NOT_FLAGS = ("token", "paths", "input_flags")
 _ARROW_MOST = 2**31 - 1  # Arrow lists and strings have 32-bit offsets
 _HOST = re.compile(r"\*|((\*\.)?[\w.-]+|\[[0-9a-f:.]+\])(:[0-9]+)?", re.ASCII)
 
@@ -20,6 +22,7 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="TIGHTGRAPH_", env_ignore_empty=True, frozen=True)
 
     paths: Annotated[list[Path], NoDecode] = Field([], description="Graphs and folders, joined by ':'")
+    input_flags: Annotated[list[str], NoDecode] = Field([], description="How to read inputs, as for `build`")
     host: str = Field("127.0.0.1", description="Address to listen on")
     port: int = Field(8000, ge=0, le=65535, description="Port to listen on; 0 picks a free one")
     workers: int = Field(1, ge=1, le=1024, description="Worker processes")
@@ -76,6 +79,11 @@ class Settings(BaseSettings):
         if not names or not all(map(_HOST.fullmatch, names)):
             raise ValueError("give names such as localhost,127.0.0.1,[::1],*.example.org")
         return names
+
+    @field_validator("input_flags", mode="before")
+    @classmethod
+    def _split_flags(cls, flags: Any) -> Any:
+        return shlex.split(flags) if isinstance(flags, str) else flags
 
     def bearer_token(self) -> bytes | None:
         if self.token_file and self.token:

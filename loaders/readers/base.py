@@ -13,6 +13,7 @@ from tightgraph.codec.csr.lists import MAX_NODES
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.disk.workshop import Stored, Workshop, store
 from tightgraph.loaders.readers import ReadOptions
+from tightgraph.loaders.readers.folders import folder_columns
 from tightgraph.loaders.readers.streams import Input
 from tightgraph.loaders.readers.values import StoredCells
 
@@ -38,6 +39,10 @@ class Job(NamedTuple):
     @property
     def other_rows(self) -> list[list[str]]:
         return [row for rows in self.other_parts for row in rows]
+
+    def constants_of(self, part: Path) -> dict[str, str]:
+        """Its values in the columns of `folders`."""
+        return {name: folder_columns(part)[name] for name in self.folders}
 
     def limited(self, steps: Iterator[T]) -> Iterator[T]:
         return islice(steps, 1 if self.is_glance else None)

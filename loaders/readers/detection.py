@@ -21,7 +21,6 @@ from tightgraph.loaders.readers.streams import Input, open_input
 from tightgraph.loaders.readers.text_input import Text
 from tightgraph.loaders.readers.tokens import Dialect
 
-_BY_NETWORKX = re.compile(rb"#.*\s+# GMT .*\s+#")  # the comments of write_adjlist
 _BINARY = {
     b"PAR1": "parquet",
     b"PK\x03\x04": "npz",
@@ -89,7 +88,7 @@ def _text_format(text: Text, job: Job) -> str:
         return "edges"
     if (
         suffix == ".adjlist"
-        or _BY_NETWORKX.match(text.sample)
+        or lists.BY_NETWORKX.match(text.sample)
         or (not job.options.delimiter and lists.are_marked(text))
     ):
         return "adjacency"

@@ -51,10 +51,12 @@ def _check_widths(text: Text, rows: Rows, layout: Layout) -> list[str]:
     )
 
 
-def _repeats_header(ids: Fields, layout: Layout) -> np.ndarray:
+def _repeats_header(ids: Fields, layout: Layout, block: Block) -> np.ndarray:
     """For each row, whether it is the header again, as where files were joined."""
     header = layout.header or ()
     if max(layout.ends.columns) >= len(header) or header[layout.ends.columns[0]].isdigit():
+        return np.zeros(0, bool)
+    if header[layout.ends.columns[0]].encode() not in block.text:
         return np.zeros(0, bool)
     same = np.ones(len(ids.starts) // 2, bool)
     for side, column in enumerate(layout.ends.columns):
@@ -109,7 +111,7 @@ class EdgeRows(NamedTuple):
     def _arcs(self, rows: Rows, reading: Reading) -> tuple[Fields, np.ndarray | None]:
         """The ids, and the row of each arc unless there is one arc in each row."""
         ends, source = self.layout.ends, self.text.source
-        if not any(ends.separators) and not self.constants:
+        if not any(ends.separators) and not (self.constants and max(ends.columns) >= ends.width):
             return rows.columns(*ends.columns), None
         sides = [self._column(rows, column) for column in ends.columns]
         for side, separator in enumerate(ends.separators):
@@ -138,7 +140,7 @@ class EdgeRows(NamedTuple):
         def place(arc: int | np.integer) -> str:
             return text.source.place(rows.line_of(arc if owners is None else owners[arc]))
 
-        if (repeats := _repeats_header(ids, layout)).any():
+        if (repeats := _repeats_header(ids, layout, block)).any():
             if not layout.is_numeric:
                 raise GraphError(
                     f"{place(repeats.argmax())}: the header stands here again. Remove it, or give the "

@@ -8,7 +8,6 @@ from tightgraph.loaders.readers.base import Job, Reading
 from tightgraph.loaders.readers.edge_rows import EdgeRows
 from tightgraph.loaders.readers.evidence import Unsure
 from tightgraph.loaders.readers.evidence.columns import described
-from tightgraph.loaders.readers.folders import folder_columns
 from tightgraph.loaders.readers.keeping import kept_columns
 from tightgraph.loaders.readers.sample import delimiter_name
 from tightgraph.loaders.readers.sniffing import sniff
@@ -71,7 +70,7 @@ def read(text: Text, job: Job) -> Reading:
         reading.warnings += warnings
         return reading
     reading.warnings += warnings
-    header, constants = layout.header or (), folder_columns(text.source.path)
+    header, constants = layout.header or (), job.constants_of(text.source.path)
     own = header or (_KONECT_COLUMNS[: layout.ends.width] if konect else ())
     names = (*own, *[""] * (layout.ends.width - len(own)), *constants) if constants else own
     reading.details |= {"delimiter": delimiter_name(layout.dialect), "header": "yes" if header else "no"}

@@ -13,11 +13,10 @@ from tightgraph.loaders.readers.evidence.columns import (
     named_pair,
     requested_pair,
 )
-from tightgraph.loaders.readers.evidence.contents import ENOUGH_ROWS
+from tightgraph.loaders.readers.evidence.contents import ENOUGH_ROWS, NUMBER
 from tightgraph.loaders.readers.sample import (
     MOST_CELLS,
     MOST_TITLE_ROWS,
-    NUMBER,
     Row,
     cells_in,
     choose_dialect,
@@ -53,8 +52,10 @@ class Head:
             dialect = dialect_with(dialect, first_part.dialect.written)
         else:
             dialect = choose_dialect(text, dialect, self._is_named, usual)
-        if dialect.delimiter == TAB and dialect.quotes and has_no_quoting(text):
-            dialect = dialect._replace(quotes=False)
+        if dialect.delimiter == TAB and dialect.quotes:
+            dialect = dialect._replace(
+                quotes=first_part.dialect.quotes if first_part else not has_no_quoting(text)
+            )
         self.dialect, self.rows = dialect, sample(text, dialect)
         self.last_line = self.rows[-1].line if self.rows else 0
         self.lines = LINE_END.split(text.sample[:SAMPLE_BYTES])
@@ -66,7 +67,7 @@ class Head:
     def _ruled_header(self) -> int | None:
         """Database shells and Markdown draw a line below the header, and perhaps one above."""
         for i, row in enumerate(self.rows[1:MOST_TITLE_ROWS]):
-            if _RULE.fullmatch("".join(row.cells)) and self.rows[i].filled >= 2:
+            if _RULE.fullmatch("".join(row.cells)[:200]) and self.rows[i].filled >= 2:
                 is_header = self._is_named(self.rows[i]) or all(above.filled < 2 for above in self.rows[:i])
                 return i if is_header and not self.rows[i].numbers else None
         return None
@@ -157,6 +158,11 @@ class Head:
     def _title_rows(self) -> int:
         """How many rows stand above a table whose header, if it has one, is not known by its names."""
         rows = self.rows
+        top = next((i for i, row in enumerate(rows[:MOST_TITLE_ROWS]) if row.filled > 1), 0)
+        if top and not any(row.numbers for row in rows[:top]):
+            first, below = rows[top].cells, [row.cells for row in rows[top + 1 :]]
+            if first_row.names_two_ends(first, below) or first_row.unlike_columns(first, below) >= 2:
+                return top
         top = next((i for i, row in enumerate(rows[:MOST_TITLE_ROWS]) if row.has_integers()), 0)
         if top and mostly_integers(rows[top:]):
             return self._title_above_integers(top)
@@ -195,13 +201,15 @@ class Head:
         unlike = first_row.unlike_columns(first.cells, below)
         if unlike >= 2 or all(row.has_integers() for row in rest if row.width >= 2):
             return True
-        if first_row.could_be_no_header(first.cells, below):
+        if first_row.is_data(first.cells, below):
             return False
         if all(map(is_column_word, first.cells[:2])) and not any(map(is_column_word, ids)):
             return True
         if unlike or mostly_integers(rest) or first_row.has_word_above_numbers(first.cells, below):
             self.warn(first, "was read as a header; if it is an arc, give --no-header")
             return True
+        if first_row.recurs(first.cells, below):
+            return False
         for trait in _TRAITS if len(rest) >= 2 else ():
             if all(map(trait.search, ids)) and not any(map(trait.search, first.cells[:2])):
                 raise Unsure(
@@ -219,7 +227,8 @@ class Head:
             return True
         if first_row.has_other_kinds([row.cells for row in rest]):
             return True
-        is_apart = not set(first.cells) & set(cells_in(rest, 0, 1)) or first.width > 2
+        is_start = rest[0].cells[0] in ("0", "1")  # of arcs in order
+        is_apart = not is_start if first.width > 2 else not set(first.cells) & set(cells_in(rest, 0, 1))
         if is_apart and len(rest) >= ENOUGH_ROWS and self.dialect.delimiter != SPACE:
             self.warn(first, "was read as an arc; if it numbers the columns, as pandas does, give --header")
         return False
@@ -239,7 +248,7 @@ class Head:
         rows, forced = self.rows, self.options.header
         if forced is not False and (ruled := self._ruled_header()) is not None:
             return (
-                [row for row in rows[:ruled] if not _RULE.fullmatch(row.cells[0])],
+                [row for row in rows[:ruled] if not _RULE.fullmatch(row.cells[0][:200])],
                 rows[ruled],
                 rows[ruled + 2 :],
             )

@@ -18,6 +18,7 @@ from tightgraph.loaders.readers.text_input import SAMPLE_BYTES, Block, Text
 from tightgraph.loaders.readers.tokens import SPACE, Comments, Dialect, Fields, Rows, dialect_with
 
 FORMAT = "adjacency lists"
+BY_NETWORKX = re.compile(rb"#.*\s+# GMT .*\s+#")  # the comments of write_adjlist
 _MARKS = b":,;|[](){}"  # which among integers all only part one id from the next
 _AS_SPACES = bytes.maketrans(_MARKS, b" " * len(_MARKS))
 _INTEGER_LINE = re.compile(r"\d+(([\s:,;|\[\](){}]|->)+\d+)*([\s:,;|\[\](){}]|->|-1$)*")
@@ -83,6 +84,7 @@ def are_marked(text: Text) -> bool:
 def _shape(text: Text, job: Job) -> Shape:
     options, lines = job.options, _lines(text)
     comments = {None: Comments.SPACED, True: Comments.ALL, False: Comments.NONE}[options.comments]
+    comments = Comments.ALL if BY_NETWORKX.match(text.sample) else comments
     dialect = Dialect(SPACE, options.quotes, comments)
     if not options.delimiter and all(map(_INTEGER_LINE.fullmatch, lines)):
         rows = _numbers_in(lines)

@@ -59,12 +59,8 @@ def _command(parts: list[Path], options: ReadOptions) -> str:
 
 def _job(parts: list[Path], options: ReadOptions, workshop: Workshop, is_glance: bool) -> Job:
     columns = [folder_columns(part) for part in parts]
-    for part, own in zip(parts, columns, strict=True):
-        if list(own) != list(columns[0]):
-            raise GraphError(
-                f"{parts[0]} and {part} lie in folders that name different columns. Give one table"
-            )
-    folders = {name: list(dict.fromkeys(own[name] for own in columns))[:_MOST_FOLDERS] for name in columns[0]}
+    common = [name for name in columns[0] if all(name in own for own in columns)]
+    folders = {name: list(dict.fromkeys(own[name] for own in columns))[:_MOST_FOLDERS] for name in common}
     local = Workshop(workshop.folder, workshop.context)
     job = Job(options, local, folders=folders, command=_command(parts, options), is_glance=is_glance)
     return job._replace(other_parts=rows_of_other_parts(parts, job))

@@ -14,6 +14,7 @@ from tightgraph.loaders.readers.tokens import Fields
 
 _BATCHES = 8
 _ARCS = 1000
+_LONGEST = 300  # of the ids that patterns are tried on
 _LEAST_ARCS = 8  # below which anything may be chance
 _NULLS = {"NULL", "NA", "NaN", "nan", "null", "None", "<NA>", "#N/A", "\\N"}
 _DELIMITER = re.compile(r"[\t;|\x01]|::|,\S|\d:\d+\.\d+$|^\d+( \d+)+$|^\w+=")
@@ -51,8 +52,8 @@ def _odd_ids(ids: Sequence[str], others: Sequence[str]) -> Iterator[tuple[str, s
         (_DELIMITER, "a delimiter"),
         (_WRAPPING, "a mark"),
     ):
-        odd = [one for one in ids if pattern.search(one) and "://" not in one[:12]]
-        is_one_sided = 4 * sum(map(bool, map(pattern.search, others))) <= len(odd)
+        odd = [one for one in ids if len(one) < _LONGEST and pattern.search(one) and "://" not in one[:12]]
+        is_one_sided = 4 * sum(bool(pattern.search(one[:_LONGEST])) for one in others) <= len(odd)
         is_apart = len(odd) == len(ids) and not set(ids) & set(others) and len(ids) < _ARCS / 2
         if 2 * len(odd) >= max(len(ids), 6) and (is_one_sided or is_apart or pattern is _BROKEN):
             yield what, odd[0]

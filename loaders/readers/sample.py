@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from tightgraph.loaders.readers import uncompressed
 from tightgraph.loaders.readers.evidence import Unsure
 from tightgraph.loaders.readers.evidence.columns import named_pair
-from tightgraph.loaders.readers.evidence.contents import IN_ORDER, Contents
+from tightgraph.loaders.readers.evidence.contents import IN_ORDER, NUMBER, Contents
 from tightgraph.loaders.readers.text_input import FOOTER, LINE_END, SAMPLE_BYTES, Text, shown
 from tightgraph.loaders.readers.tokens import SPACE, TAB, Dialect, dialect_with, split
 
@@ -15,7 +16,6 @@ COMMA, SEMICOLON, BAR = b",;|"
 DELIMITERS = {TAB: "tab", COMMA: "comma", SEMICOLON: "semicolon", BAR: "bar", SPACE: "space"}
 MOST_TITLE_ROWS = 20
 MOST_CELLS = 1000
-NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?")
 # As a person would see one. Those that the kernels will not take, such as 1,200, then get a warning.
 INTEGER = re.compile(r"-?\d+(\.0+)?|\d(\.\d+)?[eE]\+\d+|\d{1,3}([,.'\xa0\u202f]\d{3})+")
 _URL = re.compile("https?://")
@@ -169,7 +169,7 @@ def has_no_quoting(text: Text) -> bool:
     """For text between tabs: whether a field only starts with a quote, and no field needs its quotes."""
     if b'"' not in text.sample:
         return False
-    fields = _AFTER_AN_OPENING_QUOTE.findall(text.sample)[:_SPREAD_CELLS]
+    fields = [found[1] for found in islice(_AFTER_AN_OPENING_QUOTE.finditer(text.sample), _SPREAD_CELLS)]
     strays = [field for field in fields if b'"' in field and not field.rstrip().endswith(b'"')]
     needs_quotes = any(b'""' in field or b'\\"' in field for field in fields)
     return bool(strays) and not needs_quotes

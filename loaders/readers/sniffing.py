@@ -6,11 +6,12 @@ from typing import NamedTuple
 from tightgraph.loaders.readers.base import Job
 from tightgraph.loaders.readers.evidence import Unsure, shapes
 from tightgraph.loaders.readers.evidence.columns import named_pair
+from tightgraph.loaders.readers.evidence.contents import IN_ORDER, NUMBER
 from tightgraph.loaders.readers.evidence.ends import Ends, choose_ends
 from tightgraph.loaders.readers.evidence.pairs import Sampled
 from tightgraph.loaders.readers.head import Head
 from tightgraph.loaders.readers.layout import Layout
-from tightgraph.loaders.readers.sample import NUMBER, Row, cells_in, mostly_integers, spread_rows
+from tightgraph.loaders.readers.sample import Row, cells_in, mostly_integers, spread_rows
 from tightgraph.loaders.readers.text_input import Text
 from tightgraph.loaders.readers.tokens import SPACE, TAB, Comments
 
@@ -114,7 +115,9 @@ def _ends(head: Head, job: Job, header: Row | None, body: list[Row]) -> Ends | N
     table = Sampled(place, names, rows, text.is_all_sampled, job.folders)
     if job.first_ends and (ends := job.first_ends.in_another_part(table)):
         return ends
-    if table.width > 2 or job.folders:
+    if table.width <= 2 and not job.folders:  # There is nothing to choose, so the first rows will do.
+        table = table._replace(is_whole=len(head.rows) < IN_ORDER)
+    else:
         table = table.with_rows(spread_rows(text, head.dialect, body) + job.other_rows * bool(rows))
     return None if _are_lists(head, table) else _chosen(head, table, body)
 

@@ -24,7 +24,6 @@ from tightgraph.loaders.readers.evidence.contents import IN_ORDER
 from tightgraph.loaders.readers.evidence.ends import Ends, choose_ends
 from tightgraph.loaders.readers.evidence.pairs import Sampled
 from tightgraph.loaders.readers.evidence.shapes import check_not_array
-from tightgraph.loaders.readers.folders import folder_columns
 from tightgraph.loaders.readers.items import items_in
 from tightgraph.loaders.readers.keeping import kept_columns, stored
 from tightgraph.loaders.readers.streams import Input
@@ -52,7 +51,7 @@ class _Table:
 
     def __init__(self, source: Input, kind: str, job: Job, has_names: bool, is_text: bool) -> None:
         self._name, self._job, self._has_names, self._is_text = source.name, job, has_names, is_text
-        self._constants = folder_columns(source.path)
+        self._constants = job.constants_of(source.path)
         self._nodes, self._folder = job.options.nodes, job.workshop.folder
         self._done, self._unit, self._uuids = 0, "row", cast(list[int], [])
         self.reading = Reading(kind)

@@ -21,6 +21,7 @@ _TEXTS = {"varchar", "blob", "uuid", "enum", "ubigint", "hugeint", "uhugeint"}
 LISTS = {"list", "array"}
 _NESTED = {*LISTS, "struct", "map", "union"}
 _SAMPLED_FROM = 50_000  # rows
+_SAMPLED_ROWS = 800
 _SAMPLED_CELLS = 30_000
 _MOST_ITEMS = 20
 _UUID_BYTES = 16
@@ -72,17 +73,17 @@ def sampled_rows(
 ) -> tuple[list[list[str]], bool, list[int]]:
     """Rows as text, whether they are drawn from all of the table, and which columns hold UUIDs as bytes."""
     cells = ", ".join(f"{_as_sampled(i, kind)} AS c{i}" for i, kind in enumerate(table.types[:width]))
-    first = table.limit(IN_ORDER if is_brief or width <= 2 else _SAMPLED_FROM)
-    rows, is_whole = first.limit(IN_ORDER).project(cells).fetchall(), True
-    if len(rows) == IN_ORDER:
+    rows = table.limit(IN_ORDER).project(cells).fetchall()
+    is_whole = len(rows) < IN_ORDER
+    if not is_whole and not is_brief and width > 2:
+        first = table.limit(_SAMPLED_FROM)
         count = first.aggregate("count(*)").fetchall()[0][0]
-        stride, is_whole = (
-            1 + count // min(1000, max(_SAMPLED_CELLS // width, 1)),
-            IN_ORDER < count < _SAMPLED_FROM,
+        stride = 1 + count // min(_SAMPLED_ROWS, max(_SAMPLED_CELLS // width, 1))
+        numbered, number = first.project("*, row_number() OVER () AS n"), f"#{len(table.columns) + 1}"
+        rows += (
+            numbered.filter(f"{number} > {IN_ORDER} AND {number} % {stride} = 0").project(cells).fetchall()
         )
-        numbered = first.project("*, row_number() OVER () AS n")
-        place = f"#{len(numbered.columns)}"
-        rows += numbered.filter(f"{place} > {IN_ORDER} AND {place} % {stride} = 0").project(cells).fetchall()
+        is_whole = count < _SAMPLED_FROM
     uuids = []
     for i in (i for i in range(width) if _has_bytes(table.types[i])):
         blobs = [blob for row in rows for blob in (row[i] if isinstance(row[i], list) else [row[i]]) if blob]

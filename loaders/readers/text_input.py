@@ -87,7 +87,8 @@ class Text:
 
     def peek(self, dialect: Dialect) -> Rows:
         """The first rows, left unread."""
-        cut = LINE_END.search(self.sample, SAMPLE_BYTES)
+        ends = [found for byte in b"\n\r" if (found := self.sample.find(byte, SAMPLE_BYTES)) >= 0]
+        cut = LINE_END.match(self.sample, min(ends)) if ends else None  # A search is slow on a hub's line.
         return split(self.sample[: cut.end()] if cut else self.sample, dialect, self.line)
 
     @property

@@ -102,3 +102,35 @@ def test_every_flag_reaches_the_reader(tmp_path):
     tightgraph("build", path, "-o", tmp_path / "g.tg", *flags.split(), "--no-quotes", "--no-comments")
     assert arcs_of(open_graph(tmp_path / "g.tg")) == {('"b', "é")}
     assert "such as from,to" in refusal("build", path, "-o", tmp_path / "g.tg", "--columns", "1")
+
+
+def test_serve_takes_the_input_flags_and_logs_the_warnings(tmp_path):
+    path = saved(tmp_path / "links.txt", "x:y:z\n5:é:b\n".encode("cp1252"))
+    with serving(path, "--delimiter", ":", "--columns", "z,y", "--undirected", "--value", "n=x") as server:
+        answer = server.get("/v1/graphs/links/successors?node=é&values=n").json()
+        assert (answer["successors"], answer["values"]) == (["b"], {"n": [5]})
+        assert "line 2: the text is not UTF-8, and was read as Western" in server.log()
+    stored = store(tmp_path / "g.tg", [[0]])
+    assert "--undirected says how to read an input" in refusal("serve", stored, "--port", 0, "--undirected")
+
+
+def test_a_dry_run_reads_only_the_start(tmp_path):
+    """The end of each file is damaged."""
+    rows = "".join(f"{i % 900 + 2} {i % 7 + 1}\n" for i in range(1000)) * 2000
+    banner = "%%MatrixMarket matrix coordinate pattern general\n999 999 2000000\n"
+    for start in ("from to\n", banner):
+        path = saved(tmp_path / "links.gz", gzip.compress((start + rows).encode(), 1)[:-9])
+        assert "source  target\n2       1\n3       2\n" in tightgraph("build", path, "--dry-run").stdout
+    assert "damaged" in refusal("build", path, "-o", tmp_path / "g.tg")
+    assert "--output" in refusal("build", path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_host_graphs_names_may_lie_in_vertices(tmp_path):
+    graph = open_graph(store(tmp_path / "g.tg", [[1], [0]]))
+    for name in ("cc-host", "other"):
+        export(graph, tmp_path / f"{name}.graph", "webgraph")
+    for i, host in enumerate(["com.example", "org.example"]):
+        saved(tmp_path / "vertices" / f"part-0000{i}.txt.gz", gzip.compress(f"{i}\t{host}\n".encode()))
+    assert ids_of(open_graph(tmp_path / "cc-host")) == ["com.example", "org.example"]
+    assert ids_of(open_graph(tmp_path / "other")) == [0, 1]

@@ -112,6 +112,9 @@ SURE = {
     "plain lists": (NUMBERS, lists(NUMBERS, "{s},{t}", ",")),
     "Python's lists": (NAMES, lists(NAMES, '{s},"[{t}]"', ", ", "node,neighbors", repr)),
     "Postgres's arrays": (NUMBERS, lists(NUMBERS, '{s},"{{{t}}}"', ",", "user_id,friend_ids")),
+    "Hive's lists": (NUMBERS, lists(NUMBERS, "{s}\x01{t}", "\x02")),
+    "networkx's lists": (NAMES, lists(NAMES, "{s} {t}", " ", "#make.py -o g\n# GMT Sat\n# ")),
+    "a title": (NAMES, rows(NAMES, "{i},{s},{t}", "sep=,\nid,follower_id,following_id")),
     "lists between bars": (NAMES, lists(NAMES, "{s},{t}", "|", "page,links")),
 }
 
@@ -361,6 +364,15 @@ def test_a_graph_among_any_columns_is_never_misread_in_silence(read, caplog):
             outcomes["warned about, and needed the flag"] += arcs is not None
     print({outcome: f"{count / cases:.1%}" for outcome, count in outcomes.items()})
     assert outcomes["read rightly"] > 0.8 * cases
+
+
+@pytest.mark.parametrize("weights", [2, 50, 5000])
+def test_the_top_of_a_long_sorted_list_raises_no_doubt(read, caplog, monkeypatch, weights):
+    monkeypatch.setattr(text_input, "SAMPLE_BYTES", 4096)
+    monkeypatch.setattr(text_input, "BLOCK_BYTES", 8192)
+    table = np.random.default_rng(1).integers(0, (1000, 10**6, weights), (5000, 3))
+    triples = table[table[:, 0].argsort()].astype(str).tolist()
+    assert (read("\n".join(map(",".join, triples))), caplog.text) == ({(s, t) for s, t, _ in triples}, "")
 
 
 def test_three_like_columns_give_the_first_two(read, caplog):

@@ -37,7 +37,7 @@ def _kind_of(graph: Graph) -> str:
 class Catalog:
     def __init__(self, settings: Settings, metrics: MetricsStore, warm: Callable[[Graph], None]) -> None:
         self._settings, self._metrics, self._warm = settings, metrics, warm
-        self._sources = Sources(settings.paths, settings.demo)
+        self._sources = Sources(settings.paths, settings.demo, settings.input_flags)
         self.roster = Roster(metrics.folder)
         self._keeper = Keeper(settings, self._sources, self.roster, self._prepare, self._follow)
         self._keeping = os.open(metrics.folder / "keeper", os.O_CREAT | os.O_RDWR, 0o600)

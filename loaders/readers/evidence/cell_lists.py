@@ -7,7 +7,7 @@ from tightgraph.loaders.readers.evidence.contents import Contents
 
 _BRACKETED = re.compile(r"(?:\[(.*)\]|\{([^:=]*)\}|c?\(([-\d, ]*)\))", re.DOTALL)
 _ONE_NUMBER = re.compile(r"-?\d+,\d+|-?\d{1,3}([, ]\d{3})+")  # with a decimal comma, or in thousands
-_SEPARATORS = ",;| "
+_SEPARATORS = "\x02,;| "  # Hive has the first
 _MOST_ITEMS = 20  # of each cell
 
 

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 _KINDS = re.compile(
     r"(?P<blank>|\\N)|(?P<null>NULL|NA|N/A|NaN|nan|null|None)"
+    r"|(?P<preprint>\d{4}\.\d{4,5})"
     r"|(?P<integer>[-+]?\d{1,40}(\.0+)?|\d(\.\d+)?[eE]\+\d\d?)"
     r"|(?P<fraction>[-+$€£]?\d*[.,]?\d+([eE][-+]?\d+)? ?[%€]?)"
     r"|(?P<time>(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](\d\d?|[A-Za-z]{3})[-/.]\d{4}"
@@ -19,6 +20,7 @@ _KINDS = re.compile(
     r"|(?P<text>.*)",
     re.DOTALL | re.ASCII,
 )
+NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]*)?([eE][-+]?[0-9]+)?")
 _SHAPES = re.compile(
     r"(?P<url>[a-z]+://.*)|(?P<digest>(0x)?[0-9a-fA-F-]{16,})|(?P<prefix>\D{1,20})\d+|(?P<address>[\d.]+)",
     re.DOTALL,
@@ -43,11 +45,13 @@ class Objection(NamedTuple):
 
     reason: str
     is_firm: bool = False
+    is_faint: bool = False  # worth no warning unless other columns fit better
 
 
 def kind_of(cell: str) -> str:
     match = _KINDS.fullmatch(cell[:200])
-    return match.lastgroup or "text" if match else "text"
+    kind = match.lastgroup if match else None
+    return "text" if kind is None or kind == "preprint" else kind  # arXiv's ids only look like fractions.
 
 
 def _shape(cell: str) -> object:
@@ -122,7 +126,8 @@ class Contents:
             return Objection("seems to hold times")
         if numbers and numbers[0] < 0 < numbers[-1] < 1 << 16:
             return Objection("holds small numbers of both signs")
-        if distinct**2 <= rows and not (self.is_sorted_in_runs and rows > IN_ORDER):
+        is_grouped = len(list(groupby(self.cells))) == distinct  # as sources often are
+        if distinct**2 <= rows and not is_grouped:
             return Objection("holds a handful of labels")
         return None
 

@@ -15,6 +15,7 @@ _TO_DOUBT = 2
 _TO_OVERTURN = 3
 _TO_BE_LIKELY = 1
 _TO_BE_SURE = 3
+_SOME_ROWS = 8
 _MANY_ROWS = 30
 
 
@@ -67,24 +68,27 @@ def _is_presentable(pair: Pair, rows: int) -> bool:
         return pair.pairing == 3 or not pair.objections or pair.sharing >= 0.5
     if pair.objections:
         return pair.sharing >= 0.9 and len(pair.objections) == 2 and rows >= 2 * ENOUGH_ROWS
-    are_ids = all(column.name and column.name.is_id for column in pair.ends)
-    return rows >= 3 and (are_ids or pair.sharing >= 0.5 or pair.is_alike)
+    return rows >= 3 and (pair.is_named_like_ids or pair.sharing >= 0.5 or pair.is_alike)
 
 
 def _overturns(best: Pair, usual: Pair, rows: int) -> bool:
     """The usual columns stand unless something is wrong with them, and another pair is clearly better."""
     if best.points < usual.points + _TO_OVERTURN or not _is_presentable(best, rows):
         return False
-    if usual.has_firm_objection:
-        return True
+    are_versions = (
+        usual.source.contents.kind == "fraction" and usual.sharing >= 0.5
+    )  # or codes, such as 250.01
+    if usual.has_firm_objection and not are_versions:
+        return usual.pairing < 3 or best.pairing >= 2 or best.shares_surely
     if usual.pairing == 3:  # A crawler's "target" may be an attribute of the link, such as _blank.
-        is_odd = not usual.is_alike and not usual.sharing
-        if best.pairing == 3:
-            return bool(usual.objections) or is_odd
-        return bool(usual.objections) and is_odd and (best.shares_surely or best.pairing == 2)
+        is_odd = not usual.is_alike and not usual.sharing and (best.shares_surely or best.pairing == 2)
+        return bool(usual.objections) and not usual.has_firm_objection and (best.pairing == 3 or is_odd)
     if best.pairing >= 2 and usual.pairing < 2:
         return bool(usual.objections) or (best.sharing >= 0.5 > usual.sharing) or not usual.is_of_one_kind
-    if rows < ENOUGH_ROWS:
+    has_a_known_form = best.numbers == (0, 2) or best.target.separator  # triples, or lists
+    if rows < (ENOUGH_ROWS if has_a_known_form else _SOME_ROWS) or best.shares_by_chance:
+        return False
+    if usual.could_be_a_tree and best.sharing < 0.75:  # Its nodes count the rows, and rightly so.
         return False
     if best.shares_surely and not usual.sharing:
         return True
@@ -102,6 +106,7 @@ def _respells(other: Pair, pair: Pair) -> bool:
 
 
 def _leaves_no_doubt(best: Pair, usual: Pair | None) -> bool:
+    """Its names say so, or it shares its ids and the usual columns cannot be meant."""
     if best.pairing >= 2 or best.sharing < 0.5:
         return best.pairing >= 2
     if not usual or usual.has_firm_objection or (usual.objections and not usual.is_of_one_kind):
@@ -111,6 +116,7 @@ def _leaves_no_doubt(best: Pair, usual: Pair | None) -> bool:
 
 
 def _best(table: Sampled, pairs: list[Pair], usual: Pair | None) -> _Choice:
+    """The outcome where there is no usual pair, or it has been overturned."""
     is_only = len(pairs) == 1 and table.folders and not pairs[0].objections
     if not pairs or not (is_only or _is_presentable(pairs[0], len(table.rows))):
         raise _unsure(table, pairs, "")
@@ -127,34 +133,48 @@ def _best(table: Sampled, pairs: list[Pair], usual: Pair | None) -> _Choice:
     return _Choice(best, f"{why}arcs were read from column {best}. If that is wrong, give {flags}, say")
 
 
-def _is_top_of_sorted_list(table: Sampled, usual: Pair) -> bool:
-    """There the sources are the lowest ids, which look more like weights than like the targets."""
-    source, target = usual.source.contents, usual.target.contents
-    return not table.is_whole and source.is_sorted_in_runs and usual.is_of_one_kind and not target.objection
+def _casts_doubt(rival: Pair, usual: Pair, rows: int) -> bool:
+    if rival.points < usual.points + _TO_DOUBT or rows < ENOUGH_ROWS:
+        return False
+    if usual.pairing >= 2 or usual.is_named_like_ids:
+        fits_better = rival.is_named_like_ids and rival.sharing >= 0.5 > usual.sharing
+        return rival.pairing >= max(usual.pairing, 2) or rival.shares_surely or fits_better
+    if (rival.shares_by_chance and usual.is_alike) or (
+        rival.sharing < 0.3 and rows < _MANY_ROWS and not rival.is_alike
+    ):
+        return False
+    # The lowest ids are also those that a column of small weights would share.
+    return bool(usual.objections) or not usual.source.could_be_the_lowest_of(usual.target)
+
+
+def _is_excused(usual: Pair, has_rivals: bool) -> bool:
+    """Whether its objections need no mention."""
+    if usual.sharing >= 0.5 or usual.has_firm_objection:
+        return usual.sharing >= 0.5
+    if all(objection.is_faint for objection in usual.objections.values()):
+        return True
+    if usual.is_alike and len(usual.objections) == 2:  # Long ids may look like times.
+        return True
+    if usual.pairing == 3:
+        return usual.is_alike or bool(usual.sharing) or not has_rivals
+    return usual.pairing >= 2 or usual.is_named_like_ids or (usual.could_be_a_tree and not has_rivals)
 
 
 def _usual(table: Sampled, pairs: list[Pair], usual: Pair) -> _Choice:
-    rows, objections = len(table.rows), usual.objections
+    """The outcome where no pair has overturned the usual one."""
     others = [pair for pair in pairs if {*pair.numbers} != {*usual.numbers}]
     rival = next((pair for pair in others if not pair.objections or pair.sharing >= 0.9), None)
-    is_firm = usual.has_firm_objection
-    is_contested = rival and rival.pairing == 3 and rival.points >= usual.points + _TO_DOUBT
-    is_odd = objections and others and not usual.is_alike and not usual.sharing
-    if usual.pairing == 3 and not (is_firm or is_contested or is_odd):
-        return _Choice(usual)
-    if is_firm and others and usual.pairing < 2 and not usual.is_alike and rows >= 3:
-        raise _unsure(table, pairs, f"{next(key for key, one in objections.items() if one.is_firm)}, so ")
+    for reason, objection in usual.objections.items():
+        # Some ids look like fractions, as the codes of diseases do.
+        is_hopeless = objection.is_firm and "fractions" not in reason and not usual.is_alike
+        if is_hopeless and others and usual.pairing < 2 and len(table.rows) >= 3:
+            raise _unsure(table, pairs, f"{reason}, so ")
     read = f"arcs were read from column {usual}"
-    is_ahead = rival and rival.points >= usual.points + _TO_DOUBT and rows >= ENOUGH_ROWS
-    if rival and is_ahead and not (_is_top_of_sorted_list(table, usual) and not objections):
-        return _Choice(
-            usual, f"{read}. If they go from {rival}, which fit each other better, give {rival.flag}"
-        )
-    is_tree = usual.target.contents.share_in(usual.source.contents) >= 0.5 and not usual.target.objection
-    is_excused = usual.sharing >= 0.5 or usual.pairing >= 2 or (usual.is_alike and len(objections) == 2)
-    if objections and ((is_firm and not usual.sharing) or not (is_excused or (is_tree and not others))):
+    if rival and _casts_doubt(rival, usual, len(table.rows)):
+        return _Choice(usual, f"{read}. If they go from {rival}, which fit better, give {rival.flag}")
+    if usual.objections and not _is_excused(usual, bool(others)):
         advice = f"If that is wrong, give {rival.flag if rival else '--columns'}; if not, {usual.flag}"
-        return _Choice(usual, f"{read}, though {next(iter(objections))}. {advice}")
+        return _Choice(usual, f"{read}, though {next(iter(usual.objections))}. {advice}")
     return _Choice(usual)
 
 

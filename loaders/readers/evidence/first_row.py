@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import combinations
 
-from tightgraph.loaders.readers.evidence.contents import NO_VALUE, Contents, kind_of
+from tightgraph.loaders.readers.evidence.contents import NO_VALUE, NUMBER, Contents, kind_of
 from tightgraph.loaders.readers.evidence.words import Name, pairing
 
 Rows = Sequence[Sequence[str]]
@@ -22,10 +22,14 @@ def _are_words(first: Sequence[str]) -> bool:
     return all(kind_of(cell) in ("text", "blank") and not _NO_NAME.fullmatch(cell) for cell in first)
 
 
-def could_be_no_header(first: Sequence[str], rest: Rows) -> bool:
-    """Whether it has a cell that no header would have, or one that stands in the rows below too."""
+def is_data(first: Sequence[str], rest: Rows) -> bool:
+    """Whether it has a cell that no header would have, or starts with ids that the rows below have too."""
     has_data = any(kind_of(cell) in ("time", "truth") or _NO_NAME.fullmatch(cell) for cell in first)
-    return has_data or any(cell and cell in first for row in rest for cell in row)
+    return has_data or any(cell and cell in first[:2] for row in rest for cell in row[:2])
+
+
+def recurs(first: Sequence[str], rest: Rows) -> bool:
+    return any(cell and cell in first for row in rest for cell in row)
 
 
 def names_two_ends(first: Sequence[str], rest: Rows) -> bool:
@@ -43,13 +47,13 @@ def names_two_ends(first: Sequence[str], rest: Rows) -> bool:
 
 def unlike_columns(first: Sequence[str], rest: Rows) -> int:
     """How many of its cells are words above nothing but numbers, times, URLs, hashes or a few labels."""
-    if len(rest) < 3 or not _are_words(first) or could_be_no_header(first, rest):
+    if len(rest) < 3 or not _are_words(first) or is_data(first, rest):
         return 0
     return sum(
         all(kind_of(cell) not in ("text", *NO_VALUE) or _NO_NAME.fullmatch(cell) for cell in column.cells)
         or len(column.counts) ** 2 <= len(column.cells) / 10
         for name, column in zip(first, _columns(rest, len(first)), strict=False)
-        if name.casefold() not in _NO_NUMBER and column.counts
+        if name.casefold() not in _NO_NUMBER and column.counts and name not in column.counts
     )
 
 
@@ -57,7 +61,7 @@ def has_word_above_numbers(first: Sequence[str], rest: Rows) -> bool:
     """In a very short table, only past the two columns that may hold names."""
     return any(
         first[i].casefold() not in _NO_NUMBER
-        and all(i < len(row) and kind_of(row[i]) in ("integer", "fraction") for row in rest)
+        and all(i < len(row) and NUMBER.fullmatch(row[i]) for row in rest)
         for i in range(0 if len(rest) >= 3 else 2, len(first))
     )
 

@@ -46,9 +46,18 @@ class Column(NamedTuple):
     contents: Contents
     separator: str | None = None  # if its cells are lists
     is_folder: bool = False
+    is_partial: bool = False  # whether the input goes on beyond what was sampled
+    is_key: bool = False  # as review_id is, before user_id and business_id
 
     def __str__(self) -> str:
         return f"{self.number + 1}" + (f" ({shown(self.name.text)})" if self.name and self.name.text else "")
+
+    def could_be_the_lowest_of(self, other: "Column") -> bool:
+        """At the top of a long sorted list, the sources are far smaller than the targets."""
+        ours, theirs = self.contents, other.contents
+        if not (self.is_partial and ours.is_sorted_in_runs and ours.integers and theirs.integers):
+            return False
+        return ours.kind == theirs.kind and ours.integers[-1] <= theirs.integers[-1] and not other.objection
 
     @property
     def objection(self) -> Objection | None:
@@ -64,11 +73,13 @@ def columns_of(table: Sampled) -> list[Column]:
         others = [other for other in plain[:_MOST_WEIGHED] if other is not contents]
         if separator := cell_lists.separator_of(contents, others) if i < _MOST_WEIGHED else None:
             contents = cell_lists.contents_of(contents.cells, separator)
-        columns.append(
-            Column(i, None if table.names is None else Name.of(table.names[i]), contents, separator)
-        )
-    for name, values in table.folders.items():
-        columns.append(Column(len(columns), Name.of(name), Contents(values, is_set=True), is_folder=True))
+        name = None if table.names is None else Name.of(table.names[i])
+        columns.append(Column(i, name, contents, separator, is_partial=not table.is_whole))
+    ids = [column for column in columns if column.name and column.name.is_id]
+    if len(ids) > 2 and ids[0].contents.is_unique and not ids[1].contents.is_unique:
+        columns[ids[0].number] = ids[0]._replace(is_key=True)
+    for folder, values in table.folders.items():
+        columns.append(Column(len(columns), Name.of(folder), Contents(values, is_set=True), is_folder=True))
     return columns
 
 
@@ -77,7 +88,8 @@ class Pair:
 
     def __init__(self, left: Column, right: Column, is_keyed: bool = False) -> None:
         self.sharing = left.contents.sharing(right.contents)
-        self.is_alike = left.contents.is_like(right.contents)
+        self.is_alike = left.contents.is_like(right.contents) or left.could_be_the_lowest_of(right)
+        self.is_alike |= right.could_be_the_lowest_of(left)
         self.pairing, order = 0, -1 if left.separator or right.is_folder else 1
         if left.name and right.name:
             self.pairing = pairing(left.name, right.name) or 2 * (is_keyed and right.name.is_relative)
@@ -105,6 +117,24 @@ class Pair:
         return self.source.contents.kind == self.target.contents.kind
 
     @property
+    def is_named_like_ids(self) -> bool:
+        return all(column.name and column.name.is_id for column in self.ends)
+
+    @property
+    def shares_by_chance(self) -> bool:
+        """As two short columns of small numbers may."""
+        source, target = self.source.contents, self.target.contents
+        is_short = (
+            len(source.cells) < 2 * ENOUGH_ROWS or min(len(source.counts), len(target.counts)) < ENOUGH_ROWS
+        )
+        return is_short and source.could_meet_by_chance(target)
+
+    @property
+    def could_be_a_tree(self) -> bool:
+        source, target = self.source.contents, self.target.contents
+        return source.is_unique and target.share_in(source) >= 0.5 and not self.target.objection
+
+    @property
     def shares_surely(self) -> bool:
         return self.sharing >= 0.5 and not self.source.contents.could_meet_by_chance(self.target.contents)
 
@@ -114,14 +144,19 @@ class Pair:
             return objection
         if contents.is_unique and self._has_node_rows:
             return None
-        if len(contents.counts) == 1 and other.contents.is_unique and self.is_of_one_kind:
+        hub, leaves = sorted((contents, other.contents), key=lambda one: len(one.counts))
+        if len(hub.counts) == 1 and leaves.is_unique and self.is_of_one_kind:
             return None  # a star
         if objection or contents.is_set:
             return objection
-        is_key = contents.is_unique and len(contents.cells) >= 2 * ENOUGH_ROWS
-        is_key &= not (other.contents.is_unique and self.is_of_one_kind)
-        if is_key and not self.sharing and not self.is_alike:
-            return Objection("has another value in every row")
+        is_unique = contents.is_unique and len(contents.cells) >= 2 * ENOUGH_ROWS
+        if column.is_partial and column.number > other.number:  # Few ids recur in a sample of very many.
+            return None
+        is_apart = not self.is_alike and not (other.contents.is_unique and self.is_of_one_kind)
+        if is_unique and not self.sharing and (is_apart or column.is_key):
+            return Objection(
+                "has another value in every row", is_faint=column.is_partial and not column.is_key
+            )
         return None
 
     @cached_property

@@ -147,7 +147,7 @@ def are_lists(rows: Rows, is_whole: bool, place: str) -> tuple[bool, str | None]
     is_shared = min(nodes.share_in(neighbours), neighbours.share_in(nodes)) >= 0.5
     if width > 3 and (is_shared or (not is_whole and width > 4)):
         return True, f"{place}: the rows were read as adjacency lists. If each is one arc, give --columns 1,2"
-    if is_shared:
+    if is_shared and columns[-1].share_in(nodes) >= 0.7:
         return (
             False,
             f"{place}: no source is repeated. If the rows are adjacency lists, give --format adjacency",
