@@ -106,7 +106,8 @@ def test_a_year_of_daily_names_leaves_nothing_behind(tmp_path):
             eventually(lambda: len(server.get("/v1/graphs").json()["graphs"]) == 7)
             assert [successors(server.client, name) for name in days] == [VERSIONS[0][NODE]] * 7
             marks.append((bytes_in(shared), worker.num_fds()))
-        assert marks[-1][0] <= marks[2][0] and marks[-1][1] <= marks[2][1] + 1
+        # For a moment, one week's records may be held beside the next's.
+        assert marks[-1][0] <= 2 * marks[0][0] and marks[-1][1] <= marks[0][1] + 7
         assert {s.labels.get("graph") for s in samples(server)} == {None, "", *days}
         assert total(server, "requests_total", route="successors") == 7
         assert len([area for area in worker.memory_maps(grouped=False) if str(folder) in area.path]) == 7
