@@ -389,7 +389,8 @@ def count_lines(text: bytes) -> int:
 
 def _standard(text: bytes, dialect: Dialect) -> np.ndarray:
     """Padded, with a delimiter of one byte, and with quotes escaped by doubling."""
-    separator, escapes = dialect.separator, dialect.quotes and has_escapes(text, dialect.written.encode())
+    separator, has_fields = dialect.separator, dialect.delimiter != NO_DELIMITER
+    escapes = dialect.quotes and has_fields and has_escapes(text, dialect.written.encode())
     if not escapes and not (separator and dialect.quotes and b'"' in text):
         return _padded(
             text.replace(separator, bytes([_STAND_IN]).ljust(len(separator))) if separator else text
