@@ -67,7 +67,7 @@ class _Server(uvicorn.Server):
     @cached_property
     def _round(self) -> Round | None:
         lane = None if self._settings.access_log else self._gateway.lane  # The gateway writes that log.
-        return lane and Round(lane)
+        return Round(lane) if lane else None
 
     def _connect(self, **uvicorns: Any) -> Connection:
         return Connection(self._round, self._settings.stall_timeout, self._connections, **uvicorns)
