@@ -38,7 +38,16 @@ class Names(NamedTuple):
         offsets = self.offsets[start : stop + 1]
         return Names(offsets - offsets[0], self.data[offsets[0] : offsets[-1]])
 
+    def _check_utf8(self) -> None:
+        """numpy would take any bytes, and fail only when the string is read."""
+        text = self.data[: self.offsets[-1]].tobytes()
+        if not text.isascii():
+            starts = self.offsets[:-1][self.offsets[:-1] < len(text)]
+            if text.decode(errors="replace").encode() != text or (self.data[starts] >> 6 == 2).any():
+                raise DamagedData("a node's name is not UTF-8")
+
     def to_numpy(self) -> np.ndarray:
+        self._check_utf8()
         strings = np.empty(self.size, np.dtypes.StringDType())
         width = int(np.diff(self.offsets).max(initial=1))
         step = max(1, _CAST_BYTES // width)
@@ -46,10 +55,7 @@ class Names(NamedTuple):
             offsets = self.offsets[start : start + step + 1]
             padded = np.zeros((len(offsets) - 1) * width, np.uint8)
             _pad(offsets, self.data, width, padded)
-            try:
-                strings[start : start + step] = padded.view(f"S{width}")
-            except (UnicodeError, TypeError):
-                raise DamagedData("a node's name is not UTF-8") from None
+            strings[start : start + step] = padded.view(f"S{width}")
         return strings
 
 

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tightgraph import DamagedData
 from tightgraph.codec.common.arrays import collect
 from tightgraph.codec.common.context import BuildContext, MemorySpool
 from tightgraph.codec.common.errors import TooManyBytes
@@ -85,3 +86,9 @@ def test_long_names_and_the_limit_on_their_bytes():
 def test_integers_as_text(values):
     values += [-(2**63), 2**63 - 1, *(10**power + step for power in range(19) for step in (-1, 0))]
     assert bytes(lines(np.array(values))).decode().split() == list(map(str, values))
+
+
+@pytest.mark.parametrize(("text", "cut"), [(b"ab\xffd", 2), ("aéd".encode(), 2)])
+def test_a_name_that_is_not_utf8_is_damage(text, cut):
+    with pytest.raises(DamagedData, match="not UTF-8"):
+        Names(np.array([0, cut, len(text)]), np.frombuffer(bytearray(text), np.uint8)).to_numpy()
