@@ -42,7 +42,9 @@ def _by_nanoarrow(file: IO[bytes], is_file: bool) -> Iterator[Any]:
         with nanoarrow.ArrayStream.from_readable(file) as stream:
             yield from stream
     except RuntimeError as error:
-        raise RuntimeError(f"pip install 'tightgraph[arrow]' reads more kinds of column; {error}") from None
+        raise RuntimeError(
+            f"the 'arrow' extra (pip install '.[arrow]') reads more kinds of column; {error}"
+        ) from None
 
 
 def tables(source: Input, workshop: Workshop) -> Iterator[duckdb.DuckDBPyRelation]:

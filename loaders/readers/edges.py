@@ -17,6 +17,7 @@ from tightgraph.loaders.readers.text_input import Text
 _KONECT = re.compile(rb"\s*%[ \t]*(sym|asym|bip)([ \t]+[a-z0-9]+)?[ \t]*(\r|\n|$)")
 _KONECT_COLUMNS = ("source", "target", "weight", "time")
 _SNAP = re.compile(rb"^# Nodes: *[0-9]+ +Edges: *[0-9]+", re.MULTILINE)
+_TOO_MANY_FOR_CHANCE = 10  # arcs, for a first row to hold their number
 _UNDIRECTED = re.compile(rb"[#%] *undirected\b", re.IGNORECASE)
 
 
@@ -42,11 +43,13 @@ def _kind(text: Text, job: Job) -> Reading:
 def _check_not_sizes(text: Text, first_row: list[str], line: int, is_odd: bool, reading: Reading) -> None:
     """A first row such as "n m" may fit the rest as the numbers of nodes and arcs."""
     counts = [int(cell) for cell in first_row[:3] if re.fullmatch("[0-9]{1,19}", cell)]
-    if len(counts) < 2 or reading.arcs < 3 or reading.first_name or reading.arcs - 1 not in counts[1:]:
+    if len(counts) < 2 or reading.arcs < 3 or reading.arcs - 1 not in counts[1:]:
         return
-    if max(batch.high for batch in reading.batches) > max(counts):
+    are_indexes = not reading.first_name and max(batch.high for batch in reading.batches) <= max(counts)
+    is_no_chance = reading.first_name or reading.arcs > _TOO_MANY_FOR_CHANCE
+    if not (are_indexes or (is_no_chance and counts[0] <= 2 * counts[-1] <= 2 * counts[0] ** 2)):
         return
-    if is_odd:
+    if is_odd and are_indexes:
         raise Unsure(
             f"{text.source.place(line)}: this row is unlike the rest, and seems to count the nodes and arcs",
             {f"--skip-lines {line}": "it is no arc", "--no-header": "it is an arc"},

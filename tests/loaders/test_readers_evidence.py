@@ -378,3 +378,12 @@ def test_the_top_of_a_long_sorted_list_raises_no_doubt(read, caplog, monkeypatch
 def test_three_like_columns_give_the_first_two(read, caplog):
     triples = np.random.default_rng(1).integers(0, 40, (200, 3)).astype(str).tolist()
     assert (read("\n".join(map(" ".join, triples))), caplog.text) == ({(s, t) for s, t, _ in triples}, "")
+
+
+@pytest.mark.parametrize("spell", [lambda node: 1000 + node, TREES.__getitem__], ids=["sparse", "names"])
+def test_a_first_row_of_counts_is_doubted_whatever_the_ids(spell, tmp_path, caplog):
+    rows = "".join(f"{spell(source)} {spell(target)}\n" for source, target in PAIRS)
+    path = saved(tmp_path / "g.txt", f"{len(TREES)} {len(PAIRS)}\n{rows}")
+    built(path)
+    assert "If it counts the nodes and arcs, give --header" in caplog.text
+    assert arcs_of(built(path, header=True)) == {(spell(source), spell(target)) for source, target in PAIRS}
