@@ -15,9 +15,9 @@ from tightgraph.codec.bits.fixed_width import pack_entries
 from tightgraph.codec.bits.stream import WINDOW, BitJoiner, blank_stream, peek, readable, top_bits, write_bits
 from tightgraph.codec.common.arrays import Arrays, Pieces, reblock
 from tightgraph.codec.common.errors import DamagedData
-from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit import inline, kernel, subroutine
 from tightgraph.codec.jit.arrays import at
-from tightgraph.codec.jit.intrinsics import get, outside, popcount, prefetch, select_in_word, unlikely
+from tightgraph.codec.jit.intrinsics import get, outside, popcount, prefetch, put, select_in_word, unlikely
 from tightgraph.codec.jit.packing import I64, U8, U16
 
 SAMPLE_SHIFT = 4
@@ -25,6 +25,9 @@ ANCHOR_SHIFT = 10
 SAMPLE_EVERY = 1 << SAMPLE_SHIFT
 ANCHOR_EVERY = 1 << ANCHOR_SHIFT
 SAMPLES_PER_ANCHOR = ANCHOR_EVERY // SAMPLE_EVERY
+
+_FAR = 1024  # bits from a sample
+_FAR_SHIFT, _POSITION_BITS = 7, 37  # `far` has at least 2⁷ places, so the rest of an index fits above these
 
 
 class EliasFano(NamedTuple):
@@ -35,6 +38,7 @@ class EliasFano(NamedTuple):
     anchors: I64
     samples: U16
     spill: I64
+    far: I64  # not stored: ones that were found far from their sample, as those after a hub's record are
 
 
 def open_elias_fano(arrays: Arrays, expected_length: int | None = None) -> EliasFano:
@@ -48,7 +52,8 @@ def open_elias_fano(arrays: Arrays, expected_length: int | None = None) -> Elias
     ):
         raise DamagedData("an Elias-Fano index has the wrong size")
     low, high = readable(arrays["low"]), readable(arrays["high"])
-    return EliasFano(length, low_width, low, high, arrays["anchors"], arrays["samples"], arrays["spill"])
+    far = np.zeros((32 if len(arrays["spill"]) else 1) << _FAR_SHIFT, np.int64)
+    return EliasFano(length, low_width, low, high, arrays["anchors"], arrays["samples"], arrays["spill"], far)
 
 
 @inline
@@ -62,16 +67,48 @@ def _sampled_position(sequence: EliasFano, index: int) -> int:
 
 
 @inline
+def _next_word(high: U8, position: int, word: int, skip: int) -> tuple[int, int, int]:
+    position = (position | 7) + WINDOW
+    return position, peek(high, position), skip - popcount(word)
+
+
+@inline
+def _one_in(position: int, word: int, skip: int) -> int:
+    return position + 63 - select_in_word(word, popcount(word) - 1 - skip)
+
+
+@subroutine
+def _far_one(high: U8, far: I64, index: int, position: int, skip: int) -> int:
+    """Cross a long gap once. An entry is a single word, so threads can share them without a lock."""
+    tag = (index >> _FAR_SHIFT) + 1
+    place = (index + SAMPLE_EVERY * (tag * 0x61C88647 >> 16)) & (len(far) - 1)
+    entry = get(far, place)
+    if entry >> _POSITION_BITS == tag:
+        return entry & ((1 << _POSITION_BITS) - 1)
+    word = peek(high, position)
+    while popcount(word) <= skip:
+        position, word, skip = _next_word(high, position, word, skip)
+    position = _one_in(position, word, skip)
+    if position >> _POSITION_BITS == 0:
+        put(far, place, tag << _POSITION_BITS | position)
+    return position
+
+
+@inline
+def _position_of(sequence: EliasFano, index: int) -> int:
+    position = sampled = _sampled_position(sequence, index)
+    word, skip = peek(sequence.high, position), index & (SAMPLE_EVERY - 1)
+    while unlikely(popcount(word) <= skip):
+        if unlikely(position - sampled > _FAR):
+            return _far_one(sequence.high, sequence.far, index, position, skip)
+        position, word, skip = _next_word(sequence.high, position, word, skip)
+    return _one_in(position, word, skip)
+
+
+@inline
 def value_at(sequence: EliasFano, index: int) -> int:
     """The index-th value. Damage can make it anything, negative included."""
-    position = _sampled_position(sequence, index)
-    skip = index & (SAMPLE_EVERY - 1)
-    word = peek(sequence.high, position)
-    while unlikely(popcount(word) <= skip):
-        skip -= popcount(word)
-        position = (position | 7) + WINDOW
-        word = peek(sequence.high, position)
-    position += 63 - select_in_word(word, popcount(word) - 1 - skip)
+    position = _position_of(sequence, index)
     low = top_bits(peek(sequence.low, index * sequence.low_width), sequence.low_width)
     return ((position - index) << sequence.low_width) | low
 

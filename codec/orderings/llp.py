@@ -96,6 +96,6 @@ def as_published(subject: Subject, layers: int = 100) -> np.ndarray:
     return _combine(_propagate_layers(_as_numbered(subject), subject), subject, schedule)
 
 
-def by_one_clustering(subject: Subject, gamma: float = 2.0**-6) -> np.ndarray:
+def by_one_clustering(subject: Subject, gamma: float = 2.0**-4) -> np.ndarray:
     """Plain APM, the paper's baseline: a single layer."""
     return _combine(_propagate_layers(_as_numbered(subject), subject, [gamma]), subject, [0])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.support.graphs import decoder_for, to_rows
-from tightgraph.codec.common.arrays import collect
+from tightgraph.codec.common.arrays import Arrays, collect
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import TooLarge, TooManyArcs
 from tightgraph.codec.csr.chunks import in_memory
@@ -159,6 +159,17 @@ def test_a_long_chain_of_references_is_counted(length):
     assert to_rows(decoder.lists(batch)) == rows[-20:]
     with pytest.raises(OutOfWork):
         hurried(decoder.lists, batch)
+
+
+def test_the_gap_that_a_hub_leaves_in_the_index_is_crossed_once():
+    """The gap is then filled with ones, so a second crossing would find other records."""
+    codec, stored, arcs, _ = _stored("bv")
+    arrays = Arrays({name: array.copy() for name, array in stored.items()})
+    decoder, nodes = codec.decoder(arrays, NODES, arcs, codec.parameters({})), np.arange(1, 16)
+    assert decoder.degrees(nodes).tolist() == [50] + [0] * 14
+    assert not arrays["index/high"][200:100_000].any()
+    arrays["index/high"][200:100_000] = 0xFF
+    assert decoder.degrees(nodes).tolist() == [50] + [0] * 14
 
 
 def test_all_graphs_share_the_memory_and_the_list_used_longest_ago_goes(memory):
