@@ -24,7 +24,7 @@ _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice([*USUAL, *LARGE]))
 @click.option("--graph", type=click.Path(path_type=Path), help="A BV graph with the ids 0 to n − 1.")
-@click.option("--write", is_flag=True, help="Put the results in docs/performance.md.")
+@click.option("--write", is_flag=True, help="Put the results in docs/reference/performance.md.")
 @click.option("--codec", "codecs", multiple=True, help="For `scale`: only this codec. Repeat it for more.")
 @click.option("--keep", type=click.Path(path_type=Path), help="For `scale`: keep and reuse its graphs here.")
 def main(

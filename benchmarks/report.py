@@ -1,4 +1,4 @@
-"""Each benchmark fills one marked section of docs/performance.md, and leaves the prose around it alone."""
+"""Each benchmark fills one marked section of the performance page, and leaves the prose around it alone."""
 
 import os
 import platform
@@ -11,7 +11,7 @@ import psutil
 
 from tightgraph.codec.common.context import usable_cores
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+PAGE = Path(__file__).parents[1] / "docs/reference/performance.md"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -26,7 +26,7 @@ from tightgraph.app.server.settings import NOT_FLAGS, Settings, flag_of
 from tightgraph.codec.formats.registry import CODECS
 from tightgraph.codec.orderings import ORDERINGS
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
 TEXT = {name: path.read_text() for name, path in PAGES.items()}
 MANUAL = "\n".join(TEXT.values())
 URL = "http://127.0.0.1:8000"
@@ -85,7 +85,7 @@ def test_the_examples(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    assert page == "README.md" or f"(docs/{page})" in TEXT["README.md"]
+    assert page == "README.md" or f"({PAGES[page].relative_to(ROOT)})" in TEXT["README.md"]
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXT[page]):
         target = PAGES[page].parent / file if file else PAGES[page]
         assert target.exists()

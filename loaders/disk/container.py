@@ -1,6 +1,6 @@
 """The container behind `.tg` files and cached indexes: metadata and named arrays, used where they lie.
 
-docs/format.md gives the layout.
+docs/internals/format.md gives the layout.
 """
 
 import json

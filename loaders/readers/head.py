@@ -1,6 +1,6 @@
 """Telling an edge list's title and header from its arcs.
 
-Where two readings are both likely, the answer is an error that names the flag; docs/inputs.md has the rules.
+Where two readings are both likely, the answer is an error that names the flag.
 """
 
 import re

@@ -1,4 +1,4 @@
-"""The Python of docs/ranking.md, run against the demo graph."""
+"""The Python of docs/tutorials/ranking.md, run against the demo graph."""
 
 import re
 from contextlib import closing
@@ -12,7 +12,9 @@ DOCUMENTED_URL = "http://127.0.0.1:8000"
 
 
 def test_the_ranking_example(monkeypatch):
-    code = "\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/ranking.md").read_text(), re.DOTALL))
+    code = "\n".join(
+        re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorials/ranking.md").read_text(), re.DOTALL)
+    )
     assert re.findall(r'base_url="(https?://[^/]+)', code) == [DOCUMENTED_URL]
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with serving() as server:

@@ -1,7 +1,7 @@
 """Weighing a sample of a table, in plain Python, so that a reading is accepted on evidence.
 
 There are three outcomes: a reading is sure, or it is likely and comes with a warning, or it is refused with
-`Unsure`. docs/inputs.md gives the rules.
+`Unsure`. docs/reference/inputs.md gives the rules.
 """
 
 from collections.abc import Sequence
