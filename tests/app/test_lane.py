@@ -73,10 +73,11 @@ def check_against_sets(driver, arcs, unknown):
             assert driver.get(route, node=node, offset=1, limit=3) == whole | page
             assert driver.get(route, node=node, ids="string")[route] == list(map(str, lists[node]))
             assert driver.get("degree", node=node, direction=direction)["degree"] == len(lists[node])
+        nodes = nodes[-9:]  # Many more would be too much work for the lane with the slowest codec.
         asked, counts = [*nodes, unknown[end]], [*(len(lists[node]) for node in nodes), None]
         assert driver.post(route, nodes=asked) == {"counts": counts, route: [*map(lists.get, nodes), None]}
         assert driver.post(route, nodes=asked, limit=2)[route] == [*(lists[n][:2] for n in nodes), None]
-        assert driver.post("degree", nodes=asked[:8], direction=direction) in ({"degrees": counts[:8]}, None)
+        assert driver.post("degree", nodes=asked, direction=direction) == {"degrees": counts}
         assert driver.get(route, node=unknown[end]) is None
     for source, target in [*rng.sample(sorted(arcs), 20), *zip(pools[0][:20], pools[1][5:], strict=False)]:
         assert driver.get("adjacent", source=source, target=target)["adjacent"] == ((source, target) in arcs)
