@@ -31,7 +31,7 @@ _unpack_starts, _unpack_column = unpacker(EliasFano), unpacker(_Column)
 
 
 @kernel
-def _find_starts(starts_at: int, nodes: I64, positions: I64) -> None:
+def find_starts(starts_at: int, nodes: I64, positions: I64) -> None:
     starts = _unpack_starts(starts_at)
     for i in range(len(positions)):
         if outside(nodes[i], starts.length):
@@ -41,7 +41,7 @@ def _find_starts(starts_at: int, nodes: I64, positions: I64) -> None:
 
 
 @kernel
-def _read_runs(column_at: int, positions: I64, offsets: I64, out: I64) -> None:
+def read_runs(column_at: int, positions: I64, offsets: I64, out: I64) -> None:
     column, last = _unpack_column(column_at), len(positions) - 1
     for i in range(len(positions)):
         prefetch_head(column.blocks, get(positions, min(i + 2 * _AHEAD, last)))
@@ -55,11 +55,12 @@ class Starts:
 
     def __init__(self, arrays: Arrays, nodes: int) -> None:
         self._packed, self.bits = Packed(open_elias_fano(arrays, nodes + 1)), arrays.bits
+        self.table_at = self._packed.address
 
     def of(self, nodes: np.ndarray) -> np.ndarray:
         """The node after the last gives the number of arcs."""
         positions = np.empty(len(nodes), np.int64)
-        _find_starts(self._packed.address, nodes, positions)
+        find_starts(self.table_at, nodes, positions)
         return positions
 
     def degrees(self, nodes: int) -> Iterator[np.ndarray]:
@@ -76,8 +77,9 @@ class Column:
     """
 
     def __init__(self, kind: ValueType, starts: Starts, coding: Coding, arrays: Arrays, arcs: int) -> None:
-        self.type, self.starts, self.arcs = kind, starts, arcs
+        self.type, self.starts, self.coding, self.arcs = kind, starts, coding, arcs
         self._packed, self._dtype = Packed(_Column(open_blocks(arrays, arcs), coding)), kind.dtype
+        self.table_at = self._packed.address
 
     def of_lists(self, nodes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """The values beside `decoder.lists(nodes).targets`. Shorter `offsets` give each list's first ones."""
@@ -95,7 +97,7 @@ class Column:
     def runs(self, positions: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """CSR: run i holds offsets[i + 1] − offsets[i] values, from the arc at positions[i] on."""
         values = np.empty(offsets[len(positions)], np.int64)
-        _read_runs(self._packed.address, positions, offsets, values)
+        read_runs(self.table_at, positions, offsets, values)
         return values.view(self._dtype)
 
     def between(self, start: int, stop: int) -> np.ndarray:

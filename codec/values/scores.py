@@ -44,7 +44,7 @@ def score_key(table: ScoreTable, node: int) -> int:
 
 
 @kernel
-def _read(table_at: int, nodes: U32, out: I64) -> None:
+def read_scores(table_at: int, nodes: U32, out: I64) -> None:
     table = unpack_scores(table_at)
     for i in range(len(out)):
         put(out, i, score_key(table, get(nodes, i)))
@@ -58,14 +58,14 @@ class Score:
         code_bytes, least = arrays.integers("shape", 2)
         if not 1 <= code_bytes <= _WORD or len(arrays["codes"]) != nodes * code_bytes + _WORD:
             raise DamagedData("a column of scores has the wrong size")
-        self.type, self.nodes = kind, nodes
-        self._packed = Packed(ScoreTable(nodes, code_bytes, least, arrays["codes"], open_coding(arrays)))
+        self.type, self.nodes, self.coding = kind, nodes, open_coding(arrays)
+        self._packed = Packed(ScoreTable(nodes, code_bytes, least, arrays["codes"], self.coding))
         self.table_at = self._packed.address
 
     def of(self, nodes: np.ndarray) -> np.ndarray:
         """The scores at these indexes, which are read quickest as uint32."""
         values = np.empty(len(nodes), np.int64)
-        _read(self.table_at, np.ascontiguousarray(nodes, np.uint32), values)
+        read_scores(self.table_at, np.ascontiguousarray(nodes, np.uint32), values)
         return values.view(self.type.dtype)
 
     def pieces(self) -> Iterator[np.ndarray]:

@@ -29,7 +29,17 @@ CASES, SEED = int(os.environ.get("FUZZ_CASES", 12_000)), int(os.environ.get("FUZ
 SENDINGS = 4
 TOKEN = "s3cret"
 FLAGS = ["--allowed-hosts=test,127.0.0.1", "--max-batch=50", "--max-arcs=400", "--max-name-bytes=4000"]
+VALUES = {"sides": ["n", "n", "half", "half", "n,half", "rel"]}
 ANSWER = re.compile(rb"(?=HTTP/1\.1 [2-5]\d\d )")
+
+
+def cells(source, target):
+    """With nulls, and a rare float that has too many digits for the lane."""
+    return {
+        "n": source - target if target % 5 else None,
+        "half": 1 / 3 if source == 11 else target % 9 / 2,
+        "rel": "ab"[target % 2],
+    }
 
 
 def golden_ids(name):
@@ -42,7 +52,11 @@ def graphs(tmp_path_factory):
     store(folder / "ping.tg", ROWS)
     store(folder / "plain.tg", ROWS)
     store(folder / "two words.tg", ROWS, names=NAMES)
-    arcs = {(source + 10, NAMES[target]): {} for source, row in enumerate(ROWS) for target in row}
+    arcs = {
+        (source + 10, NAMES[target]): cells(source, target)
+        for source, row in enumerate(ROWS)
+        for target in row
+    }
     store_valued(folder / "sides.tg", arcs, bipartite=True)
     ids = {"plain": (range(len(ROWS)),) * 2, "two words": (NAMES,) * 2}
     ids["sides"] = tuple(sorted({arc[end] for arc in arcs}) for end in (0, 1))
@@ -105,7 +119,7 @@ def test_the_lane_changes_no_byte(graphs):
             server.client.headers["authorization"] = f"Bearer {TOKEN}"
         wait_for_lane(express, "ping", *ids)
         etags = {name: express.get(f"/v1/graphs/{name}").headers["etag"] for name in ids}
-        requests = Requests(rng, ids, etags, ["Host: test", f"Authorization: Bearer {TOKEN}"])
+        requests = Requests(rng, ids, etags, ["Host: test", f"Authorization: Bearer {TOKEN}"], values=VALUES)
         cases = 0
         with express.connect() as bystander:
             while cases < CASES:

@@ -102,6 +102,7 @@ _ODD_KEYS = [
     "limit",
     "offset",
     "direction",
+    "values",
     "n%6fde",
     "",
     "x",
@@ -132,15 +133,19 @@ _ODD_BYTES = [
 
 
 class Requests:
-    """`graphs` has each one's source ids and target ids, and `etags` its ETag. `oddness` is a probability."""
+    """`graphs` has each one's source ids and target ids, `etags` its ETag, and `values` any names of values.
 
-    def __init__(self, rng, graphs, etags, always=(), oddness=0.0):
+    `oddness` is a probability.
+    """
+
+    def __init__(self, rng, graphs, etags, always=(), oddness=0.0, values=None):
         self.rng, self.graphs, self.etags, self.always, self.oddness = rng, graphs, etags, always, oddness
+        self.values = values or {}
 
     def _is_odd(self, scale=1.0):
         return self.rng.random() < self.oddness * scale
 
-    def _options(self, route, is_post):
+    def _options(self, graph, route, is_post):
         rng = self.rng
         choices = {"by": ["id", "index", "index"], "ids": ["native", "string", "string"]}
         if route == "degree":
@@ -149,7 +154,10 @@ class Requests:
             choices["limit"] = [0, 1, 3, 100, 2**63 - 1]
             if not is_post:
                 choices["offset"] = [0, 1, 4, 70, 2**63 - 1]
-        return {name: rng.choice(values) for name, values in choices.items() if rng.random() < 0.25}
+        options = {name: rng.choice(values) for name, values in choices.items() if rng.random() < 0.25}
+        if is_post and "limit" in choices and rng.random() < (0.6 if graph in self.values else 0.02):
+            options["values"] = rng.choices(self.values.get(graph, ["none"]), k=rng.choice([1, 1, 2, 3]))
+        return options
 
     def _nodes(self, graph, route, options):
         """What each field's nodes are drawn from."""
@@ -203,7 +211,7 @@ class Requests:
     def one(self):
         rng = self.rng
         graph, route, is_post = rng.choice(list(self.graphs)), rng.choice(ROUTES), rng.random() < 0.4
-        options = self._options(route, is_post)
+        options = self._options(graph, route, is_post)
         pools, body = self._nodes(graph, route, options), b""
         headers = [line for line in self.always if not self._is_odd(0.05)]
         headers += rng.choice(list(CLIENTS.values()))

@@ -38,8 +38,6 @@ def through_the_lane(
     query = scope["query_string"]
     if len(body) > MOST_BODY_BYTES or b" " in query or not scope["path"].endswith(ROUTES):
         return None
-    if b'"values"' in body[-_MOST_AFTER_NODES:]:  # It would read all the nodes only to give up.
-        return None
     request = b"%b %b?%b HTTP/1.1\r\naccept: %b\r\ncontent-length: %d\r\n\r\n%b" % (
         *(scope["method"].encode(), quote(scope["path"]).encode(), query),
         *(ARROW if as_arrow else JSON, len(body), body),

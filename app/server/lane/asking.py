@@ -24,6 +24,7 @@ from tightgraph.app.server.lane.shared import (
     unpack_route,
 )
 from tightgraph.app.server.lane.text import as_integer, require, write_number
+from tightgraph.app.server.lane.values import read_values
 from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64
@@ -195,5 +196,9 @@ def ask_graph(desk_at: int, route_at: int, turn: Turn, asked: Asked) -> None:
             desk.rows.counts[row], known = desk.decoded.degrees[known], known + 1
     if route.query not in (DEGREES, ADJACENCY):
         ids = ids_at(second.ids_at)
-        _cut_pages(desk_at, asked, offset, limit, (0 if ids.to_ids else ids.first_id) - ids.first_index)
+        shift = (0 if ids.to_ids else ids.first_id) - ids.first_index
+        _cut_pages(desk_at, asked, offset, limit, shift)
+        if asked.pick_at:
+            read_values(desk_at, asked, shift)
+            asked.decode_ns = clock_ns() - started
         _name_entries(desk_at, asked, ids)

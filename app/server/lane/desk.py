@@ -15,7 +15,7 @@ from tightgraph.codec.jit.packing import Packed
 from tightgraph.codec.orderings.restoring import DIGITS
 from tightgraph.codec.querying.effort import thread_meter
 
-MOST_ROUTES = 1 << 13
+MOST_ROUTES, MOST_PICKS = 1 << 13, 256
 _ROUND_GRAPHS, _ROUND_TURNS, _ROUND_BYTES = 16, 256, 1 << 18
 _HOST_BYTES = 1 << 10
 _DATE_BYTES = len("Thu, 01 Jan 1970 00:00:00 GMT")
@@ -43,6 +43,7 @@ class Desk:
             checks_hosts=bool(settings.allowed_hosts),
             hosts=_bytes(_HOST_BYTES),
             routes=_words(2 * MOST_ROUTES),
+            picks=_words(MOST_PICKS),
             most_body_bytes=min(MOST_BODY_BYTES, settings.max_body_bytes),
             most_nodes=min(MOST_NODES, settings.max_batch),
             most_arcs=min(MOST_ARCS, settings.max_arcs),
@@ -73,6 +74,8 @@ class Desk:
             name_starts=_words(MOST_ARCS + 1),
             names=_bytes(shared.MOST_NAME_BYTES),
             name=_bytes(NAME_ROOM),
+            values=_words(MOST_ARCS),
+            presence=_words(MOST_ARCS),
         )
         self.round = shared.Round(
             routes=_words(_ROUND_GRAPHS),

@@ -7,17 +7,30 @@ from tightgraph.app.server.lane.shared import (
     FIRST,
     IDS,
     LIMIT,
+    NEW_VALUES,
     NO_LIMIT,
     OFFSET,
     SECOND,
+    VALUES,
     Asked,
     Column,
     Given,
     column_at,
+    turn_at,
     unpack_desk,
+    unpack_pick,
     unpack_route,
 )
-from tightgraph.app.server.lane.text import as_integer, equals, read_integer, require, says, says_at
+from tightgraph.app.server.lane.text import (
+    Declined,
+    as_integer,
+    equals,
+    holds_at,
+    read_integer,
+    require,
+    says,
+    says_at,
+)
 from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.intrinsics import get
 from tightgraph.codec.jit.packing import U8
@@ -40,6 +53,7 @@ def _field_named(route_at: int, name: U8) -> int:
         | DIRECTION * says(name, b"direction")
         | OFFSET * says(name, b"offset")
         | LIMIT * says(name, b"limit")
+        | VALUES * says(name, b"values")
     )
 
 
@@ -133,6 +147,22 @@ def _find_word(body: U8, position: int) -> tuple[int, int]:
     return start, _find(body, start, _QUOTE)
 
 
+@inline
+def _read_values(desk_at: int, route_at: int, body: U8, position: int, asked: Asked) -> int:
+    """An array of names, which is known by its very bytes."""
+    desk = unpack_desk(desk_at)
+    for pick_at in desk.rules.picks:
+        if not pick_at:
+            break
+        pick = unpack_pick(pick_at)
+        if pick.route_at == route_at and holds_at(body, position, pick.text):
+            require(asked.as_arrow or pick.suits_json)
+            asked.pick_at = pick_at
+            return position + len(pick.text)
+    turn_at(desk.turn_at).outcome, asked.values_start = NEW_VALUES, asked.body_start + position
+    raise Declined
+
+
 @subroutine
 def _read_body(desk_at: int, route_at: int, body: U8, asked: Asked) -> int:
     desk, position, seen = unpack_desk(desk_at), _past(body, 0, _OPEN_OBJECT), 0
@@ -144,6 +174,8 @@ def _read_body(desk_at: int, route_at: int, body: U8, asked: Asked) -> int:
         if field & (FIRST | SECOND):
             column = column_at(desk.first_at if field == FIRST else desk.second_at)
             position = _read_nodes(body, position, desk.given, column, asked)
+        elif field == VALUES:
+            position = _read_values(desk_at, route_at, body, position, asked)
         elif field != DIRECTION and says_at(body, position, b"null"):
             position += len(b"null")
         elif field == LIMIT:
@@ -162,7 +194,7 @@ def _read_body(desk_at: int, route_at: int, body: U8, asked: Asked) -> int:
 @subroutine
 def read_fields(desk_at: int, route_at: int, received: U8, asked: Asked) -> None:
     route = unpack_route(route_at)
-    asked.by_index = asked.is_quoted = asked.offset = asked.given = 0
+    asked.by_index = asked.is_quoted = asked.offset = asked.given = asked.pick_at = 0
     asked.is_inward, asked.limit = route.is_inward, NO_LIMIT
     seen = _read_query(desk_at, route_at, received[asked.path_stop + 1 : asked.query_stop], asked)
     if asked.is_post:

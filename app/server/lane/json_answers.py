@@ -1,15 +1,18 @@
-"""The JSON of `queries/single.py` and `queries/batch.py`, byte for byte."""
+"""The JSON of `queries/single.py`, `queries/batch.py` and `queries/selected.py`, byte for byte."""
 
 from tightgraph.app.server.lane.shared import (
     ADJACENCY,
     DEGREES,
+    VALUE_TEXT_KERNEL,
     Asked,
     Column,
     column_at,
     ids_at,
     unpack_desk,
+    unpack_pick,
+    value_at,
 )
-from tightgraph.app.server.lane.text import write, write_number
+from tightgraph.app.server.lane.text import append, require, write, write_number
 from tightgraph.app.server.queries.json_text import (
     write_counts,
     write_integer_list,
@@ -20,6 +23,9 @@ from tightgraph.app.server.queries.json_text import (
 )
 from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.packing import U8
+from tightgraph.loaders.dictionary import Names
+
+_write_value_lists = VALUE_TEXT_KERNEL.call
 
 
 @inline
@@ -79,6 +85,23 @@ def write_single(desk_at: int, query: int, asked: Asked) -> int:
 
 
 @subroutine
+def _write_values(desk_at: int, position: int, asked: Asked) -> int:
+    desk, pick = unpack_desk(desk_at), unpack_pick(asked.pick_at)
+    text, rows, counts = desk.body, desk.rows, desk.rows.counts[: asked.rows]
+    no_tokens = Names(rows.name_starts[:1], rows.names[:0])
+    position = write(text, position, b',"values":{')
+    for place in range(len(pick.values)):
+        position = append(text, position, pick.keys[pick.key_starts[place] : pick.key_starts[place + 1]])
+        value, values = value_at(pick.values[place]), rows.values[place * asked.arcs :][: asked.arcs]
+        size = _write_value_lists(
+            value.write, value.form, counts, rows.offsets, values, no_tokens, text[position:]
+        )
+        require(size > 0)  # A float has too many digits.
+        position = write(text, position + size, b",")
+    return write(text, position - 1, b"}")
+
+
+@subroutine
 def write_batch(desk_at: int, query: int, asked: Asked) -> int:
     desk = unpack_desk(desk_at)
     text, rows, counts = desk.body, desk.rows, desk.rows.counts[: asked.rows]
@@ -88,11 +111,16 @@ def write_batch(desk_at: int, query: int, asked: Asked) -> int:
             position = write(text, _write_verdict(text, position, verdict), b",")
         return write(text, position - 1, b"]}")
     position = write(text, 0, b'{"degrees":' if query == DEGREES else b'{"counts":')
-    position += write_counts(counts, text[position:])
+    size = write_counts(counts, text[position:])
+    written, position = text[position : position + size], position + size
+    if asked.pick_at:
+        position = append(text, write(text, position, b',"matched":'), written)
     if query != DEGREES:
         position = _write_list_key(text, position, asked)
         if has_names(desk_at, asked):
             position += write_name_lists(counts, rows.offsets, rows.name_starts, rows.names, text[position:])
         else:
             position += write_integer_lists(counts, rows.offsets, rows.ids, text[position:])
+    if asked.pick_at:
+        position = _write_values(desk_at, position, asked)
     return write(text, position, b"}")

@@ -10,10 +10,11 @@ from typing import Any, Protocol
 from numba import types
 
 from tightgraph.app.server.lane import shared
-from tightgraph.app.server.lane.desk import MOST_ROUTES, Desk
+from tightgraph.app.server.lane.desk import MOST_PICKS, MOST_ROUTES, Desk
 from tightgraph.app.server.lane.hubs import decode_for_the_lane
+from tightgraph.app.server.lane.picks import Pick, compile_value_kernels, pick_in
 from tightgraph.app.server.lane.rounds import SPOILT, end_round
-from tightgraph.app.server.lane.routes import Route, byte_array, compile_kernels_of, parse_key
+from tightgraph.app.server.lane.routes import Route, addresses, byte_array, compile_kernels_of, parse_key
 from tightgraph.app.server.lane.turns import take_turn
 from tightgraph.app.server.served import Served
 from tightgraph.app.server.settings import Settings
@@ -36,6 +37,7 @@ _compiled: list[Callable[..., int]] = []  # those kernels, past their dispatcher
 def prepare(graph: Graph) -> None:
     """Compile the lane, and what it calls for this graph. Until then requests go the ordinary way."""
     compile_kernels_of(graph)
+    compile_value_kernels(graph)
     if not _compiled:
         _compiled[:] = [kernel.compile(signature) for kernel, signature in _SIGNATURES.items()]
 
@@ -52,6 +54,7 @@ class Lane:
         self._desk_at, self._out, self._turn = self._desk.address, self._desk.out, self._desk.turn
         self._graphs: dict[str, Served] | None = None  # those that the routes were made of
         self._routes: dict[int, Route] = {}  # by address
+        self._picks: list[Pick] = []  # as in `Rules.picks`, the newest first
         self._hosts: list[bytes] = []
         self._is_spoilt = False
         self._set_date()
@@ -120,11 +123,13 @@ class Lane:
     def _finish_turn(self, received: bytes, start: int) -> Turn:
         """Do what the kernel has asked of Python, and go on."""
         turn, outcome = self._turn, self._turn.outcome
-        if outcome in (shared.NEW_PATH, shared.COSTLY_LIST) and turn.written:
+        if outcome in (shared.NEW_PATH, shared.NEW_VALUES, shared.COSTLY_LIST) and turn.written:
             outcome = shared.YIELDED  # so that the request is the first of the next turn
         elif outcome == shared.NEW_PATH:
             is_added = self._add_route(received[start : self._desk.asked.path_stop])
             return self.answer(received, start) if is_added else (b"", start, shared.UNRECOGNISED)
+        elif outcome == shared.NEW_VALUES:
+            return self.answer(received, start) if self._add_pick(received) else (b"", start, shared.GAVE_UP)
         elif outcome == shared.COSTLY_LIST:
             is_decoded = decode_for_the_lane(self._desk, self._routes[turn.route_at])
             return self.answer(received, start) if is_decoded else (b"", start, shared.GAVE_UP)
@@ -140,8 +145,19 @@ class Lane:
 
     def _forget_routes(self) -> None:
         self._is_spoilt |= self._end_round(self._desk_at, False) == SPOILT  # while the round's routes exist
-        self._desk.rules.routes[:] = self._turn.decoded_ns = 0
+        self._desk.rules.routes[:] = self._desk.rules.picks[:] = self._turn.decoded_ns = 0
         self._routes.clear()
+        self._picks.clear()
+
+    def _add_pick(self, received: bytes) -> bool:
+        """The oldest makes way."""
+        asked, rules = self._desk.asked, self._desk.rules
+        route = self._routes[int(rules.routes[asked.cell])]
+        if not (pick := pick_in(route, received[asked.values_start : asked.stop])):
+            return False
+        self._picks = [pick, *self._picks[: MOST_PICKS - 1]]
+        rules.picks[: len(self._picks)] = addresses(self._picks)
+        return True
 
     def _add_route(self, key: bytes) -> bool:
         method, name, route = parse_key(key) or ("", "", "")

@@ -1,24 +1,22 @@
 """Describing a graph to the lane: the addresses of its kernels and arrays, and what each route takes."""
 
 import re
-from functools import cache
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import numpy as np
 
 from tightgraph.app.server.lane import shared
-from tightgraph.app.server.lane.shared import BY, DIRECTION, FIRST, IDS, LIMIT, OFFSET, SECOND
-from tightgraph.app.server.queries import arrow
+from tightgraph.app.server.lane.shared import BY, DIRECTION, FIRST, IDS, LIMIT, OFFSET, SECOND, VALUES
+from tightgraph.app.server.lane.templates import arrow_templates
 from tightgraph.app.server.served import Served
-from tightgraph.codec.csr.lists import offsets_of
 from tightgraph.codec.jit.packing import Packed
 from tightgraph.codec.orderings.permutation import positions_of
 from tightgraph.codec.orderings.permuted import Permuted
 from tightgraph.codec.orderings.restoring import restore_lists
 from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.codec.querying.kernel_decoder import KernelDecoder
-from tightgraph.loaders.dictionary import Contiguous, FrontCoded, Names, NodeDictionary
+from tightgraph.loaders.dictionary import Contiguous, FrontCoded, NodeDictionary
 from tightgraph.loaders.dictionary.integers import Searched
 from tightgraph.loaders.dictionary.sides import Side
 from tightgraph.loaders.dictionary.strings import find_names, read_names
@@ -106,31 +104,12 @@ def compile_kernels_of(graph: Graph) -> None:
             _direction(decoder, query, may_compile=True)
 
 
-@cache
-def _arrow_templates(route: str, is_named: bool) -> tuple[np.ndarray, np.ndarray]:
-    """For an answer by id, by index and in quotes, the schema and the message of a batch of no rows."""
-    no_rows, no_lists, no_names = np.empty(0, np.int64), np.zeros(1, np.int64), Names.of([])
-    templates = []
-    for ids in (no_names if is_named else no_rows, no_rows.astype(np.uint32), no_names):
-        if route == "adjacent":
-            columns = {"adjacent": arrow.flag_column(no_rows)}
-        elif route == "degree":
-            columns = {"degrees": arrow.number_column(no_rows)}
-        else:
-            columns = {
-                "counts": arrow.number_column(no_rows),
-                route: arrow.list_column(no_rows, no_lists, ids),
-            }
-        templates.append(b"".join(arrow.arrow_stream(columns)[:2]))
-    return offsets_of(np.array(list(map(len, templates)))), byte_array(b"".join(templates))
-
-
 def _guarded(file: MappedFile) -> shared.Guarded:
     path_at = byte_array(file.location).ctypes.data  # A `bytes` ends in a zero.
     return shared.Guarded(file.descriptor, path_at, file.stamp.inode, file.stamp.size, file.stamp.modified)
 
 
-def _addresses(records: list[Any]) -> np.ndarray:
+def addresses(records: list[Any]) -> np.ndarray:
     return np.array([record.address for record in records], np.int64)
 
 
@@ -148,7 +127,9 @@ class Route:
         directions = [_direction(decoder, form.query, may_compile=False) for decoder in (outward, inward)]
         ids, files = _all_ids(graph, may_compile=False), list(map(_guarded, served.guarded))
         names = [byte_array(name.encode() + b"s" * is_post) for name in form.nodes]
-        arrow_starts, arrow_templates = _arrow_templates(route, bool(ids[not is_inward].is_named))
+        self.name, self.is_named = route, bool(ids[not is_inward].is_named)
+        arrow_starts, templates = arrow_templates(route, self.is_named)
+        has_values = form.query == shared.LISTS and bool(graph.arc_values or graph.node_scores)
         row = served.series.row(route, method)
         self.served, self.query, self._records = served, form.query, (directions, ids, files)
         self._packed = Packed(
@@ -158,18 +139,18 @@ class Route:
                 query=form.query,
                 is_inward=is_inward,
                 query_fields=BY | IDS | (0 if is_post else form.in_a_get),
-                body_fields=BY | IDS | form.in_a_post if is_post else 0,
+                body_fields=BY | IDS | form.in_a_post | VALUES * has_values if is_post else 0,
                 first_name=names[0],
                 second_name=names[-1],
-                directions=_addresses(directions),
+                directions=addresses(directions),
                 outward_marks=graph.forward.kept.marks,
                 inward_marks=(inward or graph.forward).kept.marks,
-                ids=_addresses(ids),
-                files=_addresses(files),
+                ids=addresses(ids),
+                files=addresses(files),
                 etag=byte_array(served.etag[1]),
                 last_headers=byte_array(b"\r\netag: " + served.etag[1] + b"\r\nvary: Accept" * is_post),
                 arrow_starts=arrow_starts,
-                arrow_templates=arrow_templates,
+                arrow_templates=templates,
                 counts=np.asarray(row.counts),
                 times=np.asarray(row.times),
             )

@@ -7,6 +7,7 @@ from numba import types
 from tightgraph.codec.jit.calling import Shape, array_of
 from tightgraph.codec.jit.packing import I64, U8, U32, unpacker
 from tightgraph.codec.jit.records import Record, record, record_finder
+from tightgraph.loaders.dictionary import Names
 
 MOST_HEAD_BYTES = 1 << 14
 MOST_BODY_BYTES = 1 << 17
@@ -23,15 +24,16 @@ NO_LIMIT = 2**63 - 1
     MUST_CLOSE,  # The last one answered asked for that.
     BODY_TO_COME,  # The next request is the lane's, and will be whole at `Asked.stop`.
     NEW_PATH,  # The next one has a path for which no `Route` has been made.
+    NEW_VALUES,  # The next one names values, at `Asked.values_start`, for which no `Pick` has been made.
     COSTLY_LIST,  # The next one is a GET about a list that the codec's kernel would not decode.
     UNRECOGNISED,  # The next one is outside the subset.
     GAVE_UP,  # The next one was understood, but is too much work, or an error.
-) = range(8)
+) = range(9)
 
 LISTS, DEGREES, ADJACENCY = range(3)
 
 # The fields of a query string or a body, as bits. FIRST and SECOND are those that hold nodes.
-FIRST, SECOND, BY, IDS, DIRECTION, OFFSET, LIMIT = (1 << bit for bit in range(7))
+FIRST, SECOND, BY, IDS, DIRECTION, OFFSET, LIMIT, VALUES = (1 << bit for bit in range(8))
 
 _INT, _I64, _U32, _U8 = types.int64, array_of(types.int64), array_of(types.uint32), array_of(types.uint8)
 LISTS_KERNEL = Shape(types.none, _INT, _INT, _INT, _I64, _I64, _U32)
@@ -42,6 +44,10 @@ RESTORE_KERNEL = Shape(types.none, _INT, _I64, _U32, _U32)
 INTEGERS_KERNEL = Shape(types.none, _INT, _INT, _I64)
 FIND_NAMES_KERNEL = Shape(types.none, _INT, _I64, _U8, _U8, _I64)
 READ_NAMES_KERNEL = Shape(_INT, _INT, _I64, _INT, _I64, _U8, _U8, _I64)
+STARTS_KERNEL = Shape(types.none, _INT, _I64, _I64)
+RUNS_KERNEL = Shape(types.none, _INT, _I64, _I64, _I64)
+SCORES_KERNEL = Shape(types.none, _INT, _U32, _I64)
+VALUE_TEXT_KERNEL = Shape(_INT, _INT, _I64, _I64, _I64, types.NamedTuple((_I64, _U8), Names), _U8)
 
 
 @record
@@ -89,6 +95,8 @@ class Asked(Record):
     is_inward: int
     offset: int
     limit: int
+    values_start: int
+    pick_at: int  # 0 unless it asks for values
     given: int  # entries of `Given` in use
     rows: int
     arcs: int
@@ -122,6 +130,20 @@ class Ids(Record):
     table_at: int
     to_indexes: int
     to_ids: int
+
+
+@record
+class Value(Record):
+    """The kernels of an arc value in one direction, or of a score, by address."""
+
+    form: int  # as JSON
+    is_float: int
+    is_date: int
+    table_at: int
+    starts_at: int  # 0 for a score
+    find_starts: int
+    read: int
+    write: int
 
 
 @record
@@ -159,11 +181,25 @@ class Route(NamedTuple):
     times: I64
 
 
+class Pick(NamedTuple):
+    """The values that one array of names asks of one route."""
+
+    route_at: int
+    text: U8  # that array, as a body has it
+    values: I64
+    suits_json: bool  # Floats of many digits are left to the ordinary way, which has a library for them.
+    key_starts: I64
+    keys: U8
+    arrow_starts: I64  # in place of the route's
+    arrow_templates: U8
+
+
 class Rules(NamedTuple):
     token: U8  # empty if none is needed
     checks_hosts: bool
     hosts: U8  # values of Host that the gateway has let in, each ended by a line feed; then a zero byte
     routes: I64  # a hash table of addresses
+    picks: I64  # addresses, and then zeros
     most_body_bytes: int
     most_nodes: int
     most_arcs: int
@@ -203,6 +239,8 @@ class Rows(NamedTuple):
     name_starts: I64
     names: U8
     name: U8  # for a dictionary to work in
+    values: I64  # beside `ids`, one value after another
+    presence: I64  # of one value: −1 for each null
 
 
 class Round(NamedTuple):
@@ -232,4 +270,5 @@ class Desk(NamedTuple):
 
 turn_at, column_at, asked_at = record_finder(Turn), record_finder(Column), record_finder(Asked)
 direction_at, ids_at, guarded_at = record_finder(Direction), record_finder(Ids), record_finder(Guarded)
-unpack_route, unpack_desk = unpacker(Route), unpacker(Desk)
+value_at = record_finder(Value)
+unpack_route, unpack_pick, unpack_desk = unpacker(Route), unpacker(Pick), unpacker(Desk)

@@ -123,6 +123,15 @@ def _members(columns: Mapping[str, Column]) -> list[Text]:
     ]
 
 
+def arrow_table(columns: Mapping[str, Column], values: Mapping[str, Column]) -> dict[str, arrow.Column]:
+    table = {name: column.arrow() for name, column in columns.items()}
+    for name, column in values.items():
+        while name in table:
+            name = f"values.{name}"
+        table[name] = column.arrow()
+    return table
+
+
 def write(
     fields: Mapping[str, Any],
     columns: Mapping[str, Column],
@@ -135,12 +144,7 @@ def write(
     """
     if as_arrow:
         metadata = {name: orjson.dumps(value).decode() for name, value in fields.items()}
-        table = {name: column.arrow() for name, column in columns.items()}
-        for name, column in (values or {}).items():
-            while name in table:
-                name = f"values.{name}"
-            table[name] = column.arrow()
-        parts = arrow.arrow_stream(table, metadata)
+        parts = arrow.arrow_stream(arrow_table(columns, values or {}), metadata)
     else:
         parts = [orjson.dumps(fields)[:-1], b","] if fields else [b"{"]
         parts += _members(columns)

@@ -17,7 +17,7 @@ from tightgraph.loaders.dictionary.printing import INTEGER_ROOM, write_integer
 
 # How a value is written. A token is text made beforehand, and the value is its place among them.
 _INTEGER, _DECIMAL, _DATE, _TIME, _TOKEN = range(5)
-_FORMS = {"integer": _INTEGER, "float": _DECIMAL, "date": _DATE, "time": _TIME}
+FORMS = {"integer": _INTEGER, "float": _DECIMAL, "date": _DATE, "time": _TIME}
 _WIDEST, _WORK = 40, 10  # bytes and work for a value that is no token
 _NO_TOKENS = Names.of([])
 _NOT_DECIMAL = -1
@@ -117,7 +117,7 @@ def _value(form: int, text: U8, position: int, tokens: Names, value: int) -> int
 
 
 @kernel
-def _write(form: int, counts: I64, offsets: I64, values: I64, tokens: Names, text: U8) -> int:
+def write_value_lists(form: int, counts: I64, offsets: I64, values: I64, tokens: Names, text: U8) -> int:
     position = _emit(text, 0, _OPEN)
     for row in range(len(counts)):
         if counts[row] < 0:
@@ -138,7 +138,7 @@ def _written(
     form: int, counts: np.ndarray, offsets: np.ndarray, values: np.ndarray, tokens: Names, room: int
 ) -> memoryview | None:
     text = np.empty(room + 5 * len(counts) + 2 + INTEGER_ROOM, np.uint8)
-    size = _write(form, counts, offsets, values.view(np.int64), tokens, text)
+    size = write_value_lists(form, counts, offsets, values.view(np.int64), tokens, text)
     return None if size == _NOT_DECIMAL else text.data[:size]
 
 
@@ -172,7 +172,7 @@ def json_value_lists(
         room = label_lengths(kind, values) + 5 * len(values)
         text = _written(_TOKEN, counts, offsets, values, _label_tokens(kind.labels), room)
     else:
-        text = _written(_FORMS[kind.kind], counts, offsets, values, _NO_TOKENS, _WIDEST * len(values))
+        text = _written(FORMS[kind.kind], counts, offsets, values, _NO_TOKENS, _WIDEST * len(values))
     if text is None:
         tokens = _float_tokens(values)
         text = _written(_TOKEN, counts, offsets, np.arange(len(values)), tokens, len(tokens.data))
