@@ -186,12 +186,13 @@ def top_of_nodes(score: Score, pieces: Iterable[np.ndarray], is_descending: bool
 
 
 @kernel
-def _fill_highest(nodes: I64, scores: I64, heap: _Heap) -> None:
-    """Leave the best in order, with the bits of their scores. A node takes the part of a position."""
+def _fill_highest(nodes: I64, scores: np.ndarray, best: I64, best_scores: np.ndarray) -> None:
+    """Leave the best in order. A node takes the part of a position."""
+    heap, bits = _Heap(keys=best_scores.view(np.int64), positions=best), scores.view(np.int64)
     size, least = len(heap.keys), NULL
     _empty(heap, size, SENTINEL)
     for i in range(min(len(nodes), len(scores))):
-        key = key_of(get(scores, i))
+        key = key_of(get(bits, i))
         if unlikely(key >= least) and _is_worse(heap, 0, key, get(nodes, i)):
             _replace_worst(heap, size, key, get(nodes, i))
             least = get(heap.keys, 0)
@@ -205,9 +206,8 @@ def highest(nodes: np.ndarray, scores: np.ndarray, count: int) -> tuple[np.ndarr
     """The int64 nodes with the highest float64 scores, and those. Ties go by node, and there is no NaN."""
     count = min(count, len(nodes))
     if 0 < count <= _HEAP_MOST:
-        heap = _Heap(np.empty(count, np.int64), np.empty(count, np.int64))
-        _fill_highest(nodes, scores.view(np.int64), heap)
-        return heap.positions, heap.keys.view(np.float64)
+        _fill_highest(nodes, scores, best := np.empty(count, np.int64), best_scores := np.empty(count))
+        return best, best_scores
     charge(_SORT_WORK * len(nodes))
     by_node = np.argsort(nodes)
     best = by_node[_best_first(-scores[by_node], count)] if count else by_node

@@ -62,7 +62,7 @@ class Budget:
         while start < len(nodes) and self._may_go_on(decoder):
             part = slice(start, min(start + size, len(nodes)))
             if (lists := self._all_whole(decoder, nodes[part], reach)) is not None:
-                self._pay(len(lists.targets), lists.size)
+                self._pay(len(lists.targets), part.stop - start)
                 yield Piece(part, lists, lists.offsets[1:] - lists.offsets[:-1], _NONE)
             elif part.stop - start > _CAREFUL_PIECE:
                 size = _CAREFUL_PIECE

@@ -23,6 +23,6 @@ class Exclusion(NamedTuple):
 def seed_masses(seeds: np.ndarray, weights: np.ndarray | None) -> Masses:
     """The weights of a repeated seed add up."""
     if len(seeds) == 1:
-        return Masses(seeds, np.ones(1) if weights is None else weights)
+        return Masses(seeds, np.array((1.0,)) if weights is None else weights)
     nodes, slots = np.unique(seeds, return_inverse=True)
     return Masses(nodes, np.bincount(slots, weights, len(nodes)).astype(np.float64))

@@ -1,6 +1,6 @@
 """A hash table that gives keys the slots 0, 1, 2, ... as they come. Arrays by slot hold the values."""
 
-import secrets
+import random
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from tightgraph.codec.jit.probing import linear_probing
 
 ABSENT = -1
 _LEAST_CAPACITY = 256
+_salts = random.Random()  # seeded by the system, which is slow to ask each time
 
 
 @inline
@@ -56,17 +57,18 @@ def extended(values: np.ndarray, length: int) -> np.ndarray:
     if len(values) >= length:
         return values
     longer = np.zeros(length, values.dtype)
-    longer[: len(values)] = values
+    if len(values):
+        longer[: len(values)] = values
     return longer
 
 
 class Table:
-    """Starts with some distinct keys, and will never be given more than `most`."""
+    """Starts with some distinct keys and `room` for more, and will never be given more than `most`."""
 
-    def __init__(self, keys: np.ndarray, most: int) -> None:
+    def __init__(self, keys: np.ndarray, most: int, room: int = 0) -> None:
         self.keys, self.size, self._most = keys, len(keys), most
-        self._salt = secrets.randbits(63)  # So that no request can choose keys that collide.
-        self._grow(self.size)
+        self._salt = _salts.getrandbits(63)  # So that no request can choose keys that collide.
+        self._grow(max(self.size, min(self.size + room, most)))
 
     @property
     def parts(self) -> tuple[np.ndarray, np.ndarray, int]:
@@ -83,4 +85,5 @@ class Table:
         capacity = 1 << (max(needed, _LEAST_CAPACITY) - 1).bit_length()
         self.keys = extended(self.keys[: self.size], capacity)
         self._cells = np.zeros(2 * capacity, np.uint32)
-        _index(*self.parts, self.size)
+        if self.size:
+            _index(*self.parts, self.size)

@@ -22,11 +22,11 @@ from tightgraph.codec.traversal.drawing import draw
 from tightgraph.codec.traversal.sampling import uniform
 from tightgraph.codec.traversal.search import ROW_SHIFT
 from tightgraph.codec.traversal.seeds import Exclusion, Masses
-from tightgraph.codec.traversal.table import Table, extended, find_or_add
+from tightgraph.codec.traversal.table import ABSENT, Table, extended, find, find_or_add
 from tightgraph.codec.traversal.ways import Way, total_weight
 
 _SPAN_PER_ARC, _FREE_SPAN = 6, 4096  # the most entries that a plain array may have
-_NO_NODES = np.empty(0, np.int64)
+_NO_NODES, _NO_AMOUNTS = np.empty(0, np.int64), np.empty(0)
 _ARRAY_WORK, _TABLE_WORK = 12, 40  # for an arc, with its part in finding the top
 
 
@@ -44,7 +44,7 @@ class Recommended(NamedTuple):
 
 
 class _Flow(NamedTuple):
-    """Each entry of list i receives shares[i], times its weight."""
+    """Each entry of list i receives shares[i], times its weight. Kernels take it apart, which is quicker."""
 
     shares: np.ndarray
     offsets: I64
@@ -68,26 +68,37 @@ def _add(totals: np.ndarray, slot: int, amount: float) -> None:
 
 
 @kernel
-def _add_to_array(flow: _Flow, first: int, totals: np.ndarray) -> None:
-    for row in range(len(flow.shares)):
-        share, start, stop = flow.shares[row], flow.offsets[row], flow.offsets[row + 1]
-        if len(flow.weights):
+def _add_to_array(
+    shares: np.ndarray, offsets: I64, targets: U32, weights: np.ndarray, first: int, totals: np.ndarray
+) -> None:
+    for row in range(len(shares)):
+        share, start, stop = shares[row], offsets[row], offsets[row + 1]
+        if len(weights):
             for position in range(start, stop):
-                _add(totals, get(flow.targets, position) - first, share * flow.weights[position])
+                _add(totals, get(targets, position) - first, share * weights[position])
         else:
             for position in range(start, stop):
-                _add(totals, get(flow.targets, position) - first, share)
+                _add(totals, get(targets, position) - first, share)
 
 
 @kernel
-def _add_to_table(flow: _Flow, table: tuple[I64, U32, int], size: int, totals: np.ndarray) -> int:
-    keys, cells, salt = table
-    for row in range(len(flow.shares)):
-        share = flow.shares[row]
-        for position in range(flow.offsets[row], flow.offsets[row + 1]):
-            slot = find_or_add(keys, cells, salt, get(flow.targets, position), size)
+def _add_to_table(
+    shares: np.ndarray,
+    offsets: I64,
+    targets: U32,
+    weights: np.ndarray,
+    keys: I64,
+    cells: U32,
+    salt: int,
+    size: int,
+    totals: np.ndarray,
+) -> int:
+    for row in range(len(shares)):
+        share = shares[row]
+        for position in range(offsets[row], offsets[row + 1]):
+            slot = find_or_add(keys, cells, salt, get(targets, position), size)
             size += slot == size
-            _add(totals, slot, share * flow.weights[position] if len(flow.weights) else share)
+            _add(totals, slot, share * weights[position] if len(weights) else share)
     return size
 
 
@@ -109,7 +120,7 @@ def _summed_in_array(
     totals, nodes = np.zeros(span), np.empty(min(span, arcs) + 1, np.int64)
     for flow in flows:
         charge()
-        _add_to_array(flow, first, totals)
+        _add_to_array(*flow, first, totals)
     for some in filter(len, left_out):
         _clear(some.astype(np.int64, copy=False), first, totals)
     size = _compact(first, totals, nodes)
@@ -123,18 +134,36 @@ def _clear(nodes: I64, first: int, totals: np.ndarray) -> None:
             totals[node - first] = 0
 
 
-def _summed_in_table(flows: Sequence[_Flow], span: int, unwanted: Sequence[np.ndarray]) -> Masses:
-    """The nodes to leave out take the first slots, which are then cut off."""
-    charge(_TABLE_WORK * sum(map(len, [*unwanted, *(flow.targets for flow in flows)])))
-    left_out = np.concatenate([_NO_NODES, *unwanted])
-    left_out = np.unique(left_out) if len(left_out) > 1 else left_out
-    table, totals = Table(left_out, span + len(left_out)), np.empty(0)
+@kernel
+def _clear_in_table(nodes: I64, keys: I64, cells: U32, salt: int, totals: np.ndarray) -> None:
+    for node in nodes:
+        slot = find(keys, cells, salt, node)
+        if slot != ABSENT:
+            totals[slot] = 0
+
+
+@kernel
+def _compact_table(keys: I64, count: int, totals: np.ndarray) -> int:
+    """Like `_compact`. The table is of no use afterwards."""
+    size = 0
+    for slot in range(count):
+        total = totals[slot]
+        keys[size], totals[size] = keys[slot], total
+        size += total != 0
+    return size
+
+
+def _summed_in_table(flows: Sequence[_Flow], span: int, arcs: int, left_out: Sequence[np.ndarray]) -> Masses:
+    charge(_TABLE_WORK * (arcs + sum(map(len, left_out))))
+    table, totals = Table(_NO_NODES, span, len(flows[0].targets)), _NO_AMOUNTS
     for flow in flows:
         charge()
         totals = extended(totals, table.reserve(len(flow.targets)))
-        table.size = _add_to_table(flow, table.parts, table.size, totals)
-    nodes, totals = table.keys[len(left_out) : table.size], totals[len(left_out) : table.size]
-    return Masses(nodes, totals) if totals.all() else Masses(nodes[totals != 0], totals[totals != 0])
+        table.size = _add_to_table(*flow, *table.parts, table.size, totals)
+    for some in filter(len, left_out):
+        _clear_in_table(some.astype(np.int64, copy=False), *table.parts, totals)
+    size = _compact_table(table.keys, table.size, totals)
+    return Masses(table.keys[:size], totals[:size])
 
 
 @kernel
@@ -148,7 +177,7 @@ def _widen(targets: U32, first: int, last: int) -> tuple[int, int]:
 
 def _summed(flows: Sequence[_Flow], left_out: Sequence[np.ndarray]) -> Masses:
     if not flows:
-        return Masses(_NO_NODES, np.empty(0))
+        return Masses(_NO_NODES, _NO_AMOUNTS)
     if not left_out and len(flows) == 1 and len(flows[0].shares) == 1 and not len(flows[0].weights):
         return Masses(flows[0].targets.astype(np.int64), flows[0].shares.repeat(len(flows[0].targets)))
     first, last, arcs = SENTINEL, 0, 0
@@ -157,7 +186,7 @@ def _summed(flows: Sequence[_Flow], left_out: Sequence[np.ndarray]) -> Masses:
     span = last + 1 - first
     if span <= _FREE_SPAN + _SPAN_PER_ARC * arcs:
         return _summed_in_array(flows, first, span, arcs, left_out)
-    return _summed_in_table(flows, span, left_out)
+    return _summed_in_table(flows, span, arcs, left_out)
 
 
 @kernel
@@ -245,5 +274,6 @@ def recommend(
     if not _are_finite(scores):
         raise BadQuery("the scores are too large for a float; use smaller weights, or filter with 'where'")
     nodes, scores = highest(nodes, scores, count)
-    enough = slice(None) if min_score is None else scores >= min_score
-    return Recommended(nodes[enough], scores[enough], walker.is_exact)
+    if min_score is not None:
+        nodes, scores = nodes[scores >= min_score], scores[scores >= min_score]
+    return Recommended(nodes, scores, walker.is_exact)

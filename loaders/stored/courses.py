@@ -117,6 +117,15 @@ class Course(NamedTuple):
                 )
 
 
+class Itinerary(NamedTuple):
+    """A recipe, worked out for a graph. It must not refer to the graph, which may keep it."""
+
+    walk: Walk
+    directions: Sequence[str]
+    side: str | None
+    end_side: str | None
+
+
 class Recipe(NamedTuple):
     """How `recommend` walks."""
 
@@ -126,14 +135,14 @@ class Recipe(NamedTuple):
     fanout: int | None = None
     seed: int = 0
 
-    def course(self, graph: GraphParts, side: str | None) -> Course:
+    def _course(self, graph: GraphParts, side: str | None) -> Course:
         if self.steps is not None and not (
             0 < len(self.steps) <= MOST_STEPS and {*self.steps} <= {*OPPOSITE}
         ):
             raise BadQuery(f"steps: give 1 to {MOST_STEPS} directions, each 'out' or 'in'")
         return Course.of(graph, self.steps[0] if self.steps else None, side)
 
-    def directions(self, course: Course) -> list[str]:
+    def _directions(self, course: Course) -> list[str]:
         if not course.side:
             return list(self.steps or ("out", "out"))
         to_and_fro = [course.direction, OPPOSITE[course.direction]] * 2
@@ -146,15 +155,23 @@ class Recipe(NamedTuple):
             )
         return steps
 
-    def end_side(self, course: Course) -> str | None:
-        return OTHER_SIDE[course.side] if len(self.directions(course)) % 2 else course.side
-
-    def walk(self, course: Course) -> Walk:
+    def _plan(self, graph: GraphParts, side: str | None) -> Itinerary:
+        course = self._course(graph, side)
         if self.score not in ("paths", "walk"):
             raise BadQuery(f"score: give 'paths' or 'walk', not {self.score!r}")
-        is_random, steps = self.score == "walk", self.directions(course)
-        ways = {step: way_of(course.graph, step, self.weighting, is_random) for step in {*steps}}
-        return Walk([ways[step] for step in steps], is_random, self.fanout, self.seed)
+        is_random, steps = self.score == "walk", self._directions(course)
+        ways = {step: way_of(graph, step, self.weighting, is_random) for step in {*steps}}
+        walk = Walk([ways[step] for step in steps], is_random, self.fanout, self.seed)
+        return Itinerary(walk, steps, course.side, OTHER_SIDE[course.side] if len(steps) % 2 else course.side)
+
+    def on(self, graph: GraphParts, side: str | None) -> tuple[Course, Itinerary]:
+        """Planning takes as long as a small walk, so a graph keeps the few plans that hold no free text."""
+        if self.fanout is not None or self.weighting.weight or self.weighting.where:
+            planned = self._plan(graph, side)
+        else:
+            key = None if self.steps is None else tuple(self.steps), self.score, side
+            planned = graph.itineraries.get(key) or graph.itineraries.setdefault(key, self._plan(graph, side))
+        return Course(graph, planned.directions[0], planned.side), planned
 
 
 def checked_weights(weights: ArrayLike | None, seeds: int, are_chances: bool) -> np.ndarray | None:

@@ -22,6 +22,8 @@ from tightgraph.loaders.stored.parts import Direction, GraphParts, Node, SideNam
 from tightgraph.loaders.stored.ranked import Words, words
 from tightgraph.loaders.stored.wishes import Weighting
 
+_NOBODY = ()
+
 
 class Common(NamedTuple):
     """An entry for each candidate. Candidate i shares nodes[offsets[i]:offsets[i + 1]]."""
@@ -200,7 +202,7 @@ class MultiHopQueries(GraphParts):
         seed_weights: ArrayLike | None = None,
         weight: str | None = None,
         where: Words = (),
-        exclude: ArrayLike = (),
+        exclude: ArrayLike = _NOBODY,
         exclude_neighbors: bool = False,
         min_score: float | None = None,
         fanout: int | None = None,
@@ -214,11 +216,10 @@ class MultiHopQueries(GraphParts):
         recipe = Recipe(
             steps, score, Weighting(weight, words(where)), fanout, _or_drawn(seed) if fanout else 0
         )
-        course = recipe.course(self, side)
-        walk, end_side = recipe.walk(course), recipe.end_side(course)
+        course, (walk, _, _, end_side) = recipe.on(self, side)
         spent, indexes = _budget(course, budget), self._indexes(seeds, course.side)
         starts = seed_masses(indexes, checked_weights(seed_weights, len(indexes), walk.is_random))
-        left_out = self._indexes(exclude, end_side) if np.size(exclude) else indexes[:0]
+        left_out = indexes[:0] if exclude is _NOBODY else self._indexes(exclude, end_side)
         nodes, scores, is_exact = recommend(
             walk, spent, starts, k, Exclusion(left_out, exclude_neighbors), min_score
         )

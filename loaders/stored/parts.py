@@ -63,6 +63,7 @@ class GraphParts:
         self.sides = dictionary if isinstance(dictionary, Sides) else None
         self.arc_values: dict[str, ArcValue] = {}
         self.node_scores: dict[str, NodeScore] = {}
+        self.itineraries: dict[Any, Any] = {}  # kept by `courses.Recipe`
         self._ids_are_indexes = isinstance(dictionary, Contiguous) and dictionary.first_id == 0
 
     def __repr__(self) -> str:
@@ -152,6 +153,8 @@ class GraphParts:
         return UnknownNode(message)
 
     def _indexes(self, nodes: Any, side: str | None = None) -> np.ndarray:
+        if type(nodes) is int and self._ids_are_indexes and 0 <= nodes < self.nodes:
+            return np.array((nodes,), np.int64)
         dictionary = self.dictionary_of(side)
         if dictionary.node_type == "string":
             nodes = np.atleast_1d(np.asarray(nodes, np.dtypes.StringDType()))

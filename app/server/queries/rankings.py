@@ -75,20 +75,23 @@ def pagerank(graph: Graph, limits: Limits, terms: Terms, seeds: Seeds, asked: Pa
 
 
 def _as_counts(scores: np.ndarray) -> Column:
-    """In JSON, a number of walks is written without a point."""
-    is_whole = (np.abs(scores) <= _EXACT_IN_A_DOUBLE).all() and (scores == scores.round()).all()
-    return Ids(scores.astype(np.int64)) if is_whole else Scores(scores)
+    """In JSON, a number of walks is written without a point. The scores descend."""
+    if not len(scores) or max(scores[0], -scores[-1]) <= _EXACT_IN_A_DOUBLE:
+        counts = scores.astype(np.int64)
+        if not np.count_nonzero(counts != scores):
+            return Ids(counts)
+    return Scores(scores)
 
 
 def recommend(
     graph: Graph, limits: Limits, terms: Terms, seeds: Seeds, recipe: Recipe, k: int, min_score: float | None
 ) -> Answer:
-    run = Run(graph, limits, terms, course := recipe.course(graph, terms.side))
-    walk, end_side = recipe.walk(course), recipe.end_side(course)
+    course, (walk, directions, _, end_side) = recipe.on(graph, terms.side)
+    run = Run(graph, limits, terms, course)
     starts = _masses(run, seeds, walk.is_random)
     course.require_start(starts.nodes)
     found = walks.recommend(walk, run.budget, starts, k, _exclusion(run, seeds, end_side), min_score)
-    run.heading = {"steps": recipe.directions(course), "score": recipe.score}
+    run.heading = {"steps": directions, "score": recipe.score}
     fields: dict[str, Any] = {"seed_side": course.side, "side": end_side} if course.side else {}
     if recipe.fanout is not None:
         fields["seed"] = recipe.seed
