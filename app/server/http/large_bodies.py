@@ -78,7 +78,8 @@ def is_quick_to_parse(body: bytes, settings: Settings) -> bool:
 def parsed_in_slices(body: bytes, settings: Settings) -> dict[str, Any] | None:
     """What `json.loads` gives for an object. None for anything else, which is left to FastAPI to refuse."""
     check_json_size(body, settings)
-    arrays, rest, done = {}, [], 0
+    rest: list[bytes] = []
+    arrays, done = {}, 0
     try:
         for cuts in _long_arrays(body):
             arrays[token := secrets.token_hex(16)] = _entries(body, cuts)
