@@ -23,7 +23,7 @@ from benchmarks.hub_graphs import (
     worst_requests,
 )
 from benchmarks.processes import TIGHTGRAPH, Running, running, wait_for_lane
-from benchmarks.report import table
+from benchmarks.report import captioned, table
 from tightgraph.codec.common.cache_folder import cache_folder
 from tightgraph.codec.common.errors import GraphError
 
@@ -113,4 +113,5 @@ def run(path: Path, folder: Path) -> str:
         rows.append((f"`{kind}`", *ratios, f"{median(p99s.values()):.1f}", f"{p99s[worst]:.1f}", worst))
     ratios = [f"{query}, times a short list's" for query in ("page", "degree", "adjacency")]
     header = "graph", *ratios, "median p99, ms", "worst p99, ms", "beside which request"
-    return f"Queries on a hub of {HUB_ARCS:,} arcs, and the p99 of another client's.\n\n{table(header, rows)}"
+    caption = f"Queries on a hub of {HUB_ARCS:,} arcs, and the p99 of another client's."
+    return captioned(caption, table(header, rows))

@@ -26,7 +26,7 @@ _SAMPLED = 50
 def _rows(source: Path, is_social: bool, folder: Path) -> list[tuple[str, ...]]:
     graph = build(source, folder / "g.tg", predecessors=True, undirected=is_social)
     pairs = np.random.default_rng(1).choice(graph.ids_of()[graph.degrees() > 0], (5000, 2)).tolist()
-    rows = []
+    rows: list[tuple[str, ...]] = []
     with running([*TIGHTGRAPH, "serve", folder / "g.tg"]) as server:
         wait_for_lane(server, "g")
         for name, query in _QUERIES.items():

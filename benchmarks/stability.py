@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 
 from benchmarks.processes import TIGHTGRAPH, require_programs, running, wrk
-from benchmarks.report import table
+from benchmarks.report import captioned, table
 from benchmarks.yardsticks import random_batches
 from tightgraph import open_graph
 from tightgraph.codec.csr.chunks import in_memory
@@ -58,4 +58,4 @@ def run(path: Path, folder: Path) -> str:
         ("A worker's private memory", f"{before / 1e6:.1f} MB"),
         (f"Its growth over {served:,} more requests", f"{after / before - 1:.2%}"),
     ]
-    return table((graph.name, "measured"), rows)
+    return captioned(f"A server over {graph.name}.", table(("What", "Measured"), rows))

@@ -47,7 +47,7 @@ def shortest_limited_lengths(weights: np.ndarray, longest: int) -> np.ndarray:
         leaves_among.append(order < len(leaves))
     lengths, taken = np.zeros(len(weights), np.int64), max(2 * len(used) - 2, 1)
     for is_leaf in reversed(leaves_among):
-        chosen = np.count_nonzero(is_leaf[:taken])
+        chosen = int(np.count_nonzero(is_leaf[:taken]))
         lengths[used[:chosen]] += 1
         taken = 2 * (taken - chosen)
     return lengths
