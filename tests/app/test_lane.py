@@ -78,7 +78,11 @@ def check_against_sets(driver, arcs, unknown):
         assert driver.post(route, nodes=asked) == {"counts": counts, route: [*map(lists.get, nodes), None]}
         assert driver.post(route, nodes=asked, limit=2)[route] == [*(lists[n][:2] for n in nodes), None]
         assert driver.post("degree", nodes=asked, direction=direction) == {"degrees": counts}
-        assert driver.get(route, node=unknown[end]) is None
+        refusal = driver.get(route, node=unknown[end])
+        if driver.served.graph.sides:
+            assert refusal is None
+        else:
+            assert refusal["detail"] == f"the graph has no node {json.dumps(unknown[end])}"
     for source, target in [*rng.sample(sorted(arcs), 20), *zip(pools[0][:20], pools[1][5:], strict=False)]:
         assert driver.get("adjacent", source=source, target=target)["adjacent"] == ((source, target) in arcs)
 
@@ -145,7 +149,9 @@ def test_the_metrics_are_those_of_the_ordinary_way(plain):
         plain.get("successors", node=node)
     row = plain.served.series.row("successors", "GET")
     counts = [row.counts[cell] for cell in (layout.REQUESTS, layout.EXPRESS, layout.ARCS)]
-    assert counts == [2, 2, len(ROWS[9]) + len(ROWS[10])]
+    assert counts == [3, 3, len(ROWS[9]) + len(ROWS[10])]
+    assert list(row.counts[layout.ERRORS :]) == [status == 404 for status in layout.ERROR_STATUSES]
+    assert sum(row.times[layout.DECODE_BUCKETS :]) == 2
     plain.get("degree", node=9)
     times = plain.served.series.row("degree", "GET").times
     for total, first in (

@@ -178,6 +178,12 @@ class Requests:
             f"{name}={self.rng.choice(_ODD_VALUES) if self._is_odd(0.3) else v}" for name, v in pairs
         )
 
+    def _node(self, pool):
+        if self.rng.random() < 0.9:
+            return self.rng.choice(pool)
+        names = ["no such name", "7", 'a"b', "a\\b", "é?", "a\x7f", "x" * 400, "x" * 499]
+        return self.rng.choice(names if isinstance(pool[0], str) else [-5, 10**15, 2**63 - 1])
+
     def _batch(self, pool, size):
         rng = self.rng
         unknown = "no such name" if isinstance(pool[0], str) else rng.choice([-5, 10**15, 2**63 - 1])
@@ -225,7 +231,7 @@ class Requests:
                 headers = [line for line in headers if not line.lower().startswith("accept:")]
                 headers.append(f"Accept: {ARROW}")
         else:
-            query = self._query({name: rng.choice(pool) for name, pool in pools.items()} | options)
+            query = self._query({name: self._node(pool) for name, pool in pools.items()} | options)
         if rng.random() < 0.1:
             headers.append(
                 f"{'If-Match' if is_post or rng.random() < 0.5 else 'If-None-Match'}: {self.etags[graph]}"

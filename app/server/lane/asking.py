@@ -176,7 +176,9 @@ def ask_graph(desk_at: int, route_at: int, turn: Turn, asked: Asked) -> None:
     if route.query == ADJACENCY:
         _find_indexes(desk_at, second)
     known = _pair_up(desk_at, first, other, asked.rows)
-    require(known or asked.is_post)
+    asked.is_unknown = not (known or asked.is_post)
+    if asked.is_unknown:
+        return
 
     offset, limit, started = asked.offset, asked.limit, clock_ns()
     if turn.decoded_ns:

@@ -138,6 +138,7 @@ class Route:
                 graph=id(served),
                 query=form.query,
                 is_inward=is_inward,
+                has_sides=graph.sides is not None,
                 query_fields=BY | IDS | (0 if is_post else form.in_a_get),
                 body_fields=BY | IDS | form.in_a_post | VALUES * has_values if is_post else 0,
                 first_name=names[0],

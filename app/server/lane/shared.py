@@ -98,6 +98,7 @@ class Asked(Record):
     values_start: int
     pick_at: int  # 0 unless it asks for values
     given: int  # entries of `Given` in use
+    is_unknown: int  # It is a GET, and the graph lacks its node.
     rows: int
     arcs: int
     decode_ns: int
@@ -164,6 +165,7 @@ class Route(NamedTuple):
     graph: int  # equal for the routes of one graph
     query: int
     is_inward: bool
+    has_sides: bool
     query_fields: int
     body_fields: int
     first_name: U8

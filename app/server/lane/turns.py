@@ -5,6 +5,7 @@ from tightgraph.app.server.lane.asking import ask_graph
 from tightgraph.app.server.lane.fields import read_fields
 from tightgraph.app.server.lane.head import read_head
 from tightgraph.app.server.lane.json_answers import write_batch, write_single
+from tightgraph.app.server.lane.refusals import write_unknown
 from tightgraph.app.server.lane.replies import record, write_reply
 from tightgraph.app.server.lane.rounds import is_intact, join_round, may_read
 from tightgraph.app.server.lane.shared import (
@@ -83,7 +84,9 @@ def _answer_next(desk_at: int, received: U8, turn: Turn, asked: Asked) -> bool:
     require(turn.route_at or may_read(desk_at, route_at, turn))
     turn.route_at = route_at
     ask_graph(desk_at, route_at, turn, asked)
-    if asked.as_arrow:
+    if asked.is_unknown:
+        size = write_unknown(desk_at, route_at, turn, asked)
+    elif asked.as_arrow:
         size = write_arrow(desk_at, route_at, asked)
     elif asked.is_post:
         size = write_batch(desk_at, route.query, asked)
