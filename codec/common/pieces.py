@@ -84,9 +84,9 @@ class TightSpool:
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.int64), *parts])
 
 
-def running_sums(spool: Spool) -> Iterator[np.ndarray]:
+def running_sums(spool: Spool, size: int = 1 << 20) -> Iterator[np.ndarray]:
     end = 0
-    for piece in pieces_of(spool):
+    for piece in pieces_of(spool, size):
         piece[0] += end
         end = int(piece.cumsum(out=piece)[-1])
         yield piece

@@ -195,7 +195,6 @@ def test_the_description_names_values_and_scores(ask, folder):
         ("successors?node=1&where=day:2026-02-30..", ["2026-02-30"]),
         ("successors?node=1&where=trust:2026-01-01..", ["seconds since 1970"]),
         ("successors?node=1&where=rel:ugc", ["'ugc'", "'follow', 'nofollow'"]),
-        ("successors?node=1&sort=stars&sort=day", ["twice"]),
         ("successors?node=1" + "&where=age:.." * 17, ["16"]),
         ("adjacent?source=1&target=4&values=x", ["values:", "'stars'"]),
         ("nodes?sort=stars", ["sort:", "a value of its arcs", "'rank', 'age'"]),

@@ -78,9 +78,9 @@ def test_films_for_a_user(server, score):
     out, back = rated, rated.T
     if score == "walk":
         out, back = (diags_array(1 / np.maximum(matrix.sum(1), 0.1)) @ matrix for matrix in (out, back))
-    right = (out[[5]] @ back @ out).toarray()[0] * (rated[[5]].toarray()[0] == 0)
+    right = (out[[7]] @ back @ out).toarray()[0] * (rated[[7]].toarray()[0] == 0)
     asked = {"steps": ["out", "in", "out"], "score": score, "weight": "rating", "exclude_neighbors": True}
-    answer = server("films/recommend", seeds=[5], k=50, **asked)
+    answer = server("films/recommend", seeds=[7], k=50, **asked)
     assert answer["scores"] == pytest.approx(np.sort(right)[::-1][:50]) == right[answer["nodes"]]
 
 

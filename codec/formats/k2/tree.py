@@ -63,7 +63,7 @@ def open_tree(arrays: Arrays, narrow_levels: int) -> Tree:
     side, wide_nodes, narrow_nodes, crossings = arrays.integers("shape", 4)
     bits = open_ranked_bits(arrays.under("tree"))
     fits = wide_nodes > 0 and narrow_nodes >= 0 and 16 * wide_nodes + 4 * narrow_nodes <= 64 * len(bits.words)
-    if not fits or not 0 <= side <= MAX_SIDE or crossings < 0:
+    if not fits or not 0 <= side <= MAX_SIDE or not 0 <= crossings < 1 << 40:
         raise DamagedData("the k²-tree has the wrong size")
     return Tree(
         side, levels_for(side, narrow_levels), wide_nodes, wide_nodes + narrow_nodes, crossings,

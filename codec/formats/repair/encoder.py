@@ -160,7 +160,7 @@ class Encoder(interface.Encoder):
             steps.append(np.diff(starts, prepend=last))
             last = starts[-1] if len(starts) else last
         yield "stream", stream.finish()
-        yield from prefixed("index", encode_elias_fano(running_sums(steps), self.nodes, stream.bits))
+        yield from prefixed("index", encode_elias_fano(running_sums(steps, piece), self.nodes, stream.bits))
 
     def _job(self, phrases: Phrases) -> _Job:
         positions, arcs, reaches = np.zeros((3, phrases.count), np.int64)
