@@ -5,27 +5,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from tightgraph.codec.jit import inline, kernel, subroutine
-from tightgraph.codec.jit.intrinsics import logical_shift, store_word, trailing_zeros, unlikely
+from tightgraph.codec.jit.intrinsics import get, logical_shift, store_word, trailing_zeros, unlikely
 from tightgraph.codec.jit.packing import I64, U8
 from tightgraph.loaders.dictionary import Names
 
 INTEGER_ROOM = 28  # bytes that `write_integer` may touch
 _ZEROS = 0x3030303030303030
+_FOUR_DIGITS = (
+    (np.arange(10_000)[:, None] // (1000, 100, 10, 1) % 10).astype(np.uint8).view(np.uint32).ravel()
+)
 
 
 @inline
 def _eight_digits(value: int) -> int:
-    """The decimal digits of a value below 10⁸, one to a byte, by halving all groups at once."""
-    fours = (value // 10000) | ((value % 10000) << 32)
-    hundreds = logical_shift(fours * 10486, 20) & 0x0000007F0000007F
-    twos = hundreds | ((fours - 100 * hundreds) << 16)
-    tens = logical_shift(twos * 103, 10) & 0x000F000F000F000F
-    return tens | ((twos - 10 * tens) << 8)
+    """The decimal digits of a value from 0 to below 10⁸, one to a byte."""
+    high = value * 109951163 >> 40  # ÷ 10,000
+    return get(_FOUR_DIGITS, high) | get(_FOUR_DIGITS, value - 10_000 * high) << 32
 
 
 @inline
 def _write_short(text: U8, position: int, value: int) -> int:
-    digits = _eight_digits(value & 0xFFFFFFFF)
+    digits = _eight_digits(value)
     leading_zero_bits = trailing_zeros(digits | (1 << 56)) & 56
     store_word(text, position, logical_shift(digits | _ZEROS, leading_zero_bits))
     return position + 8 - (leading_zero_bits >> 3)

@@ -20,7 +20,7 @@ from tightgraph.app.server.http.schemas import DegreesBody, ListsBody, PairsBody
 from tightgraph.app.server.lane.lane import Lane
 from tightgraph.app.server.lane.routes import ROUTES
 from tightgraph.app.server.lane.shared import MOST_BODY_BYTES
-from tightgraph.app.server.queries import batch, multi_hop
+from tightgraph.app.server.queries import batch, lookup, multi_hop
 from tightgraph.app.server.queries.answer import ARROW, JSON
 from tightgraph.app.server.settings import Settings
 
@@ -100,6 +100,11 @@ def _post_common(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Pl
     return None
 
 
+def _post_nodes(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
+    nodes = plain_nodes(body, settings)
+    return None if nodes is None else (HEAVY, lookup.many, (nodes, by, as_arrow))
+
+
 def _post_recommend(body: bytes, by: str, as_arrow: bool, settings: Settings) -> Plan | None:
     asked = _parsed(RecommendBody, body, settings)
     if asked and asked.size <= settings.max_batch:
@@ -113,6 +118,7 @@ _POST_PLANNERS: dict[str, Callable[[bytes, str, bool, Settings], Plan | None]] =
     "degree": _post_degrees,
     "adjacent": _post_adjacent,
     "common": _post_common,
+    "nodes": _post_nodes,
     "recommend": _post_recommend,
 }
 

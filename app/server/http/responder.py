@@ -21,8 +21,9 @@ from tightgraph.codec.querying.effort import hurried
 
 HEAVY = 1 << 40  # the weight of a query that must never run on the event loop
 
-_LOOP_NS = 1_000_000  # decoding that the event loop may be expected to do for one request
-_LOOP_LIMITS = Limits(arcs=1 << 16, name_bytes=1 << 20, is_hurried=True)
+_LOOP_NS = 1_000_000  # work that the event loop may be expected to do for one request
+_NODE_NS = 300  # what a node of a batch costs besides its decoding
+_LOOP_LIMITS = Limits(arcs=1 << 15, name_bytes=1 << 20, is_hurried=True)
 _PIECE_BYTES = 1 << 18
 
 _log = logging.getLogger("tightgraph")
@@ -128,7 +129,7 @@ class Responder:
     def at_once(self, exchange: Exchange, served: Served, plan: Plan) -> Reply | None:
         """The reply, if the query turns out to be quick enough for the event loop."""
         weight, query, arguments = plan
-        if weight * served.graph.forward.list_cost > _LOOP_NS:
+        if weight * (served.graph.forward.list_cost + _NODE_NS) > _LOOP_NS:
             return None
         try:
             answer = hurried(_run, served, self._loop_limits, query, arguments)

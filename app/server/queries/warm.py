@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from tightgraph.app.server.queries import batch, lookup, single, warm_ranking
+from tightgraph.app.server.queries import batch, groups, lookup, single, warm_ranking
 from tightgraph.app.server.queries.answer import Limits
 from tightgraph.app.server.queries.json_text import json_counts, json_few_names, json_lists
 from tightgraph.codec.building.encoder import ChunkEncoder
@@ -126,9 +126,15 @@ def _lists(graph: Graph) -> None:
         batch.neighbours(graph, _LIMITS, direction, sample, "index", 1, True)
 
 
+def _groups(graph: Graph) -> None:
+    if graph.nodes and graph.storage.codec == "grouped":
+        for _ in range(2):
+            groups.linked(graph, _LIMITS, "out", str(graph.nodes - 1), "index", 0, 1)
+
+
 # Each may run in a process of its own, which compiles again whatever steps its kernels inline. So kernels
 # that share large steps belong together.
-LATER_STEPS = (_lists, _ids, _traversals, warm_ranking.walks, warm_ranking.selections)
+LATER_STEPS = (_lists, _ids, _traversals, warm_ranking.walks, warm_ranking.selections, _groups)
 
 
 def warm(graph: Graph) -> None:
