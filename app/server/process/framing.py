@@ -29,7 +29,7 @@ class Framer:
 
     def _begin(self) -> None:
         self._parser = httptools.HttpRequestParser(self)
-        self.has_head = self.is_complete = self.is_last = False
+        self.has_head = self.is_complete = False
         self._url, self._body_left, self._since_content = b"", 0, 0
 
     def take(self, received: bytes, start: int) -> tuple[bytes, int]:
@@ -80,7 +80,7 @@ class Framer:
 
     def on_headers_complete(self) -> None:
         httptools.parse_url(self._url).path.decode("ascii")  # as uvicorn will
-        self.has_head, self.is_last = True, not self._parser.should_keep_alive()
+        self.has_head = True
 
     def on_body(self, body: bytes) -> None:
         self._since_content = 0

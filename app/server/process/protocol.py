@@ -219,7 +219,7 @@ class Connection(asyncio.Protocol):
                 return
             if framer.has_head:
                 if not had_head:
-                    self._open_relay().begin(self._is_past_the_lane, framer.is_last)
+                    self._open_relay().begin(self._is_past_the_lane)
                 self._open_relay().protocol.data_received(piece)
             if framer.is_complete:
                 framer.release()

@@ -31,20 +31,18 @@ class Relay(asyncio.Transport):
         self._state = {**uvicorns.pop("app_state"), _RELAY: self}  # Each request's scope gets a copy.
         self._held: list[bytes] = []
         self._held_bytes = self._sent_ahead = 0
-        self.is_answering = self.has_begun = self._is_last = False
+        self.is_answering = self.has_begun = False
         self.wants_body = True
         self.protocol: asyncio.Protocol = HttpToolsProtocol(app_state=self._state, **uvicorns)
         self.protocol.connection_made(self)
 
-    def begin(self, is_past_the_lane: bool, is_last: bool) -> None:
+    def begin(self, is_past_the_lane: bool) -> None:
         """Call this before `protocol` is given a request's head."""
         self._state[PAST_THE_LANE] = is_past_the_lane
-        self.is_answering, self.has_begun, self._is_last = True, False, is_last
+        self.is_answering, self.has_begun = True, False
 
     def end(self) -> None:
         self.flush()
-        if self._is_last:  # Older uvicorns miss some ways to ask for this, and then read nothing more.
-            self._transport.close()
         self.is_answering = False
         self._on_change()
 
