@@ -14,13 +14,10 @@ from tightgraph.app.server.compilers import Work, compile_elsewhere
 from tightgraph.app.server.lane import lane
 from tightgraph.app.server.queries import warm
 from tightgraph.codec.common.context import BuildContext
-from tightgraph.codec.jit.readiness import runs_from_cache, signs_of_hurry
-from tightgraph.codec.querying.effort import is_hurried
+from tightgraph.codec.jit.readiness import runs_from_cache
 from tightgraph.loaders.stored.graph import Graph
 
 _log = logging.getLogger("tightgraph")
-
-signs_of_hurry.append(is_hurried)
 
 
 class _CompileNotice(event.Listener):

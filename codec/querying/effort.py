@@ -14,6 +14,7 @@ from tightgraph.codec.common.errors import GraphError, TooLarge
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.intrinsics import get, put, unlikely
 from tightgraph.codec.jit.packing import I64
+from tightgraph.codec.jit.readiness import signs_of_hurry
 
 R = TypeVar("R")
 
@@ -83,6 +84,9 @@ def charge(work: int = 0) -> None:
 
 def is_hurried() -> bool:
     return _this_thread.entries[_LIMIT] < UNLIMITED
+
+
+signs_of_hurry.append(is_hurried)
 
 
 def unhurry() -> None:

@@ -22,6 +22,8 @@ def test_a_hubs_neighbours_and_its_degree_need_only_the_usual_scratch(codec):
     rows = [[1, 2]] * 200_000
     rows[5] = list(range(200_000))
     decoder = decoder_for(rows, codec)
+    for load in (decoder.degree, decoder.neighbours, lambda node: decoder.lists(np.array([node]))):
+        load(0)  # A hurried thread waits for no kernel.
     assert to_rows(hurried(decoder.lists, np.array([6, 4, 15]))) == [[1, 2]] * 3
     assert hurried(decoder.degree, 5) == 200_000
     with pytest.raises(OutOfWork):
