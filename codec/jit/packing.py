@@ -4,6 +4,7 @@ Each array argument adds to the cost of a call from Python. So a NamedTuple of a
 other such tuples is packed into words once, and the kernel rebuilds it from their address.
 """
 
+from functools import cache
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -21,6 +22,7 @@ U32 = Annotated[np.ndarray, np.dtype(np.uint32)]
 I64 = Annotated[np.ndarray, np.dtype(np.int64)]
 
 
+@cache
 def _fields(structure: type) -> dict[str, Any]:
     return get_type_hints(structure, include_extras=True)
 

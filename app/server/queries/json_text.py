@@ -20,7 +20,7 @@ _OPEN, _CLOSE, _COMMA, _QUOTE, _BACKSLASH = b'[],"\\'
 
 
 @inline
-def _emit(text: U8, position: int, byte: int) -> int:
+def emit(text: U8, position: int, byte: int) -> int:
     text[position] = byte
     return position + 1
 
@@ -28,29 +28,29 @@ def _emit(text: U8, position: int, byte: int) -> int:
 @inline
 def _null(text: U8, position: int) -> int:
     for byte in _NULL:
-        position = _emit(text, position, byte)
-    return _emit(text, position, _COMMA)
+        position = emit(text, position, byte)
+    return emit(text, position, _COMMA)
 
 
 @inline
 def _close(text: U8, position: int, items: int) -> int:
     """End an array, in place of the comma after its last item."""
-    return _emit(text, position - (items > 0), _CLOSE)
+    return emit(text, position - (items > 0), _CLOSE)
 
 
 @kernel
 def write_counts(counts: I64, text: U8) -> int:
-    position = _emit(text, 0, _OPEN)
+    position = emit(text, 0, _OPEN)
     for count in counts:
         position = (
-            _null(text, position) if count < 0 else _emit(text, write_integer(text, position, count), _COMMA)
+            _null(text, position) if count < 0 else emit(text, write_integer(text, position, count), _COMMA)
         )
     return _close(text, position, len(counts))
 
 
 @inline
 def write_integer_list(ids: np.ndarray, text: U8, position: int) -> int:
-    position = _emit(text, position, _OPEN)
+    position = emit(text, position, _OPEN)
     for node in ids:
         position = write_integer(text, position, np.int64(node)) + 1  # type: ignore[arg-type]
         put(text, position - 1, _COMMA)
@@ -59,13 +59,13 @@ def write_integer_list(ids: np.ndarray, text: U8, position: int) -> int:
 
 @kernel
 def write_integer_lists(counts: I64, offsets: I64, ids: np.ndarray, text: U8) -> int:
-    position = _emit(text, 0, _OPEN)
+    position = emit(text, 0, _OPEN)
     for row in range(len(counts)):
         if counts[row] < 0:
             position = _null(text, position)
         else:
             position = write_integer_list(ids[offsets[row] : offsets[row + 1]], text, position)
-            position = _emit(text, position, _COMMA)
+            position = emit(text, position, _COMMA)
     return _close(text, position, len(counts))
 
 
@@ -91,39 +91,39 @@ def _copy_if_plain(name: U8, text: U8, position: int) -> bool:
 
 @subroutine
 def write_string(name: U8, text: U8, position: int) -> int:
-    position = _emit(text, position, _QUOTE)
+    position = emit(text, position, _QUOTE)
     if _copy_if_plain(name, text, position):
-        return _emit(text, position + len(name), _QUOTE)
+        return emit(text, position + len(name), _QUOTE)
     for i in range(len(name)):
         byte = get(name, i)
         if byte < 32:
             for escaped in (_BACKSLASH, ord("u"), ord("0"), ord("0"), get(_HEX, byte >> 4)):
-                position = _emit(text, position, escaped)
+                position = emit(text, position, escaped)
             byte = get(_HEX, byte & 15)
         elif byte in (_QUOTE, _BACKSLASH):
-            position = _emit(text, position, _BACKSLASH)
-        position = _emit(text, position, byte)
-    return _emit(text, position, _QUOTE)
+            position = emit(text, position, _BACKSLASH)
+        position = emit(text, position, byte)
+    return emit(text, position, _QUOTE)
 
 
 @inline
 def write_name_list(starts: I64, names: U8, text: U8, position: int) -> int:
     """The names between neighbouring `starts`."""
-    position = _emit(text, position, _OPEN)
+    position = emit(text, position, _OPEN)
     for i in range(len(starts) - 1):
-        position = _emit(text, write_string(names[starts[i] : starts[i + 1]], text, position), _COMMA)
+        position = emit(text, write_string(names[starts[i] : starts[i + 1]], text, position), _COMMA)
     return _close(text, position, len(starts) - 1)
 
 
 @kernel
 def write_name_lists(counts: I64, offsets: I64, starts: I64, names: U8, text: U8) -> int:
-    position = _emit(text, 0, _OPEN)
+    position = emit(text, 0, _OPEN)
     for row in range(len(counts)):
         if counts[row] < 0:
             position = _null(text, position)
         else:
             position = write_name_list(starts[offsets[row] : offsets[row + 1] + 1], names, text, position)
-            position = _emit(text, position, _COMMA)
+            position = emit(text, position, _COMMA)
     return _close(text, position, len(counts))
 
 
@@ -131,12 +131,12 @@ def write_name_lists(counts: I64, offsets: I64, starts: I64, names: U8, text: U8
 def _write_few_names(table_at: int, indexes: U32, buffer: U8) -> int:
     """Write to the buffer's first half, reading each name into its second. 0 if they do not fit."""
     text, name = buffer[: len(buffer) // 2], buffer[len(buffer) // 2 :]
-    position = _emit(text, 0, _OPEN)
+    position = emit(text, 0, _OPEN)
     for index in indexes:
         length = read_name(table_at, np.int64(index), name)  # type: ignore[arg-type]
         if length < 0 or position + 6 * length + 4 > len(text):
             return 0
-        position = _emit(text, write_string(name[:length], text, position), _COMMA)
+        position = emit(text, write_string(name[:length], text, position), _COMMA)
     return _close(text, position, len(indexes))
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 import orjson
 
+from tightgraph.app.server.queries.json_text import emit
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import inline, kernel, subroutine
 from tightgraph.codec.jit.intrinsics import get, outside, store_word
@@ -30,12 +31,6 @@ _DAY = 86_400 * _SECOND
 
 
 @inline
-def _emit(text: U8, position: int, byte: int) -> int:
-    text[position] = byte
-    return position + 1
-
-
-@inline
 def _null(text: U8, position: int) -> int:
     store_word(text, position, _NULL_TEXT)
     return position + 4
@@ -56,8 +51,8 @@ def _decimal(text: U8, position: int, value: float) -> int:
         scaled = np.rint(magnitude * scale)
         if scaled / scale == magnitude and scaled < _EXACT_BELOW:
             whole = int(magnitude)
-            position = write_integer(text, _emit(text, position, _MINUS) - (value >= 0), whole)
-            return _digits(text, _emit(text, position, _POINT), int(scaled) - whole * scale, decimals)
+            position = write_integer(text, emit(text, position, _MINUS) - (value >= 0), whole)
+            return _digits(text, emit(text, position, _POINT), int(scaled) - whole * scale, decimals)
         scale *= 10
     return _NOT_DECIMAL
 
@@ -71,27 +66,27 @@ def _date(text: U8, position: int, days: int) -> int:
     from_march = (5 * day_of_year + 2) // 153
     year = 400 * era + year_of_era + (from_march >= 10)
     position = _digits(text, position, year, 4) if 0 <= year < 10_000 else write_integer(text, position, year)
-    position = _digits(text, _emit(text, position, _MINUS), (from_march + 2) % 12 + 1, 2)
-    return _digits(text, _emit(text, position, _MINUS), day_of_year - (153 * from_march + 2) // 5 + 1, 2)
+    position = _digits(text, emit(text, position, _MINUS), (from_march + 2) % 12 + 1, 2)
+    return _digits(text, emit(text, position, _MINUS), day_of_year - (153 * from_march + 2) // 5 + 1, 2)
 
 
 @inline
 def _time(text: U8, position: int, microseconds: int) -> int:
     days, rest = divmod(microseconds, _DAY)
     seconds, fraction = divmod(rest, _SECOND)
-    position = _digits(text, _emit(text, _date(text, position, days), _T), seconds // 3600, 2)
-    position = _digits(text, _emit(text, position, _COLON), seconds // 60 % 60, 2)
-    position = _digits(text, _emit(text, position, _COLON), seconds % 60, 2)
+    position = _digits(text, emit(text, _date(text, position, days), _T), seconds // 3600, 2)
+    position = _digits(text, emit(text, position, _COLON), seconds // 60 % 60, 2)
+    position = _digits(text, emit(text, position, _COLON), seconds % 60, 2)
     if fraction:
-        position = _digits(text, _emit(text, position, _POINT), fraction, 6)
-    return _emit(text, position, _Z)
+        position = _digits(text, emit(text, position, _POINT), fraction, 6)
+    return emit(text, position, _Z)
 
 
 @inline
 def _token(text: U8, position: int, tokens: Names, place: int) -> int:
     """Each token ends with a comma, which is left to the caller."""
     for i in range(tokens.offsets[place], tokens.offsets[place + 1] - 1):
-        position = _emit(text, position, tokens.data[i])
+        position = emit(text, position, tokens.data[i])
     return position
 
 
@@ -110,28 +105,26 @@ def _value(form: int, text: U8, position: int, tokens: Names, value: int) -> int
         if outside(value, len(tokens.offsets) - 1):
             raise DamagedData("a stored label is none of its value's labels")
         return _token(text, position, tokens, value)
-    position = _emit(text, position, _QUOTE)
-    return _emit(
-        text, _date(text, position, value) if form == _DATE else _time(text, position, value), _QUOTE
-    )
+    position = emit(text, position, _QUOTE)
+    return emit(text, _date(text, position, value) if form == _DATE else _time(text, position, value), _QUOTE)
 
 
 @kernel
 def write_value_lists(form: int, counts: I64, offsets: I64, values: I64, tokens: Names, text: U8) -> int:
-    position = _emit(text, 0, _OPEN)
+    position = emit(text, 0, _OPEN)
     for row in range(len(counts)):
         if counts[row] < 0:
-            position = _emit(text, _value(_INTEGER, text, position, tokens, NULL), _COMMA)
+            position = emit(text, _value(_INTEGER, text, position, tokens, NULL), _COMMA)
             continue
         start, stop = offsets[row], min(offsets[row + 1], len(values))
-        position = _emit(text, position, _OPEN)
+        position = emit(text, position, _OPEN)
         for i in range(start, stop):
             position = _value(form, text, position, tokens, get(values, i))
             if position == _NOT_DECIMAL:
                 return _NOT_DECIMAL
-            position = _emit(text, position, _COMMA)
-        position = _emit(text, _emit(text, position - (stop > start), _CLOSE), _COMMA)
-    return _emit(text, position - (len(counts) > 0), _CLOSE)
+            position = emit(text, position, _COMMA)
+        position = emit(text, emit(text, position - (stop > start), _CLOSE), _COMMA)
+    return emit(text, position - (len(counts) > 0), _CLOSE)
 
 
 def _written(
