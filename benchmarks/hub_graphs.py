@@ -27,6 +27,7 @@ HUB, COPIER = 0, 1  # The copier's short list is a part of the hub's.
 MIDDLING = range(1024, 1024 + 40 * 64, 64)  # lists nearly as long as the event loop will decode
 ORDINARY = range(100_000, 200_000)  # short lists of near nodes; every tenth also links to the hub
 FIRST_NAME = 10**15
+REFUSED = "refused"  # starts the name of a request that must get a 422
 
 # The name of each graph, with its codec, its ordering, and whether its ids are names.
 KINDS = {codec: (codec, "natural", False) for codec in CODECS} | {
@@ -116,6 +117,15 @@ def worst_requests(kind: str, first_id: int, hub_arcs: int) -> Iterator[tuple[st
         "recommend: 100,000 seeds",
         _post("recommend", seeds=ordinary, steps=["out", "out"], fanout=10, **walks),
     )
+    yield "degree: 100,000 ids as strings", _post("degree", nodes=list(map(str, ordinary)))
+    yield "degree: 100,000 short ids", _post("degree", direction="out", nodes=[first_id % 9] * 100_000)
+    weights = {"seed_weights": [0.1234567] * len(ordinary), "exclude_neighbors": True}
+    yield "pagerank: 100,000 weighted seeds", _post("pagerank", seeds=ordinary, **weights, budget=budget)
+    yield f"{REFUSED}: one id of 15 MB", _post("degree", by="index", nodes=["a" * 15_000_000])
+    yield f"{REFUSED}: a last node that is none", _post("degree", nodes=[*map(str, ordinary[1:]), 0.5])
+    yield f"{REFUSED}: cut short", ("degree", orjson.dumps({"nodes": list(map(str, ordinary))})[:-2])
+    yield f"{REFUSED}: nested lists", _post("degree", nodes=[[[node] for node in ordinary]])
+    yield f"{REFUSED}: 100,000 values", _post("successors", nodes=[hub], values=ordinary)
     if kind == "grouped":
         yield "groups", get("groups", node=hub)
     if kind == "valued":

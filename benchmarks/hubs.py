@@ -16,6 +16,7 @@ from benchmarks.hub_graphs import (
     HUB,
     KINDS,
     ORDINARY,
+    REFUSED,
     Request,
     get,
     hub_graph,
@@ -38,35 +39,37 @@ class Client:
         self._buffer = bytearray(1 << 18)
         self.close = self._connection.close
 
-    def seconds_for(self, request: Request) -> float:
+    def seconds_for(self, request: Request, status: int = 200) -> float:
         (route, body), started = request, time.perf_counter()
         self._connection.request("POST" if body else "GET", f"/v1/graphs/{self._graph}/{route}", body)
         response = self._connection.getresponse()
-        if response.status != 200:
+        if response.status != status:
             raise GraphError(f"{self._graph}/{route} failed: {response.read().decode()}")
         while response.readinto(self._buffer):
             pass
         return time.perf_counter() - started
 
-    def repeat(self, request: Request) -> float:
+    def repeat(self, request: Request, status: int) -> float:
         """Returns when it ended."""
         until = time.perf_counter() + _SECONDS
         while time.perf_counter() < until:
-            self.seconds_for(request)
+            self.seconds_for(request, status)
         return time.perf_counter()
 
 
-def waits_beside(greedy: Client, request: Request, modest: Client, singles: Iterator[Request]) -> list[float]:
+def p99_beside(
+    greedy: Client, name: str, request: Request, modest: Client, singles: Iterator[Request]
+) -> float:
     """Single queries are due at a fixed pace and timed from then, so a stall counts for all it delays."""
     waits, due = [], time.perf_counter()
     with ThreadPoolExecutor(1) as pool:
-        repeating = pool.submit(greedy.repeat, request)
+        repeating = pool.submit(greedy.repeat, request, 422 if name.startswith(REFUSED) else 200)
         while not repeating.done() or due < repeating.result():
             time.sleep(max(due - time.perf_counter(), 0))
             modest.seconds_for(next(singles))
             waits.append(time.perf_counter() - due)
             due += _INTERVAL
-    return waits
+    return 1000 * float(np.percentile(waits, 99))
 
 
 def _against_short(client: Client, first_id: int, hub_arcs: int) -> list[str]:
@@ -99,7 +102,7 @@ def measure(path: Path, hub_arcs: int) -> tuple[list[str], dict[str, float]]:
         wait_for_lane(server, path.stem)
         _wait_until_compiled(server)
         p99s = {
-            name: 1000 * float(np.percentile(waits_beside(greedy, request, modest, singles), 99))
+            name: p99_beside(greedy, name, request, modest, singles)
             for name, request in worst_requests(path.stem, first_id, hub_arcs)
         }
         return _against_short(modest, first_id, hub_arcs), p99s

@@ -59,7 +59,8 @@ def create_gateway(service: Service, start: Callable[[], Any], fast_path: bool =
 
     @asynccontextmanager
     async def lifespan(_: object) -> AsyncIterator[None]:
-        sys.setswitchinterval(0.001)  # How long a heavy query's thread may keep the event loop waiting.
+        # The event loop needs the GIL back several times a request, and may wait this long each time.
+        sys.setswitchinterval(0.0001)
         await asyncio.to_thread(start)
         yield
 

@@ -1,18 +1,12 @@
-"""Hubs and large bodies, through the server."""
+"""Hubs, through the server."""
 
-import json
-import random
-from itertools import product
 
 import pytest
 
-from tests.app.test_queries import problem
 from tests.support.served import HUB, NAMES, ROWS
 from tightgraph import open_graph
-from tightgraph.app.server.http import large_bodies
 from tightgraph.app.server.queries import batch, single
 from tightgraph.app.server.queries.answer import Limits
-from tightgraph.app.server.settings import Settings
 from tightgraph.codec.querying.effort import OutOfWork, hurried
 
 ON_HUB = "/v1/graphs/hub"
@@ -71,52 +65,3 @@ def test_names_count_as_work(graph_folder):
         hurried(query, graph, limits, "out", nodes, "index", *more, False)
         with pytest.raises(OutOfWork):
             hurried(query, graph, limits, "out", names, "id", *more, False)
-
-
-def test_a_large_body_gets_the_answers_of_small_ones(shared_server):
-    names = [*NAMES, "nobody", 5]
-    for route, key, more in (
-        ("successors", "successors", {"limit": 2}),
-        ("nodes", "nodes", {}),
-        ("degree", "degrees", {}),
-    ):
-        small, large = (
-            shared_server.post(f"/v1/graphs/named/{route}", json={"nodes": names * times} | more).json()
-            for times in (1, 100)
-        )
-        assert large[key] == small[key] * 100
-
-
-def test_what_is_wrong_with_a_large_body_is_said(shared_server):
-    def refusal(body, status=422):
-        return problem(shared_server.post("/v1/graphs/named/degree", content=body), status)
-
-    names = json.dumps(NAMES * 100)[1:-1]
-    assert "not JSON" in refusal(f'{{"nodes":[{names},]}}')
-    assert "nodes.30000: a node is" in refusal(f'{{"nodes":[{names},1.5]}}')
-    assert "split it" in refusal(f'{{"nodes":[{",".join([names] * 4)}]}}', 413)
-    assert "50,000 fields" in refusal(json.dumps(dict.fromkeys(map(str, range(50_000)))))
-
-
-_ENTRIES = ["1", '"a,]\\"["', '"\\\\"', "[2,3]", '{"k":[4,5]}', "null", '"é"']
-_BLEMISHES = [",", "]", "}", "[", "{", '"', " ", "\\", ":", ",,"]
-
-
-@pytest.mark.parametrize(("seed", "is_blemished"), [*product(range(8), [False, True])])
-def test_parsing_in_slices_agrees_with_one_call(seed, is_blemished):
-    rng = random.Random(seed)
-    first, second = (
-        ", ".join([*rng.choices(_ENTRIES[:4], k=rng.choice([0, 3, 20_000])), rng.choice(_ENTRIES)])
-        for _ in "ab"
-    )
-    text = f'{{"a": [{first}], "n": "x", "{rng.choice("ab")}":[{second}] }}'
-    for _ in range(20 if is_blemished else 1):
-        place = rng.choice(
-            [rng.randrange(len(text)), rng.randrange(9), -rng.randrange(1, 5), text.index(', "n"')]
-        )
-        body = (text[:place] + rng.choice(_BLEMISHES) * is_blemished + text[place:]).encode()
-        try:
-            expected = json.loads(body)
-        except ValueError:
-            expected = None
-        assert large_bodies.parsed_in_slices(body, Settings(max_json_depth=100)) == expected

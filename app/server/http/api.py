@@ -18,7 +18,7 @@ from tightgraph.app.server.http import (
     status_routes,
 )
 from tightgraph.app.server.http.context import Service
-from tightgraph.app.server.http.schemas import ProblemDocument
+from tightgraph.app.server.http.schemas import NOT_A_NODE, ProblemDocument
 from tightgraph.app.server.problems import MEDIA_TYPE, Problem, as_problem
 from tightgraph.codec.common.errors import GraphError
 
@@ -38,7 +38,7 @@ def _complaint(error: Mapping[str, Any]) -> str:
         return f"the body is not JSON: {error['ctx']['error']} at character {error['loc'][-1]}"
     place = [str(step)[:100] for step in error["loc"]]
     if place[-1] in ("int", "str") and len(place) > 2:
-        return f"{'.'.join(place[:-1])}: a node is an integer or a string"
+        return f"{'.'.join(place[:-1])}: {NOT_A_NODE}"
     return f"{'.'.join(place)}: {error['msg']}"
 
 

@@ -13,9 +13,10 @@ from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.intrinsics import get
 from tightgraph.codec.jit.packing import I64, U8
 
-HEAVY_BYTES = 1 << 18
+_HEAVY_BYTES = 1 << 18
+_MOST_ITEMS_AT_ONCE = 4096
 _MOST_FIELDS = 256
-_NODES_ONLY = re.compile(rb'[ \n]*\{[ \n]*"nodes" *: *\[')
+_NODES_ONLY = re.compile(rb'[ \n]{,16}\{[ \n]{,16}"nodes" {,16}: {,16}\[')
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _SPACE, _ZERO = b'"\\,: 0'
 _OPENERS, _CLOSERS = tuple(b"[{"), tuple(b"]}")
 
@@ -36,7 +37,7 @@ async def read_body(receive: Receive, declared: bytes, settings: Settings, respo
     with ExitStack() as held:
         while message["type"] == "http.request":
             pieces.append(message.get("body", b""))
-            if size <= HEAVY_BYTES < size + len(pieces[-1]):
+            if size <= _HEAVY_BYTES < size + len(pieces[-1]):
                 held.enter_context(responder.heavy_slot())
             size += len(pieces[-1])
             check(size)
@@ -44,6 +45,11 @@ async def read_body(receive: Receive, declared: bytes, settings: Settings, respo
                 return b"".join(pieces).removeprefix(b"\xef\xbb\xbf")
             message = await receive()
     raise Disconnected
+
+
+def is_large(body: bytes) -> bool:
+    """Too large for the event loop to make Python objects of."""
+    return len(body) > _HEAVY_BYTES or body.count(b",") > _MOST_ITEMS_AT_ONCE
 
 
 @kernel
@@ -65,7 +71,8 @@ def _measure(text: U8) -> tuple[int, int, int]:
     return deepest, items, fields
 
 
-def check_json_size(body: bytes, settings: Settings) -> None:
+def check_json_size(body: bytes, settings: Settings) -> int:
+    """Returns how deep it nests."""
     if b"\0" in body[:4]:
         raise Problem(422, "the body must be JSON in UTF-8")
     depth, items, fields = _measure(np.frombuffer(body, np.uint8))
@@ -75,6 +82,7 @@ def check_json_size(body: bytes, settings: Settings) -> None:
         raise too_many_nodes(settings)
     if fields > _MOST_FIELDS:  # Each unknown one would be worked up into an error of its own.
         raise Problem(422, f"the body has {fields:,} fields, far more than any query takes")
+    return depth
 
 
 def too_many_nodes(settings: Settings) -> Problem:
@@ -97,6 +105,13 @@ def _parse_naturals(text: U8, position: int, values: I64) -> tuple[int, int]:
             return count + 1, position
         position += 1 + (text[position + 1] == _SPACE)
     return 0, 0
+
+
+def naturals_between(body: bytes, opening: int, closing: int) -> np.ndarray | None:
+    """The array between those brackets, if it is written as plainly as `[1, 2,3]`."""
+    values = np.empty((closing - opening) // 2, np.int64)
+    count, end = _parse_naturals(np.frombuffer(body, np.uint8), opening + 1, values)
+    return values[:count] if end == closing else None
 
 
 def leading_nodes(body: bytes, settings: Settings) -> tuple[np.ndarray, bytes] | None:

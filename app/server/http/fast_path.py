@@ -12,7 +12,7 @@ from urllib.parse import quote
 from pydantic import BaseModel, ValidationError
 from starlette.types import Scope
 
-from tightgraph.app.server.http.body import check_json_size, leading_nodes, plain_nodes
+from tightgraph.app.server.http.body import check_json_size, is_large, leading_nodes, plain_nodes
 from tightgraph.app.server.http.multi_hop_schemas import CommonBody
 from tightgraph.app.server.http.ranking_schemas import RecommendBody
 from tightgraph.app.server.http.responder import HEAVY, Exchange, Plan, Reply
@@ -51,6 +51,8 @@ def through_the_lane(
 
 
 def _parsed(model: type[Model], body: bytes, settings: Settings) -> Model | None:
+    if is_large(body):
+        return None
     check_json_size(body, settings)
     try:
         return model.model_validate_json(body)

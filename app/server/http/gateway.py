@@ -8,11 +8,11 @@ from time import perf_counter_ns
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from tightgraph.app.server.http.body import HEAVY_BYTES, Disconnected, check_json_size, read_body
+from tightgraph.app.server.http.body import Disconnected, check_json_size, is_large, read_body
 from tightgraph.app.server.http.context import Service
 from tightgraph.app.server.http.fast_path import plan_post, through_the_lane
 from tightgraph.app.server.http.headers import headers_of, honouring_conditions, is_allowed_host, wants_arrow
-from tightgraph.app.server.http.large_bodies import PARSED, is_quick_to_parse, parsed_in_slices
+from tightgraph.app.server.http.large_bodies import PARSED, parsed_in_slices
 from tightgraph.app.server.http.responder import Exchange, problem_reply, send_reply
 from tightgraph.app.server.lane.lane import Lane
 from tightgraph.app.server.metrics.store import record
@@ -127,9 +127,9 @@ class Gateway:
             body = await read_body(exchange.receive, declared, self._settings, self._responder)
             if await self._answers_in_the_lane(exchange, scope, send, body, as_arrow):
                 return None
-            if served and self._fast_path and is_quick_to_parse(body, self._settings):
+            if served and self._fast_path:
                 plan = plan_post(route, scope["query_string"], body, as_arrow, self._settings)
-            if not plan and len(body) > HEAVY_BYTES:
+            if not plan and is_large(body):
                 with self._responder.heavy_slot():
                     scope = {**scope, PARSED: await asyncio.to_thread(parsed_in_slices, body, self._settings)}
             elif not plan:

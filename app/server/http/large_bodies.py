@@ -3,20 +3,25 @@
 import json
 import secrets
 from collections.abc import Callable, Coroutine, Iterator
+from functools import partial
 from itertools import pairwise
+from operator import add
 from typing import Any
 
 import numpy as np
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 
-from tightgraph.app.server.http.body import HEAVY_BYTES, check_json_size, leading_nodes
+from tightgraph.app.server.http.body import check_json_size, naturals_between
+from tightgraph.app.server.http.schemas import BATCH_FIELDS, NOT_A_NODE, CheckedNodes
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.queries.slices import in_slices
 from tightgraph.app.server.settings import Settings
 from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.packing import I64, U8
 
 PARSED = "tightgraph.parsed"  # the key of a scope under which the result reaches `ParsedRoute`
-_SLICE_BYTES = 1 << 15
+_SLICE_BYTES = 1 << 13
 _QUOTE, _BACKSLASH, _COMMA, _OPEN, _CLOSE, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\,[]{}'
 
 
@@ -43,6 +48,10 @@ def _find_cuts(text: U8, cuts: I64) -> int:
     return count
 
 
+def _not_json(why: str, byte: int) -> Problem:
+    return Problem(422, f"the body is not JSON: {why} at byte {byte}")
+
+
 def _long_arrays(body: bytes) -> Iterator[list[int]]:
     cuts = np.empty(3 * (len(body) // _SLICE_BYTES + 1), np.int64)
     array: list[int] = []
@@ -52,50 +61,79 @@ def _long_arrays(body: bytes) -> Iterator[list[int]]:
             yield array
             array = []
         elif body[cut] == _CLOSE_OBJECT:
-            raise ValueError("the brackets do not match")
+            raise _not_json("Expecting ']'", cut)
+    if array:
+        raise _not_json("Expecting ']'", len(body))
 
 
-def _loads(text: bytes) -> Any:
-    return json.loads(text.decode(errors="surrogatepass"))
-
-
-def _entries(body: bytes, cuts: list[int]) -> list[Any]:
-    entries: list[Any] = []
-    for start, stop in pairwise(cuts):
-        if not (part := _loads(b"[%b]" % body[start + 1 : stop])):
-            raise ValueError("a comma too many")
-        entries += part
-    return entries
-
-
-def is_quick_to_parse(body: bytes, settings: Settings) -> bool:
-    """Whether it is small, or is small but for integer nodes that a kernel reads."""
-    if len(body) > HEAVY_BYTES and (found := leading_nodes(body, settings)):
-        body = found[1]
-    return len(body) <= HEAVY_BYTES
-
-
-def parsed_in_slices(body: bytes, settings: Settings) -> dict[str, Any] | None:
-    """What `json.loads` gives for an object. None for anything else, which is left to FastAPI to refuse."""
-    check_json_size(body, settings)
-    rest: list[bytes] = []
-    arrays, done = {}, 0
+def _loads(text: bytes, place_in_body: Callable[[int], int]) -> Any:
     try:
-        for cuts in _long_arrays(body):
-            arrays[token := secrets.token_hex(16)] = _entries(body, cuts)
-            rest += body[done : cuts[0]], b'"%b"' % token.encode()
-            done = cuts[-1] + 1
-        fields = _loads(b"".join([*rest, body[done:]]))
+        return json.loads(text.decode(errors="surrogatepass"))
+    except json.JSONDecodeError as error:
+        byte = len(error.doc[: error.pos].encode(errors="surrogatepass"))
+        raise _not_json(error.msg, place_in_body(byte)) from None
     except ValueError:
-        return None
-    if not isinstance(fields, dict) or not arrays.keys().isdisjoint(fields):
-        return None
-    return {name: arrays.get(value, value) if type(value) is str else value for name, value in fields.items()}
+        raise Problem(422, "the body is not JSON in UTF-8") from None
+
+
+class _LongArray:
+    """A field's entries, as a list for each slice, or as one array if they are all plain integers."""
+
+    def __init__(self, body: bytes, cuts: list[int]) -> None:
+        self._naturals = naturals_between(body, cuts[0], cuts[-1])
+        self._slices: list[list[Any]] = []
+        for start, stop in pairwise(cuts if self._naturals is None else ()):
+            self._slices.append(_loads(b"[%b]" % body[start + 1 : stop], partial(add, start)))
+            if not self._slices[-1]:
+                raise _not_json("Expecting value", stop)
+
+    def as_batch(self, field: str) -> np.ndarray | CheckedNodes:
+        if self._naturals is not None:
+            return self._naturals
+        nodes = CheckedNodes()
+        for entries in self._slices:
+            kinds = list(map(type, entries))
+            if others := set(kinds) - {int, str}:
+                raise Problem(422, f"body.{field}.{len(nodes) + min(map(kinds.index, others))}: {NOT_A_NODE}")
+            nodes += entries
+        return nodes
+
+    def as_list(self) -> list[Any]:
+        entries: list[Any] = []
+        for part in (
+            self._slices if self._naturals is None else map(np.ndarray.tolist, in_slices(self._naturals))
+        ):
+            entries += part
+        return entries
+
+
+def parsed_in_slices(body: bytes, settings: Settings) -> dict[str, Any]:
+    """What `json.loads` gives, with long batches checked already. What no route could take is refused."""
+    if check_json_size(body, settings) > 2 or not body.lstrip().startswith(b"{"):
+        raise Problem(422, "the body must be a JSON object whose fields are single values or flat lists")
+    # Each long array gives way to a token. `landmarks` pairs places in what is left with those in the body.
+    rest, arrays, landmarks = bytearray(), {}, [(0, 0)]
+    for cuts in _long_arrays(body):
+        arrays[token := secrets.token_hex(16)] = _LongArray(body, cuts)
+        rest += b'%b"%b"' % (body[landmarks[-1][1] : cuts[0]], token.encode())
+        landmarks.append((len(rest), cuts[-1] + 1))
+
+    def place_in_body(byte: int) -> int:
+        in_rest, in_body = max(mark for mark in landmarks if mark[0] <= byte)
+        return in_body + byte - in_rest
+
+    fields = _loads(bytes(rest) + body[landmarks[-1][1] :], place_in_body)
+    for name, value in fields.items():
+        if name in arrays:
+            raise Problem(422, "the body is not JSON: a list stands in place of a field's name")
+        if type(value) is str and (array := arrays.get(value)):
+            fields[name] = array.as_batch(name) if name in BATCH_FIELDS else array.as_list()
+    return fields
 
 
 class _ParsedRequest(Request):
     async def json(self) -> Any:
-        return self.scope[PARSED] or await super().json()
+        return self.scope[PARSED]
 
 
 class ParsedRoute(APIRoute):

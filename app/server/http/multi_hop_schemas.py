@@ -116,7 +116,7 @@ class SampleBody(Traversal):
     )
     seed: StrictInt | None = Field(None, **SEED)
     weight: str | None = Field(None, **WEIGHT)
-    where: Words = Field((), **WHERE)
+    where: Words = Field(default_factory=list, **WHERE)
 
 
 class Spent(Answered):

@@ -39,7 +39,7 @@ class NodesBody(Body):
     nodes: Batch | None = None
     indexes: Batch | None = Field(None, description="Short for `nodes` with by=index")
     budget: Count | None = Field(None, description="Taken as by multi-hop queries; a look-up spends none")
-    values: Words = Field((), max_length=256, description=_SCORES)
+    values: Words = Field(default_factory=list, max_length=256, description=_SCORES)
 
 
 class _LookedUp(Answered):
@@ -92,9 +92,9 @@ async def nodes(
 @router.post("/nodes", response_model=Translations, responses=OR_ARROW)
 async def translate(asked: Asked, body: NodesBody) -> Response:
     """The id and the index of each node, or null for an unknown one."""
-    if (body.nodes is None) == (body.indexes is None):
+    given, by = (body.indexes, "index") if body.nodes is None else (body.nodes, asked.by_of(body))
+    if given is None or (body.nodes is not None and body.indexes is not None):
         raise Problem(422, "give either 'nodes' or 'indexes'")
-    given, by = (body.indexes or [], "index") if body.nodes is None else (body.nodes, asked.by_of(body))
     asked.size_of(given)
     shape = lookup.Shape(body.ids or asked.ids, body.side, body.values)
     return asked.answer(HEAVY, lookup.many, given, by, asked.as_arrow, shape)

@@ -90,7 +90,7 @@ class _FromSeeds(BaseModel):
     exclude_neighbors: StrictBool = Field(False, **_NEIGHBORS)
     k: StrictInt = Field(DEFAULT_K, **_K)
     weight: str | None = Field(None, **WEIGHT)
-    where: Words = Field((), **WHERE)
+    where: Words = Field(default_factory=list, **WHERE)
 
     @property
     def size(self) -> int:

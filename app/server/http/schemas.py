@@ -1,10 +1,12 @@
 """The shapes of requests and answers, from which validation and the OpenAPI document follow."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Annotated, Any
 
+import numpy as np
 from fastapi import Path, Query
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt, StrictStr
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetPydanticSchema, StrictInt, StrictStr
+from pydantic_core import CoreSchema, core_schema
 
 from tightgraph.app.server.problems import MEDIA_TYPE
 from tightgraph.app.server.queries import batch, selected
@@ -16,12 +18,32 @@ from tightgraph.loaders.stored.wishes import MOST_CONDITIONS, Wishes
 MOST = 2**63 - 1
 
 Node = StrictInt | StrictStr
-Batch = Annotated[list[Node], Field(fail_fast=True)]
+NOT_A_NODE = "a node is an integer or a string"
+
+
+class CheckedNodes(list[int | str]):
+    """A long batch that was checked off the event loop, as one that comes as an array was."""
+
+
+def _sparing_checked(source: Any, schema_of: Callable[[Any], CoreSchema]) -> CoreSchema:
+    def validate(given: Any, check: Callable[[Any], Any]) -> Any:
+        return given if isinstance(given, CheckedNodes | np.ndarray) else check(given)
+
+    plain = schema_of(source)
+    return core_schema.json_or_python_schema(
+        plain, core_schema.no_info_wrap_validator_function(validate, plain)
+    )
+
+
+Batch = Annotated[list[Node], Field(fail_fast=True), GetPydanticSchema(_sparing_checked)]
+BATCH_FIELDS = frozenset(("nodes", "indexes", "sources", "targets", "candidates", "seeds", "exclude"))
 Count = Annotated[StrictInt, Field(ge=0, le=MOST)]
 Call = tuple[QueryFunction, tuple[Any, ...]]  # with its arguments after the graph and the limits
 
 Words = Annotated[
-    Sequence[StrictStr], BeforeValidator(lambda given: [given] if type(given) is str else given)
+    list[StrictStr],
+    Field(fail_fast=True),
+    BeforeValidator(lambda given: [given] if type(given) is str else given),
 ]
 Value = int | float | str | None
 
@@ -84,9 +106,9 @@ class ListsBody(Body):
     model_config = example(nodes=[5, 999999999])
     nodes: Batch
     limit: Count | None = Field(None, description="Most entries of each list; `counts` shows what was cut")
-    values: Words = Field((), **VALUES)
+    values: Words = Field(default_factory=list, **VALUES)
     sort: str | None = Field(None, **_SORT)
-    where: Words = Field((), **WHERE)
+    where: Words = Field(default_factory=list, **WHERE)
     prefix: str | None = Field(None, **_PREFIX)
 
     def query(self, direction: str, by: str, as_arrow: bool, nodes: Nodes | None = None) -> Call:
@@ -112,7 +134,7 @@ class PairsBody(Body):
     model_config = example(sources=[5], targets=[8, 9])
     sources: Batch
     targets: Batch
-    values: Words = Field((), **VALUES)
+    values: Words = Field(default_factory=list, **VALUES)
 
     def query(self, by: str, as_arrow: bool) -> Call:
         arguments = self.sources, self.targets, by, as_arrow

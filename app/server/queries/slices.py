@@ -5,7 +5,7 @@ from typing import Any
 
 from tightgraph.codec.querying.effort import charge
 
-GIL_SLICE = 4096  # entries; well under a millisecond of most such calls
+GIL_SLICE = 1024  # entries; about a tenth of a millisecond of most such calls
 
 
 def in_slices(entries: Any) -> Iterator[Any]:

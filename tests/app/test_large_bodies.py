@@ -1,0 +1,105 @@
+"""Bodies that are parsed off the event loop mean what small ones do."""
+
+import json
+import random
+from itertools import product
+
+import numpy as np
+import pytest
+
+from tests.app.test_queries import problem
+from tests.support.served import NAMES
+from tightgraph.app.server.http import large_bodies
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.settings import Settings
+
+
+def test_a_large_body_gets_the_answers_of_small_ones(shared_server):
+    names = [*NAMES, "nobody", 5]
+    for route, key, more in (
+        ("successors", "successors", {"limit": 2}),
+        ("nodes", "nodes", {}),
+        ("degree", "degrees", {}),
+    ):
+        small, large = (
+            shared_server.post(f"/v1/graphs/named/{route}", json={"nodes": names * times} | more).json()
+            for times in (1, 100)
+        )
+        assert large[key] == small[key] * 100
+
+
+def test_what_is_wrong_with_a_large_body_is_said(shared_server):
+    def refusal(body, status=422):
+        return problem(shared_server.post("/v1/graphs/named/degree", content=body), status)
+
+    names = json.dumps(NAMES * 100)[1:-1]
+    assert "not JSON" in refusal(f'{{"nodes":[{names},]}}')
+    assert "nodes.30000: a node is" in refusal(f'{{"nodes":[{names},1.5]}}')
+    assert "split it" in refusal(f'{{"nodes":[{",".join([names] * 4)}]}}', 413)
+    assert "flat lists" in refusal(f'{{"nodes":[[{names}]]}}')
+    assert "flat lists" in refusal(f"[{names}]")
+    assert "UTF-8" in refusal(f'{{"nodes":[{names},"'.encode() + b'\xff"]}')
+    assert "body.seeds: Extra" in refusal(f'{{"nodes":[],"seeds":[{names}]}}')
+    assert "50,000 fields" in refusal(json.dumps(dict.fromkeys(map(str, range(50_000)))))
+
+
+@pytest.mark.parametrize("graph", ["hub", "named"])
+@pytest.mark.parametrize(
+    ("route", "fields", "more"),
+    [
+        ("adjacent", ["sources", "targets"], {}),
+        ("common", ["candidates"], {"node": 1, "by": "index"}),
+        ("nodes", ["indexes"], {}),
+        ("nodes", ["nodes"], {"ids": "string"}),
+        ("degree", ["nodes"], {"direction": "out"}),
+        ("neighborhood", ["nodes"], {"hops": 1, "by": "index"}),
+        ("path", ["sources", "targets"], {"by": "index"}),
+        ("sample", ["nodes"], {"fanout": [2], "seed": 1, "by": "index"}),
+        ("pagerank", ["seeds", "exclude", "seed_weights"], {"by": "index"}),
+        ("recommend", ["nodes", "seed_weights"], {"by": "index"}),
+        ("recommend", ["seeds"], {}),
+    ],
+)
+def test_integers_that_a_kernel_reads_mean_what_the_parser_makes_of_them(
+    shared_server, graph, route, fields, more
+):
+    rng = random.Random(1)
+    body = more | {field: rng.choices(range(1, 400), k=5000) for field in fields}
+    plain, indented = (
+        shared_server.post(f"/v1/graphs/{graph}/{route}", content=json.dumps(body, indent=indent))
+        for indent in (None, 1)
+    )
+    assert (plain.status_code, plain.json()) == (200, indented.json())
+
+
+_ENTRIES = ["1", "20", '"a,]\\"["', '"\\\\"', '"é"', "-3"]
+_BLEMISHES = [",", "]", "}", "[", "{", '"', " ", "\\", ":", ",,", "0"]
+
+
+@pytest.mark.parametrize(("seed", "is_blemished"), [*product(range(12), [False, True])])
+def test_parsing_in_slices_agrees_with_one_call(seed, is_blemished):
+    rng = random.Random(seed)
+    first, second = (
+        ", ".join(rng.choices(_ENTRIES[: rng.choice([2, 6])], k=rng.choice([0, 3, 9000, 9000]))) for _ in "ab"
+    )
+    text = f'{{"nodes": [{first}], "n": "x", "{rng.choice(["nodes", "b"])}":[{second}] }}'
+    for _ in range(20 if is_blemished else 1):
+        place = rng.choice(
+            [rng.randrange(len(text)), rng.randrange(13), -rng.randrange(1, 5), text.index(', "n"')]
+        )
+        body = (text[:place] + rng.choice(_BLEMISHES) * is_blemished + text[place:]).encode()
+        try:
+            expected = json.loads(body)
+        except ValueError:
+            with pytest.raises(Problem):
+                large_bodies.parsed_in_slices(body, Settings())
+        else:
+            fields = large_bodies.parsed_in_slices(body, Settings())
+            assert json.loads(json.dumps(fields, default=np.ndarray.tolist)) == expected
+
+
+@pytest.mark.parametrize("text", ['{?"a":[%s],"b":[%s]}', '{"a":[%s,?%s]}', '{"a":[%s],"é":[%s],?"c":1}'])
+def test_a_fault_is_placed_at_its_byte(text):
+    body = (text % ((",".join(['"é"'] * 9000),) * 2)).encode()
+    with pytest.raises(Problem, match=f"at byte {body.index(b'?')}$"):
+        large_bodies.parsed_in_slices(body, Settings())
