@@ -16,11 +16,11 @@ if TYPE_CHECKING:
     from tightgraph.loaders.building.build import Summary
 
 
-def describe(output: Path, summary: "Summary") -> str:
+def describe(output: Path, summary: "Summary", is_relabelled: bool = False) -> str:
     info, bits = summary.info, summary.info["bits_per_arc"]
     rows = {
         **summary.understood,
-        "id type": info["node_type"],
+        "id type": info["node_type"] + ", as given by --relabel" * is_relabelled,
         "nodes": f"{info['nodes']:,}",
         "arcs": f"{info['arcs']:,}" + " (undirected: each edge is an arc both ways)" * summary.undirected,
         "repeats merged": f"{summary.repeats:,}{merges_in(info)}",
@@ -86,4 +86,4 @@ def command(inputs: tuple[Path, ...], output: Path | None, dry_run: bool, **opti
     if output is None or dry_run:
         _print_glance(inputs, chosen.reading)
     else:
-        click.echo(describe(output, build(inputs, output, chosen)))
+        click.echo(describe(output, build(inputs, output, chosen), chosen.relabel is not None))

@@ -1,5 +1,6 @@
 """A build: read, number and sort, then symmetrise, reorder, transpose and encode."""
 
+import logging
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
@@ -30,6 +31,8 @@ from tightgraph.loaders.stored.tg import Contents, graph_in, write_tg
 from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
 
 Part = TypeVar("Part", ReadOptions, KeepOptions)
+
+_log = logging.getLogger("tightgraph")
 
 
 @dataclass(frozen=True)
@@ -212,7 +215,11 @@ def build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> Summar
         workshop_for(output.parent, options.memory, options.scheduler) as workshop,
         blaming(stored_input(inputs, options.reading) or inputs[0]),
     ):
-        return _finish(load(inputs, options.reading, options.keeping, workshop), output, options, workshop)
+        loaded = load(inputs, options.reading, options.keeping, workshop)
+        summary = _finish(loaded, output, options, workshop)
+    if loaded.contents.reverse is not None and not summary.info["predecessors"]:
+        _log.warning("the input has predecessors and %s does not; give --predecessors to keep them", output)
+    return summary
 
 
 def build_contents(contents: Contents, output: Path, options: BuildOptions) -> Summary:

@@ -162,7 +162,8 @@ TEXT_FORMATS: list[tuple[str, Callable[[Seen], object], str]] = [
             rb"\{\s*([\"'}]|-?\d+:)|\[\s*[\[{\"(]|[\[(]+(-?\d+|'[^']*'), *(-?\d+|'[^']*')"
             rb"(,[^\r\n]*)?[\])],?[ \t]*([\r\n]|$)"
         ),
-        "Save it as JSON Lines, with an edge on each line, as jq -c '.links[]' would",
+        "Save it as JSON Lines, with an edge on each line, as jq -c '.links[]' would. "
+        "If it is JSON Lines of one line, give --format jsonl",
     ),
 ]
 

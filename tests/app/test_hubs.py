@@ -1,6 +1,5 @@
 """Hubs, through the server."""
 
-
 import pytest
 
 from tests.support.served import HUB, NAMES, ROWS

@@ -84,6 +84,14 @@ def test_undirected(tmp_path, kind):
     assert (tmp_path / "again.tg").read_bytes() == output.read_bytes()
 
 
+@pytest.mark.parametrize("are_kept", [False, True])
+def test_losing_a_stored_graphs_predecessors_gets_a_warning(tmp_path, caplog, are_kept):
+    (arcs := tmp_path / "arcs.txt").write_text("1 2\n2 3\n")
+    build([arcs], tmp_path / "both.tg", BuildOptions(predecessors=True))
+    build([tmp_path / "both.tg"], tmp_path / "again.tg", BuildOptions(order="bfs", predecessors=are_kept))
+    assert ("give --predecessors" in caplog.text) != are_kept
+
+
 def test_predecessors_can_be_added_to_a_stored_graph(tmp_path):
     arcs = random_arcs("strings", 2000, 20_000)
     build(
