@@ -121,6 +121,10 @@ def worst_requests(kind: str, first_id: int, hub_arcs: int) -> Iterator[tuple[st
     yield "degree: 100,000 short ids", _post("degree", direction="out", nodes=[first_id % 9] * 100_000)
     weights = {"seed_weights": [0.1234567] * len(ordinary), "exclude_neighbors": True}
     yield "pagerank: 100,000 weighted seeds", _post("pagerank", seeds=ordinary, **weights, budget=budget)
+    yield "successors: a prefix of 15 MB", _post("successors", nodes=[copier], prefix="\n" * 7_500_000)
+    yield "degree: 15 MB of spaces", ("degree", b'{"nodes":[1]%b}' % (b" " * 15_000_000))
+    if KINDS[kind][2]:
+        yield "degree: a name of 15 MB", _post("degree", nodes=["é" * 7_500_000])
     yield f"{REFUSED}: one id of 15 MB", _post("degree", by="index", nodes=["a" * 15_000_000])
     yield f"{REFUSED}: a last node that is none", _post("degree", nodes=[*map(str, ordinary[1:]), 0.5])
     yield f"{REFUSED}: cut short", ("degree", orjson.dumps({"nodes": list(map(str, ordinary))})[:-2])

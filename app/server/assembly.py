@@ -15,6 +15,7 @@ from typing import Any
 from starlette.types import ASGIApp
 
 from tightgraph.app.server.catalog import Catalog
+from tightgraph.app.server.http import json_pieces
 from tightgraph.app.server.http.api import create_api
 from tightgraph.app.server.http.body import check_json_size, plain_nodes
 from tightgraph.app.server.http.context import Service
@@ -30,7 +31,7 @@ from tightgraph.codec.querying.kept import set_kept_bytes
 
 def create_service(settings: Settings, metrics_folder: Path) -> Service:
     set_kept_bytes(settings.hub_memory)
-    metrics, warmer = MetricsStore(metrics_folder), Warmer(metrics_folder)
+    metrics, warmer = MetricsStore(metrics_folder), Warmer(metrics_folder, json_pieces.rehearse)
     return Service(settings, Catalog(settings, metrics, warmer), metrics, Responder(settings), warmer)
 
 

@@ -49,14 +49,16 @@ class Warmer:
     what it needs, off the event loop. Once it has them all, a newcomer waits for its own.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._lock_file = folder / "compiling"
+    def __init__(self, folder: Path, *other_work: Work) -> None:
+        """`other_work` runs kernels that no graph's queries do."""
+        self._lock_file, self._other_work = folder / "compiling", other_work
         self._put_off: list[list[Work]] | None = None  # None once it has caught up
         self._changing = threading.Lock()
 
     def __call__(self, graph: Graph) -> None:
         warm.first_answer(graph)
-        if steps := _uncached([partial(step, graph) for step in (lane.prepare, *warm.LATER_STEPS)]):
+        later = [partial(step, graph) for step in (lane.prepare, *warm.LATER_STEPS)]
+        if steps := _uncached([*later, *self._other_work]):
             with self._changing:
                 if self._put_off is not None:
                     self._put_off.append(steps)

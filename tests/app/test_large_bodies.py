@@ -1,8 +1,10 @@
 """Bodies that are parsed off the event loop mean what small ones do."""
 
+import asyncio
 import json
 import random
 from itertools import product
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from tests.app.test_queries import problem
 from tests.support.served import NAMES
 from tightgraph.app.server.http import large_bodies
 from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.process.protocol import Connection
 from tightgraph.app.server.settings import Settings
 
 
@@ -98,8 +101,36 @@ def test_parsing_in_slices_agrees_with_one_call(seed, is_blemished):
             assert json.loads(json.dumps(fields, default=np.ndarray.tolist)) == expected
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_long_strings_and_spaces_are_read_in_pieces_too(seed):
+    rng = random.Random(seed)
+    letters = rng.sample(
+        ["a", "u", "é", "😀", "\\", '"', "\n", " ", "7", "\0", "\\udc00"], rng.choice([1, 3, 11])
+    )
+    long, other = ("".join(rng.choices(letters, k=rng.choice([8190, 8193, 30_000]))) for _ in "ab")
+    fields = {"nodes": [1, long, *range(rng.choice([0, 5000])), other], "prefix": other, long: [long]}
+    text = json.dumps(fields, ensure_ascii=seed % 2).replace("[1,", "[" + " " * 9000 + "1,")
+    body = ("\n" * 20_000 + text + " " * 8193).encode()
+    assert large_bodies.parsed_in_slices(body, Settings()) == fields
+    for end in rng.sample(range(len(body) - 8193), 10):
+        with pytest.raises(Problem):
+            large_bodies.parsed_in_slices(body[:end], Settings())
+
+
 @pytest.mark.parametrize("text", ['{?"a":[%s],"b":[%s]}', '{"a":[%s,?%s]}', '{"a":[%s],"é":[%s],?"c":1}'])
 def test_a_fault_is_placed_at_its_byte(text):
-    body = (text % ((",".join(['"é"'] * 9000),) * 2)).encode()
+    body = (text % ((",".join(['"é"'] * 9000 + [" " * 9000 + f'"{"é" * 9000}"']),) * 2)).encode()
     with pytest.raises(Problem, match=f"at byte {body.index(b'?')}$"):
         large_bodies.parsed_in_slices(body, Settings())
+
+
+def test_a_connection_that_awaits_its_turn_stops_reading():
+    async def pauses_after(size):
+        connection, transport = Connection(None, 60, set()), Mock()
+        connection.connection_made(transport)
+        connection.resume_writing()  # This makes a turn due.
+        connection.data_received(bytes(size))
+        connection.connection_lost(None)
+        return transport.pause_reading.called
+
+    assert [asyncio.run(pauses_after(size)) for size in (1 << 10, 1 << 20)] == [False, True]

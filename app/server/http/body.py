@@ -1,6 +1,8 @@
 """Reading a request's body within the limits, before anything is built from it."""
 
+import asyncio
 import re
+from codecs import BOM_UTF8
 from contextlib import ExitStack
 
 import numpy as np
@@ -15,6 +17,7 @@ from tightgraph.codec.jit.packing import I64, U8
 
 _HEAVY_BYTES = 1 << 18
 _MOST_ITEMS_AT_ONCE = 4096
+_JOINS_APART = 1 << 20  # From this many bytes on, `join` lets go of the GIL.
 _MOST_FIELDS = 256
 _NODES_ONLY = re.compile(rb'[ \n]{,16}\{[ \n]{,16}"nodes" {,16}: {,16}\[')
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _SPACE, _ZERO = b'"\\,: 0'
@@ -23,6 +26,10 @@ _OPENERS, _CLOSERS = tuple(b"[{"), tuple(b"]}")
 
 class Disconnected(Exception):
     pass
+
+
+def _joined(pieces: list[bytes]) -> bytes:
+    return b"".join(pieces).removeprefix(BOM_UTF8)
 
 
 async def read_body(receive: Receive, declared: bytes, settings: Settings, responder: Responder) -> bytes:
@@ -42,7 +49,7 @@ async def read_body(receive: Receive, declared: bytes, settings: Settings, respo
             size += len(pieces[-1])
             check(size)
             if not message.get("more_body"):
-                return b"".join(pieces).removeprefix(b"\xef\xbb\xbf")
+                return await asyncio.to_thread(_joined, pieces) if size > _JOINS_APART else _joined(pieces)
             message = await receive()
     raise Disconnected
 
@@ -120,7 +127,8 @@ def leading_nodes(body: bytes, settings: Settings) -> tuple[np.ndarray, bytes] |
         return None
     values = np.empty(min(len(body) // 2, settings.max_batch), np.int64)
     count, end = _parse_naturals(np.frombuffer(body, np.uint8), start.end(), values)
-    return (values[:count], body[end:]) if count and body[end : end + 1] == b"]" else None
+    is_plain = count and body[end : end + 1] == b"]" and len(body) - end <= _HEAVY_BYTES
+    return (values[:count], body[end:]) if is_plain else None
 
 
 def plain_nodes(body: bytes, settings: Settings) -> np.ndarray | None:

@@ -9,8 +9,9 @@ from starlette.types import Receive, Scope, Send
 from tightgraph.app.server.catalog import Catalog, Served
 from tightgraph.app.server.http.body import too_many_nodes
 from tightgraph.app.server.http.headers import headers_of, wants_arrow
+from tightgraph.app.server.http.large_bodies import PARSED
 from tightgraph.app.server.http.parameters import noting_ignored, unknown_parameters
-from tightgraph.app.server.http.responder import Plan, Responder
+from tightgraph.app.server.http.responder import HEAVY, Plan, Responder
 from tightgraph.app.server.http.schemas import Body, ByParameter, GraphName, IdsParameter
 from tightgraph.app.server.metrics.store import MetricsStore
 from tightgraph.app.server.queries.answer import Query
@@ -70,6 +71,7 @@ class GraphRequest:
     def answer(self, weight: int, query: Query, *arguments: Any) -> Response:
         if self.ignored:
             query, arguments = noting_ignored, (self.ignored, query, *arguments)
+        weight = HEAVY if PARSED in self._scope else weight  # Even one node can be megabytes long.
         return _Planned(self._service.responder, self.served, (weight, query, arguments))
 
 

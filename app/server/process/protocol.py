@@ -91,7 +91,9 @@ class Connection(asyncio.Protocol):
             self._follow(round.lane, *turn)
         else:
             self._unread, self._start = self._unread[self._start :] + data, 0
-        if not self._is_due:
+        if self._is_due:
+            self._pace_reading()  # The loop would otherwise read megabytes before anyone's next turn.
+        else:
             self._advance()
 
     def eof_received(self) -> bool:
@@ -173,7 +175,11 @@ class Connection(asyncio.Protocol):
         if self._has_ended:
             if is_idle or (self._framer and not left) or left < self._awaited:
                 self.transport.close()
-        elif self._may_read != (left <= _MOST_UNREAD_BYTES):
+        else:
+            self._pace_reading()
+
+    def _pace_reading(self) -> None:
+        if self._may_read != (len(self._unread) - self._start <= _MOST_UNREAD_BYTES):
             self._may_read = not self._may_read
             (self.transport.resume_reading if self._may_read else self.transport.pause_reading)()
 
