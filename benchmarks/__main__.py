@@ -12,17 +12,16 @@ from benchmarks.processes import measure_command
 from benchmarks.report import PAGE, fill_section, hardware
 from tightgraph.codec.common.errors import GraphError
 
-USUAL = (
+NAMES = (
     *("codecs", "tight", "other_graphs", "kernels", "orderings"),
     *("serving", "workers", "multi_hop", "ranking", "stability", "hubs", "first_start"),
-    *("building", "storing"),
+    *("building", "storing", "scale", "building_large"),
 )
-LARGE = ("scale", "building_large")
 _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2000"
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice([*USUAL, *LARGE]))
+@click.argument("names", nargs=-1, type=click.Choice(NAMES))
 @click.option("--graph", type=click.Path(path_type=Path), help="A BV graph with the ids 0 to n − 1.")
 @click.option("--write", is_flag=True, help="Put the results in docs/reference/performance.md.")
 @click.option("--codec", "codecs", multiple=True, help="For `scale`: only this codec. Repeat it for more.")
@@ -30,12 +29,12 @@ _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2
 def main(
     names: tuple[str, ...], graph: Path | None, write: bool, codecs: tuple[str, ...], keep: Path | None
 ) -> None:
-    """Run the named benchmarks, or all but the large ones, on cnr-2000 or else on a generated graph."""
+    """Run the named benchmarks, or all of them, on cnr-2000 or else on a generated graph."""
     with tempfile.TemporaryDirectory() as name:
         if graph is None and not (graph := _REFERENCE).with_suffix(".graph").exists():
             graph = Path(name, "generated.tg")
             measure_command("generate", "-o", graph, "--nodes", 300_000, "--no-names", "--predecessors")
-        for benchmark in names or USUAL:
+        for benchmark in names or NAMES:
             with tempfile.TemporaryDirectory() as folder:
                 run = import_module(f"benchmarks.{benchmark}").run
                 if benchmark == "scale":

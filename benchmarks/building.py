@@ -1,6 +1,7 @@
 """From shuffled text to a `.tg` file, as the command does it: here, on Dask, and in the first release."""
 
 import filecmp
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,6 +28,7 @@ def write_parts(folder: Path, arcs: int) -> Path:
 
 
 def build_parts(parts: Path, output: Path, *flags: object, program: Sequence[str] = TIGHTGRAPH) -> Usage:
+    os.sync()  # Otherwise a build pays for writing out what the step before it left in the page cache.
     return measure_command("build", parts, "-o", output, "--memory", "2G", *flags, program=program)
 
 
