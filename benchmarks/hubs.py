@@ -1,9 +1,11 @@
 """What a page of a hub costs, and how long single queries wait while another client does its worst."""
 
+import gc
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from http.client import HTTPConnection
 from itertools import cycle
 from pathlib import Path
@@ -25,11 +27,13 @@ from benchmarks.hub_graphs import (
 )
 from benchmarks.processes import TIGHTGRAPH, Running, running, wait_for_lane
 from benchmarks.report import captioned, table
+from tightgraph.app.tools.timing import medians
 from tightgraph.codec.common.cache_folder import cache_folder
 from tightgraph.codec.common.errors import GraphError
 
 HUB_ARCS = 5_000_000
 _SECONDS = 0.4  # for which each request is repeated, at the least
+_ROUNDS = 3  # A p99 of one round is its second longest wait, which any hiccup of the machine decides.
 _INTERVAL = 0.002  # between single queries
 
 
@@ -101,10 +105,12 @@ def measure(path: Path, hub_arcs: int) -> tuple[list[str], dict[str, float]]:
     ):
         wait_for_lane(server, path.stem)
         _wait_until_compiled(server)
-        p99s = {
-            name: p99_beside(greedy, name, request, modest, singles)
+        gc.freeze()  # A collection in this client would count as the server's delay.
+        trials = {
+            name: partial(p99_beside, greedy, name, request, modest, singles)
             for name, request in worst_requests(path.stem, first_id, hub_arcs)
         }
+        p99s = medians(trials, _ROUNDS)
         return _against_short(modest, first_id, hub_arcs), p99s
 
 

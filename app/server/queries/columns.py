@@ -72,6 +72,10 @@ class Ids(NamedTuple):
     def json(self) -> Text:
         if self.indexes is None or self.ids.size == len(self.indexes):
             return json_list(self.ids)
+        if isinstance(self.ids, np.ndarray) and self.ids.min(initial=0) >= 0:
+            spread = np.full(len(self.indexes), -1)
+            spread[self.indexes >= 0] = self.ids
+            return json_counts(spread)
         ids, before = self.ids, offsets_of(self.indexes >= 0)
 
         def with_nulls(rows: range) -> bytes:
