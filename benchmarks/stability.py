@@ -51,7 +51,7 @@ def run(path: Path, folder: Path) -> str:
         after = server.private_bytes()
         greedy = pool.submit(wrk, server, ["/v1/graphs/hub/successors?node=0"], 10, connections=1)
         beside = wrk(server, gets, 10, connections=8)
-    pulled = f"{greedy.result().rate:.0f} million-arc lists a second"
+    pulled = f"{greedy.result().rate:.0f} lists a second, of a million arcs each"
     rows += [
         ("p99 of single queries on 8 connections", f"{alone.p99_ms:.1f} ms"),
         (f"The same, while another client pulls {pulled}", f"{beside.p99_ms:.1f} ms"),

@@ -33,7 +33,7 @@ def draw(results: Sequence[Mapping[str, Any]], title: str, path: Path, levels: M
             )
         for name, nanoseconds in levels.items():
             axes.axhline(nanoseconds, color="0.4", linestyle=":")
-            axes.annotate(name, (1, nanoseconds), xycoords=("axes fraction", "data"), ha="right", va="bottom")
+            axes.annotate(name, (0.01, nanoseconds), xycoords=("axes fraction", "data"), va="bottom")
         axes.margins(x=0.15)
         axes.set(
             title=title,
