@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import orjson
+from numpy.typing import DTypeLike
 
 from tightgraph.app.server.queries import arrow
 from tightgraph.app.server.queries.answer import ARROW, JSON, Limits, Text
@@ -63,6 +64,13 @@ class Scores(NamedTuple):
         return arrow.number_column(self.values, np.where(np.isnan(self.values), -1, 0))
 
 
+def _in_rows(entries: np.ndarray, indexes: np.ndarray, null: int, dtype: DTypeLike = np.int64) -> np.ndarray:
+    """The entries where the index is not negative, and `null` elsewhere."""
+    rows = np.full(len(indexes), null, dtype)
+    rows[indexes >= 0] = entries
+    return rows
+
+
 class Ids(NamedTuple):
     """`ids`, or with `indexes` one entry for each of those: null if it is negative, else the next id."""
 
@@ -73,9 +81,7 @@ class Ids(NamedTuple):
         if self.indexes is None or self.ids.size == len(self.indexes):
             return json_list(self.ids)
         if isinstance(self.ids, np.ndarray) and self.ids.min(initial=0) >= 0:
-            spread = np.full(len(self.indexes), -1)
-            spread[self.indexes >= 0] = self.ids
-            return json_counts(spread)
+            return json_counts(_in_rows(self.ids, self.indexes, -1))
         ids, before = self.ids, offsets_of(self.indexes >= 0)
 
         def with_nulls(rows: range) -> bytes:
@@ -91,11 +97,8 @@ class Ids(NamedTuple):
     def arrow(self) -> arrow.Column:
         indexes = np.zeros(self.ids.size, np.int64) if self.indexes is None else self.indexes
         if not isinstance(self.ids, Names):
-            values = np.zeros(len(indexes), self.ids.dtype)
-            values[indexes >= 0] = self.ids
-            return arrow.number_column(values, indexes)
-        values = np.zeros(len(indexes), np.int64)
-        values[indexes >= 0] = np.diff(self.ids.offsets)
+            return arrow.number_column(_in_rows(self.ids, indexes, 0, self.ids.dtype), indexes)
+        values = _in_rows(np.diff(self.ids.offsets), indexes, 0)
         _, nulls, (validity, _) = arrow.number_column(values, indexes)
         return arrow.Column("string", nulls, (validity, offsets_of(values).astype(np.int32), self.ids.data))
 
