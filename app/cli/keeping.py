@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from tightgraph.app.cli.options import together
+from tightgraph.loaders.readers.column_types import TYPES
 
 
 def _values(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> tuple[Any, ...]:
@@ -13,6 +14,13 @@ def _values(context: click.Context, parameter: click.Parameter, given: tuple[str
     if any(not all(pair) or pair[-1] == "0" for pair in parts):
         raise click.BadParameter("give NAME or NAME=COLUMN, with the column by name or by number from 1")
     return tuple((pair[0], pair[-1]) for pair in parts)
+
+
+def _types(context: click.Context, parameter: click.Parameter, given: tuple[str, ...]) -> tuple[Any, ...]:
+    pairs = [one.partition("=")[::2] for one in given]
+    if not all(map(all, pairs)):
+        raise click.BadParameter(f"give NAME={'|'.join(TYPES)}, with any format as in day=date:%d.%m.%Y")
+    return tuple(pairs)
 
 
 def _choice_option(flag: str, choices: tuple[Any, ...], help: str) -> Any:
@@ -38,6 +46,15 @@ def value_option(help: str) -> Any:
     )
 
 
+type_option = click.option(
+    "--type",
+    "types",
+    multiple=True,
+    metavar="NAME=TYPE[:FORMAT]",
+    callback=_types,
+    help=f"The type of a value or score: {', '.join(TYPES)}. As in day=date:%d.%m.%Y. Repeatable.",
+)
+
 bipartite_option = click.option(
     "--bipartite", is_flag=True, help="Sources and targets are different kinds of node."
 )
@@ -59,6 +76,7 @@ scores_option = click.option(
 
 keep_options = together(
     value_option("Keep a column of numbers, dates, times or labels on the arcs. Repeatable."),
+    type_option,
     click.option("--count", metavar="NAME", help="Keep how often each arc was listed."),
     _choice_option(
         "--merge", ("max", "min", "sum"), "What a repeated arc keeps of a value; max if not said."

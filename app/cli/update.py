@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from tightgraph.app.cli.info import attached_rows, merges_in
-from tightgraph.app.cli.keeping import score_option, scores_option, value_option
+from tightgraph.app.cli.keeping import score_option, scores_option, type_option, value_option
 from tightgraph.app.cli.options import layout_options, memory_option
 from tightgraph.app.tools.terminal import table
 
@@ -21,6 +21,7 @@ _PATH = click.Path(path_type=Path)
 )
 @click.option("-o", "--output", required=True, type=_PATH, help="The .tg file to write, which may be OLD.")
 @value_option("Where the added arcs have a value, if that is not where the first input had it.")
+@type_option
 @score_option
 @scores_option
 @memory_option

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.readers import ReadOptions
+from tightgraph.loaders.readers.column_types import column_type
 from tightgraph.loaders.readers.values import ValueColumn
 from tightgraph.loaders.sorting.arcs import Columns, SortedArcs
 from tightgraph.loaders.sorting.rows import Rule
@@ -59,6 +60,9 @@ def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
                 "underscores, as in --value NAME=COLUMN"
             )
     check_distinct([*names, *options.score])
+    for name, written in reading.types:
+        if column_type(name, written) != column_type(name, dict(reading.types)[name]):
+            raise GraphError(f"--type is given twice for {name}, differently")
     given = (options.merge.values(), options.precision.values(), options.score)
     for (flag, choices), chosen in zip(_CHOICES.items(), given, strict=True):
         for wrong in set(chosen) - set(choices):
@@ -84,7 +88,10 @@ def with_rules(kept: Sequence[Kept], options: KeepOptions) -> list[Kept]:
             merge = "latest" if name == options.latest else "row"
         merge = options.merge.get(name, merge)
         if merge == "sum" and kind not in ("integer", "float"):
-            raise GraphError(f"{name} is a {kind}, which has no sum; give --merge {name}=max or min")
+            raise GraphError(
+                f"{name} is a {kind}, which has no sum; give --merge {name}=max or min, or "
+                f"--type {name}=float if it holds numbers"
+            )
         ruled.append(one._replace(record=one.record.model_copy(update={"merge": merge})))
     merges = {one.record.merge for one in ruled}
     if "row" in merges and "latest" not in merges:
@@ -95,6 +102,8 @@ def with_rules(kept: Sequence[Kept], options: KeepOptions) -> list[Kept]:
 
 
 def kept_of(columns: Sequence[ValueColumn], reading: ReadOptions, options: KeepOptions) -> list[Kept]:
+    if not options.scores:
+        check_known("--type", [name for name, _ in reading.types], [name for name, _ in reading.values])
     kept = [
         Kept(ValueRecord(name=name, column=column, kind=read.kind), read.labels)
         for (name, column), read in zip(reading.values, columns, strict=True)

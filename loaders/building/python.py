@@ -32,9 +32,10 @@ _RANGES = {
 
 
 class UpdateOptions(TypedDict, total=False):
-    """The flags of the command, under the same names. `values` stands for `--value`."""
+    """The flags of the command, under the same names. `values` is `--value`, and `types` is `--type`."""
 
     values: str | Sequence[str] | Mapping[str, str | int]  # names, or {name: column}
+    types: Mapping[str, str]  # such as {"day": "date:%d.%m.%Y"}
     score: str | Sequence[str]
     scores: Any  # a path or a table, or a list of them. Of two sides, also {"source" or "target": either}.
     memory: int  # in bytes
@@ -81,6 +82,8 @@ def _as_flags(given: Mapping[str, Any]) -> dict[str, Any]:
         flags["values"] = [(name, str(column)) for name, column in values.items()]
     elif isinstance(values, list | tuple):
         flags["values"] = [(name, name) for name in values]
+    if isinstance(flags.get("types"), Mapping):
+        flags["types"] = list(flags["types"].items())
     return flags | {"score": _listed(flags.get("score", ()))}
 
 

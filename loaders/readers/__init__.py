@@ -45,16 +45,20 @@ class ReadOptions:
     nodes: int | None = None
     values: tuple[tuple[str, str], ...] = ()  # for each value its name and its column, as in `columns`
     bipartite: bool = False
+    types: tuple[
+        tuple[str, str], ...
+    ] = ()  # for a value or score its name and its type, such as "date:%d.%m.%Y"
 
 
 def flags_of(options: ReadOptions) -> list[str]:
     """As they would be given to `tightgraph build`."""
     flags = [f"--value={name}={column}" for name, column in options.values]
+    flags += [f"--type={name}={written}" for name, written in options.types]
     for field in fields(ReadOptions):
         value, flag = getattr(options, field.name), field.name.replace("_", "-")
         if isinstance(value, bool) and value is not field.default:
             flags.append(f"--{flag}" if value else f"--no-{flag}")
-        elif value != field.default and field.name != "values":
+        elif value != field.default and field.name not in ("values", "types"):
             flags.append(f"--{flag}={','.join(value) if isinstance(value, tuple) else value}")
     return flags
 

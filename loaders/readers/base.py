@@ -14,6 +14,7 @@ from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.disk.workshop import Stored, Workshop, store
 from tightgraph.loaders.readers import ReadOptions
 from tightgraph.loaders.readers.folders import folder_columns
+from tightgraph.loaders.readers.settling import NumberStyle
 from tightgraph.loaders.readers.streams import Input
 from tightgraph.loaders.readers.values import StoredCells
 
@@ -122,6 +123,7 @@ class Reading:
     ends: "Ends | None" = None  # for a table
     id_columns: tuple[str, ...] = ()  # their names
     lone: list[Batch] = field(default_factory=list)  # nodes that are listed without arcs, each twice
+    number_style: NumberStyle = field(default_factory=NumberStyle)
     signs: dict[Sign, str] = field(default_factory=dict)  # and where each was first seen
 
     def set_ends(self, ends: "Ends", names: Sequence[str]) -> None:

@@ -10,12 +10,13 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.readers.base import Job, Reading
 from tightgraph.loaders.readers.items import items_in
-from tightgraph.loaders.readers.keeping import Kept, parsed, stored
+from tightgraph.loaders.readers.keeping import parsed, stored
 from tightgraph.loaders.readers.layout import Layout
-from tightgraph.loaders.readers.sample import MOST_TITLE_ROWS, SEMICOLON, delimiter_name
+from tightgraph.loaders.readers.sample import MOST_TITLE_ROWS, delimiter_name
 from tightgraph.loaders.readers.text_ids import read_ids
 from tightgraph.loaders.readers.text_input import FOOTER, Block, Text, shown
 from tightgraph.loaders.readers.tokens import HASH, MINUS, PERCENT, Comments, Fields, Rows
+from tightgraph.loaders.readers.values import Kept
 
 _KONECT_WEIGHT = 2
 
@@ -156,8 +157,7 @@ class EdgeRows(NamedTuple):
         for value in self.kept:
             cells = self._column(rows, value.column)
             cells = cells if owners is None else cells.take(owners)
-            has_commas = layout.dialect.delimiter == SEMICOLON
-            values.append(stored(folder, parsed(cells, value.name, place, has_commas), place))
+            values.append(stored(folder, parsed(cells, value, place), place))
         reading = self._read_ids(ids, lambda i: place(i // 2))
         if reading.first_name and layout.dialect.comments == Comments.SPACED:
             found.warnings += _comment_warnings(text, rows)

@@ -9,7 +9,8 @@ from tightgraph.loaders.readers.edge_rows import EdgeRows
 from tightgraph.loaders.readers.evidence import Unsure
 from tightgraph.loaders.readers.evidence.columns import described
 from tightgraph.loaders.readers.keeping import kept_columns
-from tightgraph.loaders.readers.sample import delimiter_name
+from tightgraph.loaders.readers.sample import SEMICOLON, delimiter_name
+from tightgraph.loaders.readers.settling import number_style
 from tightgraph.loaders.readers.sniffing import sniff
 from tightgraph.loaders.readers.text_ids import read_blocks
 from tightgraph.loaders.readers.text_input import Text
@@ -85,6 +86,9 @@ def read(text: Text, job: Job) -> Reading:
     elif title:
         reading.details["title"] = ", ".join(title)
     kept = kept_columns(options, names, layout.ends.width + len(constants), text.source.name) if body else ()
+    if kept:
+        others = ([cell for i, cell in enumerate(row.cells) if i not in layout.ends.columns] for row in body)
+        reading.number_style = number_style(others, layout.dialect.delimiter == SEMICOLON)
     has_removals = bool(konect and konect[2] and b"dynamic" in konect[2]) and options.format != "edges"
     rows = EdgeRows(text, job, layout, kept, tuple(constants.values()), has_removals)
     read_blocks(text, job, layout.dialect, rows.read, reading)

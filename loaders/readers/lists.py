@@ -11,7 +11,7 @@ from tightgraph.loaders.readers.base import Job, Reading
 from tightgraph.loaders.readers.evidence import cell_lists, shapes
 from tightgraph.loaders.readers.evidence.contents import Contents
 from tightgraph.loaders.readers.items import items_in
-from tightgraph.loaders.readers.keeping import weight_names
+from tightgraph.loaders.readers.keeping import weight_columns
 from tightgraph.loaders.readers.sample import DELIMITERS, sample
 from tightgraph.loaders.readers.text_ids import read_blocks, read_ids
 from tightgraph.loaders.readers.text_input import SAMPLE_BYTES, Block, Text
@@ -144,7 +144,7 @@ def _read_block(text: Text, shape: Shape, nodes: int | None, folder: Path, block
 
 
 def read(text: Text, job: Job) -> Reading:
-    weight_names(job.options, False, text.source.name)
+    weight_columns(job.options, False, text.source.name)
     if job.options.header and (rows := text.first_rows(Dialect())).size:
         text.skip_to(rows.line_of(0) + 1)
     shape, reading = _shape(text, job), Reading(FORMAT)

@@ -8,10 +8,11 @@ import numpy as np
 
 from tightgraph.loaders.readers.base import Batch, Job, Reading, interleaved, matrix_reading, store_batch
 from tightgraph.loaders.readers.evidence.contents import IN_ORDER
-from tightgraph.loaders.readers.keeping import parsed, stored, weight_names
+from tightgraph.loaders.readers.keeping import parsed, stored, weight_columns
 from tightgraph.loaders.readers.sample import sample
 from tightgraph.loaders.readers.text_input import LINE_END, SAMPLE_BYTES, Block, Text, shown
 from tightgraph.loaders.readers.tokens import Dialect
+from tightgraph.loaders.readers.values import Kept
 
 _SYMMETRIES = {"general": False, "symmetric": True, "skew-symmetric": True, "hermitian": True}
 
@@ -33,25 +34,28 @@ def _banner(text: Text) -> tuple[str, list[str]]:
 
 
 def _read_block(
-    text: Text, shape: tuple[int, int], names: list[str], is_skew: bool, folder: Path, block: Block
+    text: Text, shape: tuple[int, int], kept: list[Kept], is_skew: bool, folder: Path, block: Block
 ) -> Batch:
     """With `is_skew` it adds the mirror image, whose weights have the other sign."""
     rows = text.rows(block, Dialect())
     for row in np.flatnonzero((rows.widths < 2) | (rows.widths > 4))[:1]:
         raise text.error("an entry is a row, a column and perhaps a value; mend this one", rows.line_of(row))
     sides = [text.integers(rows, rows.firsts[:-1] + side, 1, shape[side]) for side in (0, 1)]
-    if not names:
+    if not kept:
         return store_batch(folder, interleaved(*sides))
 
     def place(row: int) -> str:
         return text.source.place(rows.line_of(row))
 
-    weights = parsed(rows.column_or_empty(2), names[0], place)
+    weights = [parsed(rows.column_or_empty(2), value, place)._replace(rival=None) for value in kept]
     if is_skew:
         sides = [np.append(*sides), np.append(*sides[::-1])]
-        weights = weights.take(np.tile(np.arange(rows.size), 2))
-        weights.numbers[rows.size :] *= -1
-    values = tuple(stored(folder, weights, place) for _ in names)
+        weights = [cells.take(np.tile(np.arange(rows.size), 2)) for cells in weights]
+        for cells in weights:
+            if cells.kind not in ("integer", "float"):
+                raise text.error("the weights of a skew-symmetric matrix are numbers; give --type NAME=float")
+            cells.numbers[rows.size :] *= -1
+    values = tuple(stored(folder, cells, place) for cells in weights)
     return store_batch(folder, interleaved(*sides))._replace(values=values)
 
 
@@ -76,8 +80,8 @@ def _sizes(text: Text) -> tuple[list[int], int]:
 
 def read(text: Text, job: Job) -> Reading:
     symmetry, words = _banner(text)
-    names = weight_names(job.options, not {"pattern", "complex"} & set(words), text.source.name)
-    is_symmetric, is_skew = _SYMMETRIES[symmetry], bool(names) and symmetry == "skew-symmetric"
+    kept = weight_columns(job.options, not {"pattern", "complex"} & set(words), text.source.name)
+    is_symmetric, is_skew = _SYMMETRIES[symmetry], bool(kept) and symmetry == "skew-symmetric"
     sizes, line = _sizes(text)
     if len(sizes) != 3:
         raise text.error("a Matrix Market file gives its rows, columns and entries here", line)
@@ -86,7 +90,7 @@ def read(text: Text, job: Job) -> Reading:
     reading = matrix_reading(text.source, kind, 1, height, width, job)
     reading.undirected = is_symmetric and not is_skew
     text.skip_to(line + 1)
-    step = partial(_read_block, text, (height, width), names, is_skew, job.workshop.folder)
+    step = partial(_read_block, text, (height, width), kept, is_skew, job.workshop.folder)
     reading.batches += job.workshop.context.map(step, job.limited(text.blocks(Dialect())))
     if (found := reading.arcs // (1 + is_skew)) != entries and not job.is_glance:
         raise text.error(

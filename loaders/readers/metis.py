@@ -6,10 +6,10 @@ import numpy as np
 
 from tightgraph.loaders.readers.adjacency import arcs_in_lists
 from tightgraph.loaders.readers.base import Job, Reading, declared_ids, store_batch
-from tightgraph.loaders.readers.keeping import parsed, stored, weight_names
+from tightgraph.loaders.readers.keeping import parsed, stored, weight_columns
 from tightgraph.loaders.readers.text_input import Text
 from tightgraph.loaders.readers.tokens import Rows
-from tightgraph.loaders.readers.values import StoredCells
+from tightgraph.loaders.readers.values import Kept, StoredCells
 
 _FORMATS = (0, 1, 10, 11, 100, 101, 110, 111)  # digits for node sizes, node weights and edge weights
 
@@ -25,11 +25,11 @@ def _imbalance(ids: np.ndarray) -> int:
     return int(((mixed ^ (mixed >> 29)) * np.sign(sources - targets)).sum())
 
 
-def _weights(text: Text, rows: Rows, which: np.ndarray, name: str, folder: Path) -> StoredCells:
+def _weights(text: Text, rows: Rows, which: np.ndarray, value: Kept, folder: Path) -> StoredCells:
     def place(i: int) -> str:
         return text.source.place(rows.line_of_field(which[i]))
 
-    return stored(folder, parsed(rows.fields.take(which), name, place), place)
+    return stored(folder, parsed(rows.fields.take(which), value, place), place)
 
 
 def read(text: Text, job: Job) -> Reading:
@@ -44,9 +44,9 @@ def read(text: Text, job: Job) -> Reading:
     leading = form // 100 + form // 10 % 10 * min(max(weights, 1), 1 << 30)
     text.skip_to(line + 1)
     loops = imbalance = 0
-    names, folder = weight_names(job.options, bool(form % 10), text.source.name), job.workshop.folder
+    kept, folder = weight_columns(job.options, bool(form % 10), text.source.name), job.workshop.folder
     for arcs, rows, targets in arcs_in_lists(text, job, ids, leading, 1 + form % 10):
-        values = tuple(_weights(text, rows, targets + 1, name, folder) for name in names)
+        values = tuple(_weights(text, rows, targets + 1, value, folder) for value in kept)
         reading.batches.append(store_batch(folder, arcs)._replace(values=values))
         loops += int(np.count_nonzero(arcs[0::2] == arcs[1::2]))
         imbalance += _imbalance(arcs)

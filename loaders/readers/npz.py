@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 
 from tightgraph.loaders.readers.base import Job, Reading, interleaved, matrix_reading, store_batch
 from tightgraph.loaders.readers.cells import typed_cells
-from tightgraph.loaders.readers.keeping import stored, weight_names
+from tightgraph.loaders.readers.keeping import stored, weight_columns
 from tightgraph.loaders.readers.streams import DAMAGE, Input
 
 _STEP = 1 << 20
@@ -80,8 +80,8 @@ def _read_matrix(source: Input, archive: zipfile.ZipFile, job: Job) -> Reading:
         entries: Entries = ((rows, columns) for columns, rows in _compressed(archive, width))
     else:
         entries = _compressed(archive, height) if kind == "csr" else _coordinates(archive)
-    names, folder = weight_names(job.options, True, source.name), job.workshop.folder
-    weights = _Array(archive, "data", "biuf") if names else None
+    kept, folder = weight_columns(job.options, True, source.name), job.workshop.folder
+    weights = _Array(archive, "data", "biuf") if kept else None
 
     def place(i: int) -> str:
         return f"{source.name}: entry {reading.arcs + i + 1}"
@@ -91,8 +91,9 @@ def _read_matrix(source: Input, archive: zipfile.ZipFile, job: Job) -> Reading:
             raise ValueError("an entry lies outside the matrix")
         batch = store_batch(folder, interleaved(rows, columns))
         if weights:
-            cells = typed_cells(weights.take_as_stored(len(rows)), None, names[0], place)
-            batch = batch._replace(values=tuple(stored(folder, cells, place) for _ in names))
+            numbers = weights.take_as_stored(len(rows))
+            cells = (typed_cells(numbers, None, value, place) for value in kept)
+            batch = batch._replace(values=tuple(stored(folder, one, place) for one in cells))
         reading.batches.append(batch)
     return reading
 

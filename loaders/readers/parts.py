@@ -17,9 +17,11 @@ from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, flags_of, in
 from tightgraph.loaders.readers.base import Batch, Job, Reading, Sign
 from tightgraph.loaders.readers.detection import read_file
 from tightgraph.loaders.readers.folders import folder_columns
+from tightgraph.loaders.readers.keeping import kept_as
 from tightgraph.loaders.readers.result import result_warnings
+from tightgraph.loaders.readers.settling import settled
 from tightgraph.loaders.readers.survey import check_alike, rows_of_other_parts, surveyed
-from tightgraph.loaders.readers.values import ValueColumn, in_line
+from tightgraph.loaders.readers.values import ValueColumn
 
 _log = logging.getLogger("tightgraph")
 _MOST_WARNINGS = 5
@@ -147,14 +149,20 @@ def read_parts(
     signs = dict(ChainMap(*(reading.signs for reading in readings)))
     _warn(readings, [*warnings, *_warnings_from(signs)])
     columns = [
-        in_line(name, [batch.values[i] for batch in batches]) for i, (name, _) in enumerate(options.values)
+        settled(kept_as(options, name), [batch.values[i] for batch in batches], first.number_style)
+        for i, (name, _) in enumerate(options.values)
     ]
+    for warning in filter(None, (column.warning for column, _ in columns)):
+        _log.warning("%s", warning)
     batches = [
         batch._replace(values=tuple(pieces[i] for _, pieces in columns)) for i, batch in enumerate(batches)
     ]
     understood = {"format": first.format, **first.details}
     if Sign.WESTERN in signs:
         understood["encoding"] = western.ENCODING
+    for column, _ in columns:
+        if column.type and ":" in column.type:
+            understood[f"{column.name} read as"] = column.type
     if files > 1:
         understood["files"] = f"{files:,}"
     if comments := sum(reading.comments for reading in readings):

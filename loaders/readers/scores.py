@@ -14,15 +14,16 @@ from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import parts_of
 from tightgraph.loaders.readers.base import StoredNames, store_names
-from tightgraph.loaders.readers.cells import looks_numeric, parse_cells
+from tightgraph.loaders.readers.cells import parse_cells
 from tightgraph.loaders.readers.detection import binary_format, reader_of
 from tightgraph.loaders.readers.evidence.columns import listed
-from tightgraph.loaders.readers.keeping import Kept, stored
-from tightgraph.loaders.readers.sample import DELIMITERS, MOST_TITLE_ROWS, SEMICOLON, Row, sample
+from tightgraph.loaders.readers.keeping import stored
+from tightgraph.loaders.readers.resemblance import are_mostly, is_like_number
+from tightgraph.loaders.readers.sample import DELIMITERS, MOST_TITLE_ROWS, Row, sample
 from tightgraph.loaders.readers.streams import Input, open_input
 from tightgraph.loaders.readers.text_input import Block, Text, first_unreadable, not_utf8
 from tightgraph.loaders.readers.tokens import Comments, Dialect
-from tightgraph.loaders.readers.values import StoredCells, ValueColumn, in_line
+from tightgraph.loaders.readers.values import Kept, StoredCells, ValueColumn, in_line
 
 # The names of a column of ids, the surest first.
 _IDS = [
@@ -35,6 +36,10 @@ _IDS = [
     )
 ]
 _INDEX = re.compile(r"|Unnamed: 0|__index_level_0__")
+
+
+def looks_numeric(cells: list[str]) -> bool:
+    return are_mostly(is_like_number, list(filter(None, cells)))
 
 
 class ScoreRows(NamedTuple):
@@ -60,7 +65,7 @@ def _columns(names: Sequence[str], is_numeric: Sequence[bool], place: str) -> tu
         for i, name in enumerate(names)
         if i != ids and is_numeric[i] and not _INDEX.fullmatch(name)
     )
-    if not kept or len({name for name, _ in kept}) < len(kept):
+    if not kept or len({name for name, *_ in kept}) < len(kept):
         raise GraphError(
             f"{place}: scores need a column of node ids, and columns of numbers with different names. "
             f"The columns are {listed(names)}"
@@ -99,8 +104,8 @@ def _read_block(
     names = ids.names()
     if (wrong := first_unreadable(names)) is not None:
         raise GraphError(f"{place(wrong)}: {not_utf8(ids.bytes_of(wrong))}")
-    parse = partial(parse_cells, place=place, decimal_commas=dialect.delimiter == SEMICOLON)
-    values = tuple(stored(folder, parse(rows.column_or_empty(i), name), place) for name, i in kept)
+    parse = partial(parse_cells, place=place)
+    values = tuple(stored(folder, parse(rows.column_or_empty(one.column), one), place) for one in kept)
     return ScoreRows(store_names(folder, names), values)
 
 
@@ -143,7 +148,7 @@ def _in_table(source: Input, kind: str, workshop: Workshop) -> _Read:
             table = with_uuids(table, uuids)
             selected = [
                 as_id(source.name, table, column),
-                *(as_value(source.name, table, i) for _, i in kept),
+                *(as_value(source.name, table, i) for _, i, _ in kept),
             ]
             for ids, *others in batches_of(table, selected):
                 assert isinstance(ids.cells, Names)
@@ -151,8 +156,8 @@ def _in_table(source: Input, kind: str, workshop: Workshop) -> _Read:
                 if wrong is not None:
                     raise GraphError(f"{place(wrong)}: the id is missing, or is not UTF-8 text. Mend the row")
                 values = tuple(
-                    stored(workshop.folder, cells_of(cells, types[i], name, place), place)
-                    for (name, i), cells in zip(kept, others, strict=True)
+                    stored(workshop.folder, cells_of(cells, types[one.column], one, place), place)
+                    for one, cells in zip(kept, others, strict=True)
                 )
                 yield table.columns[column], kept, ScoreRows(store_names(workshop.folder, ids.cells), values)
                 done += ids.size
@@ -175,14 +180,14 @@ def read_scores(path: Path, encoding: str | None, workshop: Workshop) -> Scores:
         for part in parts:
             with open_input(part, advance) as source:
                 for id_column, kept, rows in _in_part(source, encoding, workshop):
-                    names = names or [name for name, _ in kept]
-                    if names != [name for name, _ in kept]:
+                    names = names or [name for name, *_ in kept]
+                    if names != [name for name, *_ in kept]:
                         raise source.error(f"its scores are not those of the other parts, {listed(names)}")
                     batches.append(rows)
                     id_columns.append(id_column)
     if not batches:
         raise GraphError(f"{path} holds no scores")
-    columns = [in_line(name, [rows.values[i] for rows in batches]) for i, name in enumerate(names)]
+    columns = [in_line(Kept(name, i), [rows.values[i] for rows in batches]) for i, name in enumerate(names)]
     for column, _ in columns:
         if column.kind not in ("integer", "float"):
             raise GraphError(

@@ -161,7 +161,7 @@ class _Table:
         for columns in self._job.limited(_steps(table, selected)):
             batch, owners = self._batch(columns[:2], separators)
             cells = [
-                cells_of(column, table.types[value.column].id, value.name, self._place)
+                cells_of(column, table.types[value.column].id, value, self._place)
                 for value, column in zip(kept, columns[2:], strict=True)
             ]
             values = tuple(

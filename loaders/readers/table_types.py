@@ -11,7 +11,7 @@ from tightgraph.loaders.readers.cells import parse_cells, typed_cells
 from tightgraph.loaders.readers.evidence.contents import IN_ORDER
 from tightgraph.loaders.readers.text_input import shown
 from tightgraph.loaders.readers.tokens import Fields
-from tightgraph.loaders.readers.values import Cells
+from tightgraph.loaders.readers.values import Cells, Kept
 from tightgraph.loaders.tables.database import Column, projected, quoted
 
 INTEGERS = {"tinyint", "smallint", "integer", "bigint", "utinyint", "usmallint", "uinteger"}
@@ -128,13 +128,13 @@ def as_value(name: str, table: duckdb.DuckDBPyRelation, column: int) -> str:
     return value if kind == "blob" else f"encode({value}::VARCHAR)"
 
 
-def cells_of(column: Column, kind: str, name: str, place: Callable[[int], str]) -> Cells:
+def cells_of(column: Column, kind: str, value: Kept, place: Callable[[int], str]) -> Cells:
     if isinstance(column.cells, Names):
         fields = Fields.of(column.cells)
         if column.nulls is not None:
             fields = fields.emptied(column.nulls)
-        return parse_cells(fields, name, place)
-    cells = typed_cells(column.cells, column.nulls, name, place)
+        return parse_cells(fields, value, place)
+    cells = typed_cells(column.cells, column.nulls, value, place)
     if kind == "date":
         return cells._replace(kind="date")
     return cells._replace(kind="time") if kind.startswith("timestamp") else cells

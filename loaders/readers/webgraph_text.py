@@ -2,7 +2,7 @@
 
 from tightgraph.loaders.readers.adjacency import arcs_in_lists
 from tightgraph.loaders.readers.base import Job, Reading, declared_ids, store_batch
-from tightgraph.loaders.readers.keeping import weight_names
+from tightgraph.loaders.readers.keeping import weight_columns
 from tightgraph.loaders.readers.text_input import Text
 
 
@@ -11,7 +11,7 @@ def read(text: Text, job: Job) -> Reading:
     if len(header) != 1:
         raise text.error("a WebGraph ASCII graph starts with its number of nodes, alone on a line", line)
     ids = declared_ids(text.source, 0, header[0], line)
-    weight_names(job.options, False, text.source.name)
+    weight_columns(job.options, False, text.source.name)
     text.skip_to(line + 1)
     batches = [store_batch(job.workshop.folder, arcs) for arcs, _, _ in arcs_in_lists(text, job, ids)]
     return Reading("WebGraph ASCII", batches, ids)

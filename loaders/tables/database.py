@@ -1,7 +1,7 @@
 """DuckDB, which reads typed tables and writes Parquet. It may neither download nor load an extension."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,21 +18,28 @@ _LEAST_MEMORY = 192 << 20  # for each thread; with less, a query fails where it 
 
 
 @contextmanager
+def connected(**settings: Any) -> Iterator[duckdb.DuckDBPyConnection]:
+    settings |= {
+        "autoinstall_known_extensions": False,
+        "autoload_known_extensions": False,
+        "python_enable_replacements": False,
+        "arrow_large_buffer_size": True,
+    }
+    with duckdb.connect(config=settings) as connection:
+        connection.execute("SET enable_progress_bar = false")
+        yield connection
+
+
+@contextmanager
 def database(context: BuildContext, folder: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Connect within the build's memory and threads, with `folder` for what does not fit."""
     memory = max(context.memory // 2, _LEAST_MEMORY)
-    with tempfile.TemporaryDirectory(dir=folder) as spill:
-        settings: dict[str, Any] = {
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "python_enable_replacements": False,
-            "arrow_large_buffer_size": True,
-            "temp_directory": spill,
-            "memory_limit": f"{memory}B",
-            "threads": min(context.threads, memory // _LEAST_MEMORY),
-        }
-        with duckdb.connect(config=settings) as connection:
-            connection.execute("SET enable_progress_bar = false")
-            yield connection
+    threads = min(context.threads, memory // _LEAST_MEMORY)
+    with (
+        tempfile.TemporaryDirectory(dir=folder) as spill,
+        connected(temp_directory=spill, memory_limit=f"{memory}B", threads=threads) as connection,
+    ):
+        yield connection
 
 
 class Column(NamedTuple):
@@ -102,10 +109,22 @@ def _arrow_array(cells: np.ndarray) -> Any:
     )
 
 
+def arrow_table(columns: dict[str, Any]) -> Any:
+    """Join nanoarrow's arrays as the columns of a table."""
+    schema = nanoarrow.struct({name: array.schema for name, array in columns.items()})
+    rows = len(next(iter(columns.values())))
+    return nanoarrow.Array(nanoarrow.c_array_from_buffers(schema, rows, [None], children=columns.values()))
+
+
+def arrow_texts(texts: Names) -> Any:
+    return nanoarrow.c_array_from_buffers(nanoarrow.large_string(), texts.size, [None, *texts])
+
+
 def relation_of(
-    connection: duckdb.DuckDBPyConnection, columns: dict[str, np.ndarray]
+    connection: duckdb.DuckDBPyConnection, columns: Mapping[str, np.ndarray | Names]
 ) -> duckdb.DuckDBPyRelation:
-    arrays = list(map(_arrow_array, columns.values()))
-    schema = nanoarrow.struct({name: array.schema for name, array in zip(columns, arrays, strict=True)})
-    table = nanoarrow.Array(nanoarrow.c_array_from_buffers(schema, len(arrays[0]), [None], children=arrays))
-    return connection.from_arrow(Rescannable(table))
+    arrays = {
+        name: arrow_texts(one) if isinstance(one, Names) else _arrow_array(one)
+        for name, one in columns.items()
+    }
+    return connection.from_arrow(Rescannable(arrow_table(arrays)))

@@ -10,7 +10,7 @@ import numpy as np
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
-from tightgraph.loaders.tables.database import database
+from tightgraph.loaders.tables.database import arrow_table, arrow_texts, database
 
 
 def _column(name: str, given: Any) -> Any:
@@ -28,8 +28,7 @@ def _column(name: str, given: Any) -> Any:
         if kind is bool or not issubclass(kind, str | int | np.integer):
             row = list(map(type, ids)).index(kind)
             raise GraphError(f"the {name} at index {row} is {ids[row]!r}, and ids are integers or strings")
-    names = Names.of(map(str, ids))
-    return nanoarrow.c_array_from_buffers(nanoarrow.large_string(), names.size, [None, *names])
+    return arrow_texts(Names.of(map(str, ids)))
 
 
 def table_of_arcs(sources: Any, targets: Any) -> Any:
@@ -37,8 +36,7 @@ def table_of_arcs(sources: Any, targets: Any) -> Any:
     rows, others = map(len, columns.values())
     if rows != others:
         raise GraphError(f"{rows:,} sources cannot be paired with {others:,} targets")
-    schema = nanoarrow.struct({name: column.schema for name, column in columns.items()})
-    return nanoarrow.Array(nanoarrow.c_array_from_buffers(schema, rows, [None], children=columns.values()))
+    return arrow_table(columns)
 
 
 def _is_pandas(table: Any) -> bool:

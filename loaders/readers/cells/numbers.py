@@ -8,7 +8,7 @@ import numpy as np
 from tightgraph.codec.jit import inline, kernel, subroutine
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U8, U32
-from tightgraph.loaders.readers.tokens import MINUS, PLUS, ZERO, Fields
+from tightgraph.loaders.readers.tokens import MINUS, PLUS, POINT, ZERO, Fields
 
 _LOWER_E = ord("e")
 _MOST_DIGITS = 18  # of a significand that is kept as an integer
@@ -84,7 +84,13 @@ def _exponent(text: U8, position: int, stop: int) -> tuple[int, bool]:
 
 @kernel
 def _read_floats(
-    text: U8, starts: U32, stops: U32, nulls: np.ndarray, mark: int, powers: np.ndarray, values: np.ndarray
+    text: U8,
+    starts: U32,
+    stops: U32,
+    nulls: np.ndarray,
+    may_round: bool,
+    powers: np.ndarray,
+    values: np.ndarray,
 ) -> int:
     """Leaves NaN for the few that need arithmetic of any length."""
     for i in range(len(values)):
@@ -103,7 +109,7 @@ def _read_floats(
                 else:
                     place /= 10
                     tail, exponent = tail + digit * place, exponent + (not is_fraction)
-            elif digit == mark - ZERO and not is_fraction:
+            elif digit == POINT - ZERO and not is_fraction:
                 is_fraction = True
             else:
                 break
@@ -113,7 +119,7 @@ def _read_floats(
             if not is_whole or get(text, position) | 0x20 != _LOWER_E:
                 return i
             exponent += written
-        elif not is_fraction and significand > 2**53:  # an integer that a float would change
+        elif not (is_fraction or may_round) and significand > 2**53:  # an integer that a float would change
             return i
         if not digits:
             return i
@@ -136,12 +142,15 @@ def whole_numbers(fields: Fields, nulls: np.ndarray) -> np.ndarray:
     return values[: _read_whole(*fields, nulls, values)]
 
 
-def floats(fields: Fields, nulls: np.ndarray, mark: str = ".") -> np.ndarray:
-    """The values stop before the first field that is no finite number."""
+def floats(fields: Fields, nulls: np.ndarray, may_round: bool) -> np.ndarray:
+    """The values stop before the first field that is no finite number.
+
+    Unless `may_round`, they also stop before an integer that a float would change.
+    """
     values = np.zeros(len(nulls))
-    values = values[: _read_floats(*fields, nulls, ord(mark), _powers_of_ten(), values)]
+    values = values[: _read_floats(*fields, nulls, may_round, _powers_of_ten(), values)]
     if len(hard := np.flatnonzero(np.isnan(values))):
         with np.errstate(over="ignore"):
-            values[hard] = np.strings.replace(fields.take(hard).names().to_numpy(), mark, ".").astype(float)
+            values[hard] = fields.take(hard).names().to_numpy().astype(float)
         values = values[: min(hard[np.isinf(values[hard])], default=len(values))]
     return values
