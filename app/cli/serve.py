@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import click
 
-from tightgraph.app.cli.keeping import bipartite_option, value_option
+from tightgraph.app.cli.keeping import bipartite_option, type_option, value_option
 from tightgraph.app.cli.options import input_options
 from tightgraph.app.server.settings import NOT_FLAGS, Settings, flag_of, load_settings
 from tightgraph.loaders.readers import ReadOptions, flags_of
@@ -50,6 +50,7 @@ def _announce(settings: Settings, url: str, examples: dict[str, str | None]) -> 
 @_setting_flags
 @input_options
 @value_option("Keep a column on the arcs of an input. Repeatable.")
+@type_option
 @bipartite_option
 def command(paths: tuple[Path, ...], **flags: Any) -> None:
     """Answer queries about graphs over HTTP.
