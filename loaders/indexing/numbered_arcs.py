@@ -49,7 +49,7 @@ def _by_batch(numbered: Sequence[Numbered], sizes: Sequence[int]) -> Iterator[_I
 
 
 def bits_in(stored: StoredCells) -> np.ndarray:
-    kind, numbers, nulls, _ = stored.read()
+    kind, numbers, nulls, *_ = stored.read()
     if nulls is not None:
         numbers[nulls] = ValueType(kind).null
     return numbers.view(np.int64)
