@@ -66,12 +66,22 @@ score_option = click.option(
     help="Compute this score for each node. Repeatable.",
 )
 
-scores_option = click.option(
+_scores_file_option = click.option(
     "--scores",
     multiple=True,
     type=click.Path(path_type=Path),
     metavar="FILE",
     help="A table of node ids and scores. Of two sides, source=FILE or target=FILE says which.",
+)
+
+scores_option = together(
+    _scores_file_option,
+    click.option(
+        "--scores-id", multiple=True, metavar="COLUMN", help="The column of --scores that holds the node ids."
+    ),
+    click.option(
+        "--scores-keep", multiple=True, metavar="NAME", help="Keep only this column of --scores. Repeatable."
+    ),
 )
 
 keep_options = together(

@@ -106,6 +106,9 @@ layout_options = together(
     click.option(
         "--skip-lines", type=click.IntRange(0), default=0, metavar="N", help="Lines to pass over at the top."
     ),
+    click.option(
+        "--ragged", is_flag=True, help="Rows may have further fields at their end, which are ignored."
+    ),
 )
 
 input_options = together(

@@ -166,9 +166,8 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
     directions = 1 + (has_reverse and not is_symmetric)
     check_room_to_encode(loaded.contents.lists.nodes, directions, codec, parameters, folder)
     contents = prepared(loaded.contents, options.undirected, workshop)
-    original = contents = with_scores(
-        contents, options.keeping, options.encoding, workshop, loaded.id_columns
-    )
+    contents, of_scores = with_scores(contents, options.keeping, options.reading, workshop, loaded.id_columns)
+    original = contents
     is_reordered = options.order != "natural" or options.relabel is not None
     # The graph and its map are made in the folder, and take their places only when both are whole.
     staged_map = folder / f"map{options.relabel.suffix}" if options.relabel else None
@@ -196,7 +195,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
                 shutil.copyfileobj(source, copy)
                 copy.flush()
         put_in_place(staged, output)
-    return Summary(loaded.understood, loaded.repeats, is_symmetric, graph.info(), verdict)
+    return Summary(loaded.understood | of_scores, loaded.repeats, is_symmetric, graph.info(), verdict)
 
 
 def put_in_place(staged: Path, output: Path) -> None:

@@ -32,13 +32,18 @@ class KeepOptions:
     precision: Mapping[str, int] = field(default_factory=dict)
     score: tuple[str, ...] = ()  # those to compute
     scores: tuple[Path, ...] = ()  # tables of them
+    scores_id: tuple[str, ...] = ()  # Each table takes its ids from the first of these columns that it has.
+    scores_keep: tuple[str, ...] = ()  # the only columns of those tables to keep
 
 
 def check_distinct(names: Sequence[str]) -> None:
     folded = [name.casefold() for name in names]
     for i, name in enumerate(names):
         if folded[i] in folded[:i]:
-            raise GraphError(f"two values or scores are called {name}; each needs a name of its own")
+            raise GraphError(
+                f"two values or scores are called {name}; each needs a name of its own. "
+                "--value NAME=COLUMN renames a value, and --scores-keep picks scores"
+            )
 
 
 def check_known(
@@ -67,6 +72,8 @@ def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
     for (flag, choices), chosen in zip(_CHOICES.items(), given, strict=True):
         for wrong in set(chosen) - set(choices):
             raise GraphError(f"{flag} cannot be {wrong}; choose from {', '.join(map(str, choices))}")
+    if (options.scores_id or options.scores_keep) and not options.scores:
+        raise GraphError("--scores-id and --scores-keep name columns of a table; give it with --scores")
     if options.latest in options.merge:
         raise GraphError(f"--latest and --merge both say what to keep of {options.latest}; give one of them")
     if reading.bipartite and (reading.undirected or reading.names or reading.nodes is not None):

@@ -71,6 +71,12 @@ def _check_suits_stored(path: Path, graph: Graph, options: ReadOptions, keeping:
                 else "has no values"
             )
             raise GraphError(f"{path} {has}, so --value cannot take {column} from it")
+    for name, written in options.types:
+        kind = graph.arc_values[name].record.kind if name in graph.arc_values else None
+        if written != kind and (kind or not keeping.scores):
+            raise GraphError(
+                f"{path} keeps its own types, so --type {name} needs the input that it was built from"
+            )
     if keeping.count and keeping.count not in graph.arc_values:
         raise GraphError(f"{path} holds each arc once, so --count needs the input that it was built from")
     if options.bipartite and not graph.sides:

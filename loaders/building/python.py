@@ -1,5 +1,6 @@
 """`tightgraph.build`: the command `build` as a function, which also takes what is in memory."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -15,6 +16,7 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.lists import MAX_NODES
 from tightgraph.loaders.building import build as building
 from tightgraph.loaders.building.build import BuildOptions
+from tightgraph.loaders.building.scoring import UNREAD
 from tightgraph.loaders.disk.files import check_writable
 from tightgraph.loaders.disk.workshop import build_folder
 from tightgraph.loaders.readers import READERS
@@ -23,6 +25,7 @@ from tightgraph.loaders.stored.opening import open_stored
 
 AnyPath = str | os.PathLike[str]
 
+_log = logging.getLogger("tightgraph")
 _RANGES = {
     "memory": (64 << 20, 2**63),
     "seed": (0, 2**63 - 1),
@@ -38,6 +41,8 @@ class UpdateOptions(TypedDict, total=False):
     types: Mapping[str, str]  # such as {"day": "date:%d.%m.%Y"}
     score: str | Sequence[str]
     scores: Any  # a path or a table, or a list of them. Of two sides, also {"source" or "target": either}.
+    scores_id: str | Sequence[str]
+    scores_keep: str | Sequence[str]
     memory: int  # in bytes
     format: str
     header: bool
@@ -47,6 +52,7 @@ class UpdateOptions(TypedDict, total=False):
     comments: bool
     quotes: bool
     skip_lines: int
+    ragged: bool
 
 
 class Options(UpdateOptions, total=False):
@@ -84,7 +90,7 @@ def _as_flags(given: Mapping[str, Any]) -> dict[str, Any]:
         flags["values"] = [(name, name) for name in values]
     if isinstance(flags.get("types"), Mapping):
         flags["types"] = list(flags["types"].items())
-    return flags | {"score": _listed(flags.get("score", ()))}
+    return flags | {name: _listed(flags.get(name, ())) for name in ("score", "scores_id", "scores_keep")}
 
 
 def checked(given: Mapping[str, Any], function: str, known: type) -> BuildOptions:
@@ -152,12 +158,26 @@ class Inputs:
 
 @contextmanager
 def _without_mention_of(folder: Path) -> Iterator[None]:
+    def shorten(record: logging.LogRecord) -> bool:
+        record.msg, record.args = record.getMessage().replace(f"{folder}/", ""), ()
+        return True
+
+    _log.addFilter(shorten)
     try:
         yield
     except GraphError as error:
         if f"{folder}/" not in str(error):
             raise
         raise GraphError(str(error).replace(f"{folder}/", "")) from None
+    finally:
+        _log.removeFilter(shorten)
+
+
+def warn_of_unread(understood: Mapping[str, str]) -> None:
+    """Log the columns of scores that could not be read, since a function prints no summary."""
+    for key, fault in understood.items():
+        if key.startswith(UNREAD):
+            _log.warning("a column of scores was left out: %s", fault)
 
 
 def build(source: Any, output: AnyPath, **options: Unpack[Options]) -> Graph:
@@ -170,5 +190,5 @@ def build(source: Any, output: AnyPath, **options: Unpack[Options]) -> Graph:
     with ExitStack() as stack:
         inputs = Inputs(output, flags.memory, stack)
         flags = replace(flags, scores=inputs.score_files(options.get("scores")))
-        building.build(inputs.paths(source), output, flags)
+        warn_of_unread(building.build(inputs.paths(source), output, flags).understood)
     return open_stored(output)

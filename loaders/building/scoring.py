@@ -3,16 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.kinds import Kind
 from tightgraph.loaders.building.keeping import KeepOptions, check_distinct, check_known, with_precision
 from tightgraph.loaders.disk.workshop import Workshop
-from tightgraph.loaders.readers import parts_of
+from tightgraph.loaders.readers import ReadOptions, parts_of
 from tightgraph.loaders.stored.attached import ScoreRecord
 from tightgraph.loaders.stored.attaching import ScoreContents
 from tightgraph.loaders.stored.tg import Contents
 
+if TYPE_CHECKING:
+    from tightgraph.loaders.indexing.node_scores import JoinedTable
+
+UNREAD = "could not read"  # starts the summary's row for a column that seems to hold scores
 _COMPUTED_KINDS: dict[str, Kind] = {"pagerank": "float", "indegree": "integer"}
 
 
@@ -32,36 +37,79 @@ def outdated(scores: Sequence[ScoreContents]) -> list[ScoreContents]:
     ]
 
 
+def _described(given: Path, table: "JoinedTable") -> dict[str, str]:
+    """Return the rows of the summary for one table."""
+    layout, side = table.layout, table.scores[0].side
+    nodes = f"{side.name if side else 'node'}{'s' * (table.known != 1)}"
+    return {
+        "scores from": f"{given}, for {table.known:,} {nodes}, by the ids in {layout.id_column!r}",
+        "columns kept": ", ".join(score.name for score in table.scores),
+        "columns left": ", ".join(name or "the index" for name in (*layout.left, *layout.unread)),
+    } | {f"{UNREAD} {name}": fault for name, fault in layout.unread.items()}
+
+
+def _check_named(
+    flag: str, wanted: Sequence[str], tables: Sequence["JoinedTable"], values: Sequence[str]
+) -> None:
+    from tightgraph.loaders.readers.score_ids import column_called
+
+    headers = [table.layout.names for table in tables]
+    unknown = [name for name in wanted if all(column_called(name, names) is None for names in headers)]
+    check_known(flag, unknown, [*values, *(name for names in headers for name in names if name)])
+
+
 def _from_tables(
     contents: Contents,
     options: KeepOptions,
-    encoding: str | None,
+    reading: ReadOptions,
     workshop: Workshop,
-    id_columns: Sequence[str] | None,
-) -> list[ScoreContents]:
-    from tightgraph.loaders.indexing.node_scores import JoinedScore, joined_scores, of_both_sides
+    id_columns: Sequence[str],
+) -> tuple[list[ScoreContents], dict[str, str]]:
+    from tightgraph.loaders.indexing.node_scores import JoinedScore, joined_table, of_both_sides
+    from tightgraph.loaders.readers.score_ids import KnownIds
+    from tightgraph.loaders.readers.scores import ScoreRequest
 
+    values = [one.record.name for one in contents.values.kept] if contents.values else []
+    types = tuple((name, written) for name, written in reading.types if name not in values)
+    request = ScoreRequest(
+        KnownIds(names=tuple(id_columns), asked=options.scores_id), options.scores_keep, types
+    )
     scores: dict[str, JoinedScore] = {}
-    for given in options.scores:
-        for score in joined_scores(given, contents.dictionary, encoding, workshop, id_columns):
+    tables, understood = [], {}
+    for number, given in enumerate(options.scores, 1):
+        tables.append(table := joined_table(given, contents.dictionary, reading.encoding, workshop, request))
+        suffix = f" ({number})" * (len(options.scores) > 1)
+        understood |= {key + suffix: text for key, text in _described(given, table).items() if text}
+        for score in table.scores:
             both = of_both_sides(scores[score.name], score) if score.name in scores else score
             if both is None:
                 raise GraphError(
-                    f"{given} has the score {score.name}, and so has an earlier table; rename one"
+                    f"{given} has the score {score.name}, and so has an earlier table; rename one, or pick "
+                    "the columns with --scores-keep"
                 )
             scores[score.name] = both
-    return [ScoreContents(ScoreRecord(name=one.name, kind=one.kind), one.values) for one in scores.values()]
+    _check_named("--scores-id", options.scores_id, tables, ())
+    _check_named("--scores-keep", options.scores_keep, tables, ())
+    _check_named("--type", [name for name, _ in types], tables, values)
+    new = [ScoreContents(ScoreRecord(name=one.name, kind=one.kind), one.values) for one in scores.values()]
+    return new, understood
 
 
 def with_scores(
     contents: Contents,
     options: KeepOptions,
-    encoding: str | None,
+    reading: ReadOptions,
     workshop: Workshop,
     id_columns: Sequence[str] | None = None,
-) -> Contents:
-    """A new score takes the place of an old one of its name. Also applies --precision, to values too."""
-    new = _from_tables(contents, options, encoding, workshop, id_columns) if options.scores else []
+) -> tuple[Contents, dict[str, str]]:
+    """Add the scores, and return what the summary says of their tables too.
+
+    A new score takes the place of an old one of its name. --precision is applied here, to values as well.
+    """
+    new: list[ScoreContents] = []
+    understood: dict[str, str] = {}
+    if options.scores:
+        new, understood = _from_tables(contents, options, reading, workshop, id_columns or ())
     for name in options.score:
         new.append(ScoreContents(ScoreRecord(name=name, kind=_COMPUTED_KINDS[name], is_computed=True)))
     check_distinct([one.record.name for one in new])
@@ -71,8 +119,9 @@ def with_scores(
     check_distinct(names)
     check_known("--precision", list(options.precision), names)
     kept = [one._replace(record=with_precision(one.record, options)) for one in kept]
-    return replace(
+    scored = replace(
         contents,
         values=contents.values and contents.values._replace(kept=kept),
         scores=[one._replace(record=with_precision(one.record, options)) for one in scores.values()],
     )
+    return scored, understood

@@ -19,13 +19,15 @@ from tightgraph.loaders.dictionary.sides import Side, Sides
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.indexing.numbered_arcs import bits_in
 from tightgraph.loaders.readers.base import Batch
-from tightgraph.loaders.readers.scores import ScoreRows, Scores, read_scores
+from tightgraph.loaders.readers.score_ids import score_name
+from tightgraph.loaders.readers.scores import ScoreLayout, ScoreRequest, ScoreRows, Scores, read_scores
 from tightgraph.loaders.readers.tokens import Fields
 from tightgraph.loaders.sorting.arcs import SortedArcs, rows_between, sort_rows
 from tightgraph.loaders.sorting.rows import Rows, Rule
 
 _log = logging.getLogger("tightgraph")
 _SIDE = re.compile(r"(source|target)=(.+)", re.DOTALL)
+_INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,18})(\.0+)?")
 
 
 class JoinedScore(NamedTuple):
@@ -33,6 +35,12 @@ class JoinedScore(NamedTuple):
     kind: Kind
     values: Stream  # in index order, with a null for a node that the table does not list
     side: Side | None = None
+
+
+class JoinedTable(NamedTuple):
+    scores: list[JoinedScore]
+    layout: ScoreLayout
+    known: int  # how many nodes it lists
 
 
 def side_and_file(given: Path) -> tuple[str | None, Path]:
@@ -47,25 +55,41 @@ def _indexes(dictionary: NodeDictionary, ids: Names) -> np.ndarray:
     integers, _ = Fields.of(ids).integers()
     if len(integers) < ids.size:
         raise GraphError(
-            f"the id {Fields.of(ids).string(len(integers))[:80]!r} is not an integer, as the graph's ids are"
+            f"the id {Fields.of(ids).string(len(integers))[:80]!r} is not an integer, as the graph's ids "
+            "are. Mend the row, or give --scores-id COLUMN"
         )
     return dictionary.indexes_of(integers)
 
 
-def _holds_all(side: Side, table: Scores) -> bool:
+def _count_nodes(sides: Sequence[NodeDictionary], cells: Sequence[str]) -> int:
+    """Count the cells of a sample that are nodes, on the side that has the most of them."""
+    whole = (int(match[1]) for match in map(_INTEGER.fullmatch, cells) if match)
+    integers = np.array([number for number in whole if abs(number) < 2**63], np.int64)
+    return max(
+        int((side.indexes_of(Names.of(cells) if side.node_type == "string" else integers) != UNKNOWN).sum())
+        for side in sides
+    )
+
+
+def _unknown_ids(side: Side, table: Scores) -> int:
     try:
-        return all((_indexes(side, rows.ids.read()) != UNKNOWN).all() for rows in table.batches)
+        return sum(int((_indexes(side, rows.ids.read()) == UNKNOWN).sum()) for rows in table.batches)
     except GraphError:
-        return False
+        return sum(rows.ids.lengths.size for rows in table.batches)
 
 
-def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str] | None) -> Side:
-    """By the name of its column of ids, or else because only one side has them all."""
-    both, named = sides.ends("out"), table.id_column.casefold()
-    fitting = [
-        side for side, column in zip(both, id_columns or (), strict=False) if column.casefold() == named
-    ]
-    fitting = fitting or [side for side in both if _holds_all(side, table)]
+def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str]) -> Side:
+    """Of the sides that have any of its ids, choose the one that its column is named for, or that has all."""
+    both, named = sides.ends("out"), table.layout.id_column.casefold()
+    rows = sum(rows.ids.lengths.size for rows in table.batches)
+    unknown = {side: _unknown_ids(side, table) for side in both}
+    possible = [side for side in both if unknown[side] < rows] or [both[0]]  # The join refuses the last.
+    fitting = [side for side, name in zip(both, id_columns, strict=False) if name.casefold() == named]
+    fitting = (
+        [side for side in fitting if side in possible]
+        or [side for side in possible if not unknown[side]]
+        or possible
+    )
     if len(fitting) != 1:
         raise GraphError(
             f"{path} could be about the sources or the targets. Give --scores source={path} or "
@@ -125,27 +149,32 @@ def of_both_sides(one: JoinedScore, other: JoinedScore) -> JoinedScore | None:
     return JoinedScore(one.name, kind.kind, pieces)
 
 
-def joined_scores(
-    given: Path,
-    dictionary: NodeDictionary,
-    encoding: str | None,
-    workshop: Workshop,
-    id_columns: Sequence[str] | None = None,
-) -> list[JoinedScore]:
-    """`id_columns` are what the arcs' header calls the two sides."""
+def joined_table(
+    given: Path, dictionary: NodeDictionary, encoding: str | None, workshop: Workshop, request: ScoreRequest
+) -> JoinedTable:
+    """Read a table of scores, whose ids are found by looking them up in the dictionary, and join it."""
     side, path = side_and_file(given)
     if side and not isinstance(dictionary, Sides):
         raise GraphError(f"--scores {given} names a side, and only a graph built with --bipartite has sides")
-    table, nodes = read_scores(path, encoding, workshop), dictionary.nodes
+    sides: Sequence[NodeDictionary] = [dictionary]
+    ids = request.ids
     if isinstance(dictionary, Sides):
-        dictionary = dictionary[side] if side else _side_of(path, table, dictionary, id_columns)
+        sides = [dictionary[side]] if side else dictionary.ends("out")
+        ids = ids._replace(names=ids.names[side == "target" :][:1]) if side else ids
+    request = request._replace(ids=ids._replace(count_nodes=partial(_count_nodes, sides)))
+    table, nodes = read_scores(path, encoding, workshop, request), dictionary.nodes
+    if isinstance(dictionary, Sides):
+        dictionary = dictionary[side] if side else _side_of(path, table, dictionary, ids.names)
     join, rules = _Join(dictionary), [Rule(one.name, "max", one.kind == "float") for one in table.columns]
     try:
         scores = sort_rows(nodes, join.rows(table, workshop), workshop, rules)
     except GraphError as error:
         raise GraphError(f"{path}: {error}") from None
     if not join.known:
-        raise GraphError(f"{path}: none of its ids, such as {join.example!r}, is a node of the graph")
+        raise GraphError(
+            f"{path}: none of its ids, such as {join.example!r}, is a node of the graph. "
+            f"If the ids are not in {table.layout.id_column!r}, give --scores-id COLUMN"
+        )
     if join.unknown:
         _log.warning("%s: %s of its ids, such as %r, are no nodes", path, f"{join.unknown:,}", join.example)
     if repeats := join.known - scores.arcs:
@@ -153,9 +182,8 @@ def joined_scores(
             "%s: %s of its ids are repeats; such a node keeps its greatest scores", path, f"{repeats:,}"
         )
     scored = dictionary if isinstance(dictionary, Side) else None
-    # These characters have meanings of their own in a query.
-    names = [re.sub(r"^[-+]|[,:]", "_", column.name) for column in table.columns]
-    return [
-        JoinedScore(name, column.kind, partial(_by_node, scores, i, ValueType(column.kind)), scored)
-        for i, (name, column) in enumerate(zip(names, table.columns, strict=True))
+    joined = [
+        JoinedScore(score_name(one.name), one.kind, partial(_by_node, scores, i, ValueType(one.kind)), scored)
+        for i, one in enumerate(table.columns)
     ]
+    return JoinedTable(joined, table.layout, scores.arcs)

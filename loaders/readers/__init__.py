@@ -40,6 +40,7 @@ class ReadOptions:
     comments: bool | None = None
     quotes: bool = True
     skip_lines: int = 0
+    ragged: bool = False  # whether rows may have further fields at their end
     undirected: bool = False
     names: Path | None = None
     nodes: int | None = None

@@ -11,6 +11,7 @@ from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers.base import Job, Reading
 from tightgraph.loaders.readers.streams import Input
 from tightgraph.loaders.readers.table import read_tables
+from tightgraph.loaders.tables.arrow_types import readable_stream
 from tightgraph.loaders.tables.database import Rescannable, database
 
 _MAGIC = b"ARROW1"
@@ -55,7 +56,7 @@ def tables(source: Input, workshop: Workshop) -> Iterator[duckdb.DuckDBPyRelatio
             raise source.error("the Arrow data is cut short. Copy or save it again")
         file.seek(0)
         for table in (_by_pyarrow if find_spec("pyarrow") else _by_nanoarrow)(file, is_file):
-            yield connection.from_arrow(Rescannable(table))
+            yield connection.from_arrow(Rescannable(table, readable_stream))
 
 
 def read(source: Input, job: Job) -> Reading:

@@ -21,7 +21,7 @@ from tightgraph.loaders.readers.values import Kept
 _KONECT_WEIGHT = 2
 
 
-def _check_widths(text: Text, rows: Rows, layout: Layout) -> list[str]:
+def _check_widths(text: Text, rows: Rows, layout: Layout, has_columns: bool) -> list[str]:
     """Returns a warning if fields are passed over that the first row lacks."""
     widths = rows.widths
     is_short, is_long = widths < layout.fewest, widths > layout.most
@@ -42,12 +42,14 @@ def _check_widths(text: Text, rows: Rows, layout: Layout) -> list[str]:
     found += f", and the first row has {layout.most}"
     if not len(wrong):
         advice = "If each row is a node and its neighbours, give --format adjacency"
+        if has_columns:
+            advice = "If a cell holds the delimiter, put quotes round it; if not, give --ragged"
         return [f"{text.source.place(line)}: {found}; the others were ignored. {advice}"]
     source, target = (column + 1 for column in layout.ends.columns)
+    flags = "--ragged" if has_columns else f"--columns {source},{target} --ragged"
     raise text.error(
-        f"{found}. Put quotes round ids that hold the delimiter, give --columns {source},{target} to ignore "
-        "the other fields, --format adjacency if they are more neighbours, or --skip-lines to pass "
-        "over a title",
+        f"{found}. Put quotes round cells that hold the delimiter, give {flags} to ignore the fields at the "
+        "end, --format adjacency if they are more neighbours, or --skip-lines to pass over a title",
         line,
     )
 
@@ -133,7 +135,7 @@ class EdgeRows(NamedTuple):
     def read(self, block: Block) -> Reading:
         text, layout, folder = self.text, self.layout, self.job.workshop.folder
         rows = text.rows(_without_footer(block), layout.dialect)
-        found = Reading("", warnings=_check_widths(text, rows, layout))
+        found = Reading("", warnings=_check_widths(text, rows, layout, bool(self.job.options.columns)))
         if self.has_removals:
             self._check_no_removal(rows)
         ids, owners = self._arcs(rows, found)

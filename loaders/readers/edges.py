@@ -67,7 +67,7 @@ def read(text: Text, job: Job) -> Reading:
     options, reading = job.options, _kind(text, job)
     konect = _KONECT.match(text.sample)
     if konect and not options.columns:
-        job = job._replace(options=replace(options, columns=("1", "2")))
+        job = job._replace(options=replace(options, columns=("1", "2"), ragged=True))
     layout, title, warnings, body = sniff(text, job)
     if layout is None:
         reading = lists.read(text, job._replace(options=replace(options, header=None)))

@@ -147,7 +147,14 @@ class Head:
         rows, width = self.rows, self.rows[top].width
         above, spare = rows[top - 1], self.dialect.delimiter != SPACE
         is_apart = above.numbers and self._is_set_apart(above) and not self._is_set_apart(rows[top])
-        if above.filled >= 2 and width - 1 <= above.width <= width + spare and not is_apart:
+        # The last name of a header may stand for many columns, as "features" does.
+        is_short_header = above.width < width and not above.numbers and not self._is_set_apart(above)
+        is_short_header &= spare and bool(self.options.header or all(map(is_column_word, above.cells[:2])))
+        if (
+            above.filled >= 2
+            and (is_short_header or width - 1 <= above.width <= width + spare)
+            and not is_apart
+        ):
             top -= 1  # That is a header or an arc.
         title = rows[:top]
         could_be_arcs = top >= 2 and all(row.filled == width for row in title)

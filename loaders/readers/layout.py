@@ -13,6 +13,9 @@ class Layout(NamedTuple):
     most: int
     is_strict: bool  # whether a row of more is an error, or only gets a warning
     is_numeric: bool
+    has_codes: bool = (
+        False  # whether the ids are padded with zeros to one length, and so are meant as strings
+    )
 
     @property
     def header(self) -> tuple[str, ...] | None:

@@ -114,7 +114,9 @@ def _warnings_from(signs: dict[Sign, str]) -> Iterator[str]:
 def _warn(readings: list[Reading], of_the_whole: list[str]) -> None:
     warnings = of_the_whole + [warning for reading in readings for warning in reading.warnings]
     first_name = next((reading.first_name for reading in readings if reading.first_name), None)
-    if first_name and any(reading.layout and reading.layout.is_numeric for reading in readings):
+    if first_name and any(
+        reading.layout and reading.layout.is_numeric and not reading.layout.has_codes for reading in readings
+    ):
         warnings.insert(0, f"{first_name} is not a plain 64-bit integer, so every id is kept as a string")
     for warning in warnings[:_MOST_WARNINGS]:
         _log.warning("%s", warning)

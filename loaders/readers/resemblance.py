@@ -8,7 +8,9 @@ from tightgraph.loaders.readers.column_types import type_flag
 
 # With the spellings that the kernels refuse, so that those are reported and do not become labels.
 _NUMBER = re.compile(r"[-+−$€£]?[.,]?\d[\d.,' \xa0\u202f]*([eE][-+]?\d+)? ?[%€]?|[-+]?(?i:inf(inity)?)")
-_DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}([T ,].*)?")
+_DATE = re.compile(r"(?!\d\d?\.\d+\.\d$)\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}([T ,].*)?")
+_DOTTED = re.compile(r"(?![1-9]\d{0,2}(\.\d{3})+$)\d+(\.\d+){2,}")  # A version or an address is no number.
+_SORTED_CLOCK = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?")  # The alphabet has these in their order.
 _WITH_UNIT = re.compile(
     r"(?P<prefix>[A-Z]{0,2}[^\w\s.,+-] ?|[A-Z]{3} (?=.*[.,]\d))?"
     r"[-+]?(?P<digits>\d([\d.,' ]*\d)?)(?P<suffix>\D*)"
@@ -67,7 +69,7 @@ def is_like_time(cell: str) -> bool:
 
 
 def is_like_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) and not _DATE.fullmatch(cell)
+    return bool(_NUMBER.fullmatch(cell)) and not _DATE.fullmatch(cell) and not _DOTTED.fullmatch(cell)
 
 
 def are_mostly(is_like: Callable[[str], object], cells: Sequence[str]) -> bool:
@@ -79,9 +81,16 @@ def _hints_at_time(cell: str) -> bool:
     return is_like_time(cell) or bool(_PART_OF_A_TIME.search(cell)) or has_month
 
 
+def _unit_of(cell: str) -> re.Match[str] | None:
+    parts = _WITH_UNIT.fullmatch(cell)
+    return (
+        parts if parts and (parts["prefix"] or parts["suffix"]) and is_like_number(parts["digits"]) else None
+    )
+
+
 def _hints_at_number(cell: str) -> bool:
     """A leading zero marks a code, such as 00412."""
-    return bool(is_like_number(cell) or _WITH_UNIT.fullmatch(cell)) and not re.match(r"0\d", cell)
+    return bool(is_like_number(cell) or _unit_of(cell)) and not re.match(r"0\d", cell)
 
 
 def type_for(cell: str) -> str:
@@ -89,8 +98,7 @@ def type_for(cell: str) -> str:
     if _hints_at_time(cell):
         format = time_format(cell) or "FORMAT"
         return f"{'time' if ':' in cell else 'date'}:{format}"
-    parts = _WITH_UNIT.fullmatch(cell)
-    if not parts or not (parts["prefix"] or parts["suffix"]):
+    if not (parts := _unit_of(cell)):
         return "float"
     number = "1.234,5" if re.search(r",\d\d?$", parts["digits"]) else "1,234.5"
     return f"float:{parts['prefix'] or ''}{number}{parts['suffix']}"
@@ -101,6 +109,8 @@ def doubt_about_labels(name: str, labels: Sequence[str]) -> str | None:
     labels = [label[:100] for label in labels[:: len(labels) // 1000 + 1]]
     if any(label.isdecimal() and re.match(r"0\d", label) for label in labels):
         return None
+    if all(map(_SORTED_CLOCK.fullmatch, labels)):
+        return None
     for hints, what in ((_hints_at_time, "dates or times"), (_hints_at_number, "numbers")):
         if are_mostly(hints, labels):
             example = next(filter(hints, labels))
@@ -110,3 +120,12 @@ def doubt_about_labels(name: str, labels: Sequence[str]) -> str | None:
                 f"{type_flag(name, 'label')} if that is right"
             )
     return None
+
+
+def misread_numbers(name: str, cells: Sequence[str]) -> str | None:
+    """Say how to read a column that seems to hold numbers and was not taken for them, as 5 kg does."""
+    filled = [cell[:100] for cell in cells if cell]
+    if not are_mostly(_hints_at_number, filled):
+        return None
+    example = next(filter(_hints_at_number, filled))
+    return f"{name} is text such as {example!r}. To read it, give {type_flag(name, type_for(example))}"

@@ -76,6 +76,18 @@ def _doubts(arcs: list[tuple[str, str]]) -> Iterator[str]:
         yield "nearly all arcs lead from a node to itself. If they should not, give the right --columns"
 
 
+def _list_doubts(arcs: list[tuple[str, str]]) -> Iterator[str]:
+    """Find an id such as "Comedy|Drama", whose items are all ids of the same column."""
+    for ids in map(set, zip(*arcs, strict=True)):
+        for mark in "|;,":
+            joined = sorted(one for one in ids if mark in one)
+            if lists := [one for one in joined if {item.strip() for item in one.split(mark)} <= ids]:
+                yield (
+                    f"{shown(lists[0])} was read as one id, and so was each of its parts. If such cells are "
+                    f"lists, save them in brackets, as [a{mark}b], or with a row for each item"
+                )
+
+
 def _overlap(sources: Sequence[str], targets: Sequence[str], is_whole: bool) -> bool:
     """Two samples of many integers may have none in common, so there the ranges decide."""
     if is_whole or not all(one.isascii() and one.isdigit() and len(one) < 20 for one in (*sources, *targets)):
@@ -88,6 +100,7 @@ def result_warnings(batches: Sequence[Batch], names: Sequence[str], options: Rea
     """For a table. `names` are those of its two columns."""
     arcs = _sampled(batches)
     warnings = [] if options.columns else list(_doubts(arcs))[:1]
+    warnings = warnings or list(_list_doubts(arcs))[:1]
     sources, targets = zip(*arcs, strict=True)
     for null, count in Counter(one for one in (*sources, *targets) if one in _NULLS).most_common(1):
         if null == "\\N" or (count >= 3 and not (null in sources and null in targets)):

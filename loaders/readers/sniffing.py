@@ -32,6 +32,10 @@ def _counts_up(cells: list[str]) -> bool:
     return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
 
 
+def _are_codes(cells: list[str]) -> bool:
+    return len(set(map(len, cells))) == 1 and any(re.match(r"0\d", cell) for cell in cells)
+
+
 def _unsure(head: Head, body: list[Row], problem: str, **candidates: str) -> Unsure:
     flags = {f"--columns {columns}": why for why, columns in candidates.items()}
     advice = "; ".join(f"for {why.replace('_', ' ')}, give {flag}" for flag, why in flags.items())
@@ -44,17 +48,30 @@ def _unsure(head: Head, body: list[Row], problem: str, **candidates: str) -> Uns
 
 def _column_names(head: Head, header: Row, body: list[Row]) -> tuple[str, ...]:
     """R, and pandas between spaces, leave the index out of the header. People leave out a weight."""
-    names = tuple(header.cells)
-    if {row.width for row in body} != {len(names) + 1}:
+    names, widths, options = tuple(header.cells), {row.width for row in body}, head.options
+    if len(widths) != 1 or (unnamed := min(widths) - len(names)) < 1:
         return names
     starts = head.line(header.line)[:1], head.line(body[0].line)[:1]
     is_indented = starts[0] == b" " and starts[1] != b" "
-    if is_indented or starts == (b'"', b'"') or (not mostly_integers(body) and _counts_up(cells_in(body, 0))):
+    counts_up = _counts_up(cells_in(body, 0))
+    if unnamed == 1 and (is_indented or starts == (b'"', b'"') or (not mostly_integers(body) and counts_up)):
         return ("", *names)
-    if head.options.columns or (mostly_integers(body) and not mostly_integers(body, (1, 2))):
-        return (*names, "")
-    problem = "the rows have one field more than the header"
-    raise _unsure(head, body, problem, an_index_first="2,3", another_field_last="1,2")
+    if unnamed > 1 and not (options.columns or (mostly_integers(body) and not counts_up)):
+        return names  # The rows will be reported as too long.
+    if unnamed == 1 and not (
+        options.columns or (mostly_integers(body) and not mostly_integers(body, (1, 2)))
+    ):
+        problem = "the rows have one field more than the header"
+        raise _unsure(head, body, problem, an_index_first="2,3", another_field_last="1,2")
+    has_index = unnamed == 1 and counts_up and "1" not in (options.columns or "1") and not options.ragged
+    by_name = [one for one in (*(options.columns or ()), *dict(options.values).values()) if not one.isdigit()]
+    if by_name and not options.ragged:
+        head.warn(
+            header,
+            f"has fewer fields than the rows, and was taken to name their {'last' if has_index else 'first'} "
+            "ones. If that is wrong, give --columns and --value NAME=COLUMN as numbers from 1",
+        )
+    return ("", *names) if has_index else (*names, *[""] * unnamed)
 
 
 def _check_third_column(head: Head, body: list[Row]) -> None:
@@ -146,8 +163,13 @@ def sniff(text: Text, job: Job) -> Sniffed:
     )
     most = max(len(ends.names or ()) or (head.written_width(arcs[0]) if arcs else 0), max(own, default=0) + 1)
     # A field too many may be half of a name. It is not where tabs divide them, or they are integers.
-    is_strict = not options.columns and (bool(ends.names) or not (is_numeric or dialect.delimiter == TAB))
-    if is_strict and dialect.delimiter == SPACE and not is_numeric:
+    is_strict = bool(ends.names) or not (is_numeric or dialect.delimiter == TAB)
+    # With --columns and no values, further fields only get a warning.
+    is_strict &= not options.ragged and (bool(options.values) or not options.columns)
+    if is_strict and dialect.delimiter == SPACE and not is_numeric and not options.columns:
         fewest = most  # Otherwise a first row of "New York Boston" would pass.
-    layout = Layout(dialect, ends, fewest, _ANY_WIDTH if options.columns else most, is_strict, is_numeric)
+    if options.ragged or (not options.values and {*(options.columns or ())} == {"1", "2"}):
+        most = _ANY_WIDTH
+    has_codes = (any if options.bipartite else all)(_are_codes(cells_in(body, column)) for column in own)
+    layout = Layout(dialect, ends, fewest, most, is_strict, is_numeric, has_codes)
     return Sniffed(layout, list(map(str, title)), head.warnings, body)

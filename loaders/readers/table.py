@@ -31,8 +31,6 @@ from tightgraph.loaders.readers.table_types import (
     INTEGERS,
     LISTS,
     as_id,
-    as_value,
-    cells_of,
     flattened,
     sampled_rows,
     with_uuids,
@@ -40,6 +38,7 @@ from tightgraph.loaders.readers.table_types import (
 from tightgraph.loaders.readers.text_ids import no_break_space
 from tightgraph.loaders.readers.text_input import first_unreadable, shown
 from tightgraph.loaders.readers.tokens import Fields, Spelling
+from tightgraph.loaders.readers.typed_values import typed_value
 from tightgraph.loaders.tables.database import Column, batches_of, projected
 
 _STEP = 1 << 17  # rows of text in a batch
@@ -157,12 +156,14 @@ class _Table:
         kept = kept_columns(
             self._job.options, table.columns * self._has_names, len(table.columns), self._name
         )
-        selected += [as_value(self._name, table, value.column) for value in kept]
+        # The names of Hive's folders are text, whatever the files in them are.
+        own = len(table.columns) - len(self._constants)
+        typed = [typed_value(self._name, table, one, self._is_text or one.column >= own) for one in kept]
+        selected += [value.sql for value in typed]
         for columns in self._job.limited(_steps(table, selected)):
             batch, owners = self._batch(columns[:2], separators)
             cells = [
-                cells_of(column, table.types[value.column].id, value, self._place)
-                for value, column in zip(kept, columns[2:], strict=True)
+                value.read(column, self._place) for value, column in zip(typed, columns[2:], strict=True)
             ]
             values = tuple(
                 stored(self._folder, one if owners is None else one.take(owners), self._place)

@@ -166,14 +166,17 @@ def check_exact_as_floats(name: str, pieces: Sequence[StoredCells]) -> None:
                 )
 
 
-def _is_placeholder(label: str) -> bool:
-    return len(label) <= LONGEST_PLACEHOLDER and not label.strip(string.punctuation)
+def is_null_word(cell: str) -> bool:
+    """Tell whether the cell would be a null among numbers or times."""
+    return cell.casefold() in NULL_WORDS or (
+        len(cell) <= LONGEST_PLACEHOLDER and not cell.strip(string.punctuation)
+    )
 
 
 def _blanked(name: str, piece: StoredCells, kind: Kind) -> StoredCells:
     """Turn a piece that holds only words for a null into nulls, since the other pieces hold no labels."""
     words = [label for label in piece.labels if label.casefold() not in NULL_WORDS]
-    if piece.kind != "label" or not piece.place or not all(map(_is_placeholder, words)):
+    if piece.kind != "label" or not piece.place or not all(map(is_null_word, words)):
         return piece
     warning = placeholder_warning(piece.place, words[0], name, kind) if words else None
     return piece._replace(place=None, warning=warning)

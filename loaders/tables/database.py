@@ -1,7 +1,7 @@
 """DuckDB, which reads typed tables and writes Parquet. It may neither download nor load an extension."""
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -90,11 +90,11 @@ def projected(table: duckdb.DuckDBPyRelation, replaced: dict[int, str]) -> duckd
 class Rescannable:
     """Arrow data that gives DuckDB a new stream for each scan, and no reason to import pyarrow."""
 
-    def __init__(self, data: Any) -> None:
-        self._data = data
+    def __init__(self, data: Any, stream_of: Callable[[Any], Any] = nanoarrow.c_array_stream) -> None:
+        self._data, self._stream_of = data, stream_of
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self._data.__arrow_c_stream__()
+        return self._stream_of(self._data).__arrow_c_stream__()
 
 
 def _arrow_array(cells: np.ndarray) -> Any:

@@ -10,7 +10,8 @@ import numpy as np
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
-from tightgraph.loaders.tables.database import arrow_table, arrow_texts, database
+from tightgraph.loaders.tables.arrow_types import readable_stream
+from tightgraph.loaders.tables.database import arrow_table, arrow_texts, database, projected
 
 
 def _column(name: str, given: Any) -> Any:
@@ -47,14 +48,53 @@ def is_table(table: Any) -> bool:
     return _is_pandas(table) or hasattr(table, "__arrow_c_stream__")
 
 
+def _with_known_types(connection: duckdb.DuckDBPyConnection, frame: Any) -> Any:
+    """Make sparse columns dense, and text of the others that DuckDB cannot read, such as periods."""
+    frame = frame.copy(deep=False)
+    for i, dtype in enumerate(frame.dtypes):
+        try:
+            connection.from_df(frame.iloc[:1, [i]])
+        except duckdb.NotImplementedException:
+            column = frame.iloc[:, i]
+            frame.isetitem(
+                i, column.sparse.to_dense() if hasattr(dtype, "fill_value") else column.astype("string")
+            )
+    return frame
+
+
+def _from_pandas(connection: duckdb.DuckDBPyConnection, frame: Any) -> duckdb.DuckDBPyRelation:
+    # A named index is data, as after a groupby.
+    is_data = any(name is not None and name not in frame.columns for name in frame.index.names)
+    frame = frame.reset_index() if is_data else frame
+    try:
+        relation = connection.from_df(frame)
+    except duckdb.NotImplementedException:
+        relation = connection.from_df(frame := _with_known_types(connection, frame))
+    if any(
+        dtype == np.dtype(object) and kind.id != "varchar"
+        for dtype, kind in zip(frame.dtypes, relation.types, strict=True)
+    ):
+        # A type that is drawn from a sample of the objects would round the others.
+        connection.execute(f"SET pandas_analyze_sample = {max(len(frame), 1)}")
+        relation = connection.from_df(frame)
+    return relation
+
+
+def _fit_for_parquet(table: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    """DuckDB would write durations to the millisecond and never below 0, and 128-bit integers as floats."""
+    exact = {"interval": "epoch(#{})", "hugeint": "#{}::VARCHAR", "uhugeint": "#{}::VARCHAR"}
+    return projected(
+        table, {i: exact[kind.id].format(i + 1) for i, kind in enumerate(table.types) if kind.id in exact}
+    )
+
+
 def save_table(table: Any, path: Path, context: BuildContext) -> None:
     with database(context, path.parent) as connection:
         try:
-            if _is_pandas(table):  # A named index is data, as after a groupby.
-                is_data = any(name is not None and name not in table.columns for name in table.index.names)
-                relation = connection.from_df(table.reset_index() if is_data else table)
-            else:
-                relation = connection.from_arrow(table.__arrow_c_stream__())  # Bare, it needs no pyarrow.
-            relation.write_parquet(str(path))
+            if _is_pandas(table):
+                relation = _from_pandas(connection, table)
+            else:  # A bare stream needs no pyarrow.
+                relation = connection.from_arrow(readable_stream(table).__arrow_c_stream__())
+            _fit_for_parquet(relation).write_parquet(str(path))
         except duckdb.Error as error:
             raise GraphError(f"the table cannot be read: {str(error).splitlines()[0]}") from None

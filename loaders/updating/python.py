@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
-from tightgraph.loaders.building.python import AnyPath, Inputs, UpdateOptions, checked
+from tightgraph.loaders.building.python import AnyPath, Inputs, UpdateOptions, checked, warn_of_unread
 from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.opening import open_stored
 from tightgraph.loaders.updating import update as updating
@@ -28,6 +28,7 @@ def update(
         removed = [] if remove is None else inputs.paths(remove, "the table to remove")
         flags = replace(flags, scores=inputs.score_files(options.get("scores")))
         done = updating.update(Path(old), added, removed, output, flags)
+    warn_of_unread(done.understood)
     if done.unmatched:
         _log.warning("%s of the removals matched no arc", f"{done.unmatched:,}")
     return open_stored(output)

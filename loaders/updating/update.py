@@ -154,7 +154,9 @@ def update(
         added = additions(path, add, old, options.reading, workshop)
         removed, listed = removals(remove, old, added.dictionary, options.reading, workshop)
         contents, merger = _merged(graph, old, added, Changes(added.arcs, removed), workshop)
-        contents = with_scores(contents, options.keeping, options.encoding, workshop, added.id_columns)
+        contents, of_scores = with_scores(
+            contents, options.keeping, options.reading, workshop, added.id_columns
+        )
         staged = workshop.folder / "graph.tg"
         write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)
         info = open_tg(staged).info() | {"name": output.stem}
@@ -172,5 +174,5 @@ def update(
         unmatched,
         len(added.places),
         info,
-        added.understood,
+        added.understood | of_scores,
     )

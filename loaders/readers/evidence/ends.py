@@ -160,6 +160,25 @@ def _is_excused(usual: Pair, has_rivals: bool) -> bool:
     return usual.pairing >= 2 or usual.is_named_like_ids or (usual.could_be_a_tree and not has_rivals)
 
 
+def _third_id_doubt(usual: Pair, others: list[Pair]) -> str | None:
+    """Where one end only groups the other, as a user does sessions, the arcs may lead to a third id."""
+    ends = [column.contents for column in usual.ends]
+    if usual.pairing >= 2 or not usual.is_named_like_ids or any(one.is_set or one.is_unique for one in ends):
+        return None
+
+    def arcs(pair: Pair) -> int:
+        return len(set(zip(pair.source.contents.cells, pair.target.contents.cells, strict=False)))
+
+    rivals = [pair for pair in others if pair.is_named_like_ids and arcs(pair) > arcs(usual)]
+    if not rivals or arcs(usual) not in (len(one.counts) for one in ends):
+        return None
+    choices = " or ".join(f"{pair.flag} for {pair}" for pair in rivals[:2])
+    return (
+        f"arcs were read from column {usual}, though one of them only groups the other. "
+        f"Give {choices}, or else {usual.flag}"
+    )
+
+
 def _usual(table: Sampled, pairs: list[Pair], usual: Pair) -> _Choice:
     """The outcome where no pair has overturned the usual one."""
     others = [pair for pair in pairs if {*pair.numbers} != {*usual.numbers}]
@@ -175,7 +194,7 @@ def _usual(table: Sampled, pairs: list[Pair], usual: Pair) -> _Choice:
     if usual.objections and not _is_excused(usual, bool(others)):
         advice = f"If that is wrong, give {rival.flag if rival else '--columns'}; if not, {usual.flag}"
         return _Choice(usual, f"{read}, though {next(iter(usual.objections))}. {advice}")
-    return _Choice(usual)
+    return _Choice(usual, _third_id_doubt(usual, others))
 
 
 def _usual_pair(table: Sampled, columns: list[Column], pairs: list[Pair]) -> Pair | None:

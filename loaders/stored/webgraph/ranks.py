@@ -22,13 +22,16 @@ _RECORDS = TypeAdapter(list[ScoreRecord])
 
 
 def _write(ranks: Path, dictionary: NodeDictionary, destination: Path) -> None:
-    from tightgraph.loaders.indexing.node_scores import joined_scores
+    from tightgraph.loaders.indexing.node_scores import joined_table
+    from tightgraph.loaders.readers.score_ids import KnownIds
+    from tightgraph.loaders.readers.scores import ScoreRequest
 
     records: list[ScoreRecord] = []
+    request = ScoreRequest(KnownIds(asked=("host_rev",)))
     with modest_workshop(destination.parent) as workshop:
 
         def pieces() -> Pieces:
-            for name, kind, values, _ in joined_scores(ranks, dictionary, None, workshop):
+            for name, kind, values, _ in joined_table(ranks, dictionary, None, workshop, request).scores:
                 yield from score_pieces(ScoreRecord(name=name, kind=kind), values, records)
 
         write_container(destination, pieces(), lambda: {"scores": _RECORDS.dump_python(records)})
