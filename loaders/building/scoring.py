@@ -75,7 +75,8 @@ def _from_tables(
         KnownIds(names=tuple(id_columns), asked=options.scores_id), options.scores_keep, types
     )
     scores: dict[str, JoinedScore] = {}
-    tables, understood = [], {}
+    understood: dict[str, str] = {}
+    tables = []
     for number, given in enumerate(options.scores, 1):
         tables.append(table := joined_table(given, contents.dictionary, reading.encoding, workshop, request))
         suffix = f" ({number})" * (len(options.scores) > 1)

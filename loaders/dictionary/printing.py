@@ -91,12 +91,26 @@ def _place(names: Names, end: int, positions: I64, text: U8) -> None:
         positions[i] = position + 1
 
 
+@inline
+def _is_hexadecimal(byte: int) -> bool:
+    return 0 <= byte - ord("0") <= 9 or 0 <= (byte | 0x20) - ord("a") < 6
+
+
+@inline
+def is_percent_encoded(text: U8, start: int) -> bool:
+    """Tell whether the % at `start` begins a letter such as %C3%89, which no comment does."""
+    return (
+        text[start + 3] == ord("%") and _is_hexadecimal(text[start + 1]) and _is_hexadecimal(text[start + 2])
+    )
+
+
 @kernel
 def _quote(names: Names, offsets: I64, text: U8) -> None:
     position = 0
     for i in range(len(names.offsets) - 1):
         name = names.data[names.offsets[i] : names.offsets[i + 1]]
-        is_plain = len(name) > 0 and name[0] != 32 and name[-1] != 32 and name[0] != 35 and name[0] != 37
+        is_plain = len(name) > 0 and name[0] != 32 and name[-1] != 32 and name[0] != 35
+        is_plain = is_plain and (name[0] != 37 or (len(name) > 3 and is_percent_encoded(name, 0)))
         if len(name) > 1:  # Readers trim no-break spaces and byte-order marks too.
             is_plain &= name[0] != 0xC2 or name[1] != 0xA0
             is_plain &= name[-2] != 0xC2 or name[-1] != 0xA0

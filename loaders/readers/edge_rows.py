@@ -15,7 +15,7 @@ from tightgraph.loaders.readers.layout import Layout
 from tightgraph.loaders.readers.sample import MOST_TITLE_ROWS, delimiter_name
 from tightgraph.loaders.readers.text_ids import read_ids
 from tightgraph.loaders.readers.text_input import FOOTER, Block, Text, shown
-from tightgraph.loaders.readers.tokens import HASH, MINUS, PERCENT, Comments, Fields, Rows
+from tightgraph.loaders.readers.tokens import HASH, MINUS, PERCENT, QUOTE, Comments, Fields, Rows
 from tightgraph.loaders.readers.values import Kept
 
 _KONECT_WEIGHT = 2
@@ -54,6 +54,23 @@ def _check_widths(text: Text, rows: Rows, layout: Layout, has_columns: bool) -> 
     )
 
 
+def _shift_warnings(text: Text, rows: Rows, layout: Layout) -> list[str]:
+    """Find a row that is too long only by empty fields at its end, which `Rows` does not count."""
+    fields, delimiter = rows.fields, layout.dialect.delimiter
+    ends = fields.stops[rows.firsts[1:] - 1].astype(np.int64)
+    ends += fields.text[ends] == QUOTE
+    which, widths = np.arange(rows.size), rows.widths
+    while len(goes_on := np.flatnonzero(fields.text[ends] == delimiter)):
+        which, ends, widths = which[goes_on], ends[goes_on] + 1, widths[goes_on] + 1
+        for row in which[widths > layout.most_written][:1]:
+            return [
+                f"{text.source.place(rows.line_of(row))}: with the empty ones at its end, this row has more "
+                "fields than the others, so its values may have shifted. If a cell holds the delimiter, put "
+                "quotes round it; if not, give --ragged"
+            ]
+    return []
+
+
 def _repeats_header(ids: Fields, layout: Layout, block: Block) -> np.ndarray:
     """For each row, whether it is the header again, as where files were joined."""
     header = layout.header or ()
@@ -75,6 +92,7 @@ def _repeats_header(ids: Fields, layout: Layout, block: Block) -> np.ndarray:
 def _comment_warnings(text: Text, rows: Rows) -> list[str]:
     starts = rows.fields.starts[rows.firsts[:-1]]
     is_bare = rows.fields.text[starts.astype(np.int64) - 1] != ord('"')
+    is_bare &= rows.fields.text[starts + 3] != PERCENT  # A name such as %C3%89lan is plainly no comment.
     return [
         f"{text.source.place(rows.line_of(row))}: {shown(rows.cells(row)[0])} was read as an id; "
         "if such lines are comments, give --comments"
@@ -136,6 +154,8 @@ class EdgeRows(NamedTuple):
         text, layout, folder = self.text, self.layout, self.job.workshop.folder
         rows = text.rows(_without_footer(block), layout.dialect)
         found = Reading("", warnings=_check_widths(text, rows, layout, bool(self.job.options.columns)))
+        if self.kept and layout.most_written and not found.warnings:
+            found.warnings += _shift_warnings(text, rows, layout)
         if self.has_removals:
             self._check_no_removal(rows)
         ids, owners = self._arcs(rows, found)

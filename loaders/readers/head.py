@@ -212,6 +212,8 @@ class Head:
             return False
         if all(map(is_column_word, first.cells[:2])) and not any(map(is_column_word, ids)):
             return True
+        if first_row.has_word_above_numbers(first.cells[:1], below) and is_column_word(first.cells[0]):
+            return True
         if unlike or mostly_integers(rest) or first_row.has_word_above_numbers(first.cells, below):
             self.warn(first, "was read as a header; if it is an arc, give --no-header")
             return True

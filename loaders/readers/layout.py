@@ -13,9 +13,8 @@ class Layout(NamedTuple):
     most: int
     is_strict: bool  # whether a row of more is an error, or only gets a warning
     is_numeric: bool
-    has_codes: bool = (
-        False  # whether the ids are padded with zeros to one length, and so are meant as strings
-    )
+    has_codes: bool = False  # whether zeros pad the ids to one length, so that they are meant as strings
+    most_written: int = 0  # fields in a row, with the empty ones at its end; 0 if any number will do
 
     @property
     def header(self) -> tuple[str, ...] | None:

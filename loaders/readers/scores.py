@@ -79,6 +79,7 @@ class _Reader:
         self._ids, self._style = 0, NumberStyle()
         self._kept: list[Kept] = []
         self._required: set[int] = set()  # the columns that a flag names, whose faults are errors
+        self._untyped: set[int] = set()  # those that only their cells show to be numbers
         self._unread: dict[str, str] = {}
         self._batches: list[tuple[StoredNames, list[StoredCells | str]]] = []
 
@@ -106,6 +107,7 @@ class _Reader:
             if is_numeric:
                 self._kept.append(Kept(name, i, declared))
                 self._required |= {i} & {*picked, *typed}
+                self._untyped |= {i} if types[i] is None else set()
             elif i in picked:
                 raise GraphError(
                     f"{place}: a score is a number, and --scores-keep names {name!r}, which is not. If it "
@@ -234,7 +236,7 @@ class _Reader:
         columns = []
         for i, value in enumerate(self._kept):
             pieces = [pieces[i] for _, pieces in self._batches]
-            if value.column not in self._required and all(
+            if value.column in self._untyped - self._required and all(
                 isinstance(one, StoredCells) and not one.place for one in pieces
             ):
                 continue  # It is empty.

@@ -57,7 +57,7 @@ def _by_style(name: str, piece: StoredCells, style: NumberStyle) -> tuple[str, s
             f"{found}, which is not a number until it is known if that marks thousands. Give {choices}"
         )
     rule = next(iter(style.rules)) if len(style.rules) == 1 else own
-    if rule == usual or style.rules == {own}:
+    if (rule == usual and style.rules <= {rule}) or style.rules == {own}:
         return rule, None
     mark = "a fraction, not thousands" if rule == own else "thousands, since other columns have " + rule
     return rule, f"{found}, and its mark was read as that of {mark}. Give {choices}"

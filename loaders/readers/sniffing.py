@@ -172,4 +172,6 @@ def sniff(text: Text, job: Job) -> Sniffed:
         most = _ANY_WIDTH
     has_codes = (any if options.bipartite else all)(_are_codes(cells_in(body, column)) for column in own)
     layout = Layout(dialect, ends, fewest, most, is_strict, is_numeric, has_codes)
+    if is_strict and arcs and dialect.delimiter != SPACE:
+        layout = layout._replace(most_written=max(most, min(map(head.written_width, arcs))))
     return Sniffed(layout, list(map(str, title)), head.warnings, body)

@@ -156,8 +156,8 @@ class _Table:
         kept = kept_columns(
             self._job.options, table.columns * self._has_names, len(table.columns), self._name
         )
-        # The names of Hive's folders are text, whatever the files in them are.
-        own = len(table.columns) - len(self._constants)
+        # Hive's folders have no types, and an array without names has only one for all its columns.
+        own = len(table.columns) - len(self._constants) if self._has_names else 0
         typed = [typed_value(self._name, table, one, self._is_text or one.column >= own) for one in kept]
         selected += [value.sql for value in typed]
         for columns in self._job.limited(_steps(table, selected)):

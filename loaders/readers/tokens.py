@@ -15,6 +15,7 @@ from tightgraph.codec.jit import inline, kernel, subroutine
 from tightgraph.codec.jit.intrinsics import get, put, unlikely
 from tightgraph.codec.jit.packing import I64, U8, U32
 from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.dictionary.printing import is_percent_encoded
 from tightgraph.loaders.readers.rewriting import has_escapes, standardise
 
 TAB, LF, CR, SPACE, QUOTE, HASH, PERCENT, PLUS, MINUS, POINT, ZERO, BRACE = b'\t\n\r "#%+-.0{'
@@ -106,6 +107,8 @@ def _is_comment(text: U8, position: int, delimiter: int, comments: int) -> bool:
     start, following = position, get(text, position + 1)
     if comments == Comments.NONE or comments == Comments.ALL or following == SPACE:
         return comments != Comments.NONE
+    if get(text, position) == PERCENT and is_percent_encoded(text, position):
+        return False
     while not (get(text, position) == delimiter or (delimiter == SPACE and get(text, position) == TAB)):
         if _ends_line(get(text, position)):
             return True

@@ -111,8 +111,10 @@ class StoredCells(NamedTuple):
         return Cells(self.kind, numbers, nulls)
 
     def delete(self) -> None:
-        for stored in filter(None, (self.numbers, self.nulls, self.rival)):
+        for stored in filter(None, (self.numbers, self.nulls)):
             stored.delete()
+        if self.rival:
+            self.rival.delete()
 
 
 def store_cells(folder: Path, cells: Cells, place: str) -> StoredCells:

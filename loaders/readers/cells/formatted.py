@@ -32,18 +32,23 @@ def _parsed(
     return values, is_read
 
 
-def formatted_times(fields: Fields, nulls: np.ndarray, format_of: Callable[[str], str | None]) -> Cells:
+def formatted_times(
+    fields: Fields, nulls: np.ndarray, format_of: Callable[[str], str | None]
+) -> tuple[Cells, list[str]]:
     """Read the first unread field, and all that are like it, in the format that `format_of` gives for it.
 
-    The numbers stop before the first field that cannot be read so.
+    The numbers stop before the first field that cannot be read so. The fields that gave the formats come too.
     """
     values, unread, any_time = np.zeros(len(nulls), np.int64), np.flatnonzero(~nulls), False
+    models: list[str] = []
     with connected(threads=1, temp_directory="") as connection:
-        while len(unread) and (format := format_of(fields.string(unread[0])[:100])):
+        while len(unread) and (format := format_of(model := fields.string(unread[0])[:100])):
             found, is_read = _parsed(connection, fields.take(unread), format)
             if not is_read[0]:
                 break
             values[unread[is_read]], unread = found[is_read], unread[~is_read]
             any_time |= "%M" in format or bool((found[is_read] % MICROSECONDS_A_DAY).any())
+            models.append(model)
     values = values[: unread[0] if len(unread) else None]
-    return Cells("time", values, nulls) if any_time else Cells("date", values // MICROSECONDS_A_DAY, nulls)
+    cells = Cells("time", values, nulls) if any_time else Cells("date", values // MICROSECONDS_A_DAY, nulls)
+    return cells, models

@@ -3,6 +3,7 @@
 Every function here returns cells whose numbers stop before the first field that it cannot read.
 """
 
+import re
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from tightgraph.loaders.readers.resemblance import time_format
 from tightgraph.loaders.readers.tokens import Fields
 from tightgraph.loaders.readers.values import COMMA_RULE, MICROSECONDS_A_DAY, POINT_RULE, Cells, Notation
 
+_TIME_OF_DAY = re.compile(r"[ ,T]*%[HI]:%M(:%S(\.%[fn])?)?( ?%p)?( ?%z)?$")
 _LAST_SECOND = 253_402_300_799  # of the year 9999
 
 
@@ -61,6 +63,12 @@ def _found_format(cell: str, is_day_first: bool) -> str | None:
     return None if format is None or "%y" in format else format
 
 
+def _like(format: str, cell: str) -> str:
+    """Return the declared format, or the cell's own if only its time of day is written in another way."""
+    own = time_format(cell, is_day_first=format.find("%d") < format.find("%m")) or format
+    return own if _TIME_OF_DAY.sub("", own) == _TIME_OF_DAY.sub("", format) else format
+
+
 def time_readings(fields: Fields, nulls: np.ndarray, declared: ColumnType | None) -> list[Cells]:
     """Read the fields with the day first and with the month first, unless ISO 8601 or a format settles it."""
     format = declared.format if declared else ""
@@ -75,12 +83,16 @@ def time_readings(fields: Fields, nulls: np.ndarray, declared: ColumnType | None
     from tightgraph.loaders.readers.cells.formatted import formatted_times  # DuckDB is slow to import.
 
     if format:
-        return [formatted_times(fields, nulls, lambda cell: format)]
-    readings, first = [], fields.string(min(len(iso.numbers), len(nulls) - 1))[:100]
-    for is_day_first, order in ((True, "the day first"), (False, "the month first")):
-        cells = formatted_times(fields, nulls, partial(_found_format, is_day_first=is_day_first))
+        return [formatted_times(fields, nulls, partial(_like, format))[0]]
+    readings = []
+    for is_day_first, rule in ((True, "the day first"), (False, "the month first")):
+        cells, models = formatted_times(fields, nulls, partial(_found_format, is_day_first=is_day_first))
+        ordered = [cell for cell in models if time_format(cell, True) != time_format(cell, False)]
+        if len(cells.numbers) == len(nulls) and not ordered:
+            return [cells]
+        model = max(ordered, key=len, default="")
         readings.append(
-            cells._replace(notation=Notation(order, f"{cells.kind}:{time_format(first, is_day_first)}"))
+            cells._replace(notation=Notation(rule, f"{cells.kind}:{time_format(model, is_day_first)}"))
         )
     return [*readings, iso]
 
