@@ -19,7 +19,8 @@ from tightgraph.loaders.dictionary.sides import Side, Sides
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.indexing.numbered_arcs import bits_in
 from tightgraph.loaders.readers.base import Batch
-from tightgraph.loaders.readers.score_ids import score_name
+from tightgraph.loaders.readers.evidence.contents import kind_of
+from tightgraph.loaders.readers.score_ids import is_same_name, score_name
 from tightgraph.loaders.readers.scores import ScoreLayout, ScoreRequest, ScoreRows, Scores, read_scores
 from tightgraph.loaders.readers.tokens import Fields
 from tightgraph.loaders.sorting.arcs import SortedArcs, rows_between, sort_rows
@@ -65,30 +66,39 @@ def _count_nodes(sides: Sequence[NodeDictionary], cells: Sequence[str]) -> int:
     """Count the cells of a sample that are nodes, on the side that has the most of them."""
     whole = (int(match[1]) for match in map(_INTEGER.fullmatch, cells) if match)
     integers = np.array([number for number in whole if abs(number) < 2**63], np.int64)
+    if any(kind_of(cell) == "fraction" for cell in cells):  # The whole ones among those are no ids.
+        integers = integers[:0]
     return max(
         int((side.indexes_of(Names.of(cells) if side.node_type == "string" else integers) != UNKNOWN).sum())
         for side in sides
     )
 
 
-def _unknown_ids(side: Side, table: Scores) -> int:
+def _known_ids(side: Side, table: Scores) -> int:
     try:
-        return sum(int((_indexes(side, rows.ids.read()) == UNKNOWN).sum()) for rows in table.batches)
+        return sum(int((_indexes(side, rows.ids.read()) != UNKNOWN).sum()) for rows in table.batches)
     except GraphError:
-        return sum(rows.ids.lengths.size for rows in table.batches)
+        return 0
 
 
 def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str]) -> Side:
-    """Of the sides that have any of its ids, choose the one that its column is named for, or that has all."""
-    both, named = sides.ends("out"), table.layout.id_column.casefold()
-    rows = sum(rows.ids.lengths.size for rows in table.batches)
-    unknown = {side: _unknown_ids(side, table) for side in both}
-    possible = [side for side in both if unknown[side] < rows] or [both[0]]  # The join refuses the last.
-    fitting = [side for side, name in zip(both, id_columns, strict=False) if name.casefold() == named]
+    """Choose the side that the ids are named for, or that they list exactly, or that has far more of them.
+
+    That a side has all of them proves nothing, since the users' numbers may cover those of the films.
+    """
+    both, rows = sides.ends("out"), sum(rows.ids.lengths.size for rows in table.batches)
+    known = {side: _known_ids(side, table) for side in both}
+    if not any(known.values()):
+        return both[0]  # The join will refuse the table.
+    named = [
+        side
+        for side, name in zip(both, id_columns, strict=False)
+        if is_same_name(name, table.layout.id_column)
+    ]
     fitting = (
-        [side for side in fitting if side in possible]
-        or [side for side in possible if not unknown[side]]
-        or possible
+        [side for side in named if known[side]]
+        or [side for side in both if known[side] == side.own.nodes == rows]
+        or [side for side in both if 2 * known[side] > max(known.values())]
     )
     if len(fitting) != 1:
         raise GraphError(

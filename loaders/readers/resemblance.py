@@ -15,7 +15,9 @@ _WITH_UNIT = re.compile(
     r"(?P<prefix>[A-Z]{0,2}[^\w\s.,+-] ?|[A-Z]{3} (?=.*[.,]\d))?"
     r"[-+]?(?P<digits>\d([\d.,' ]*\d)?)(?P<suffix>\D*)"
 )
-_PART_OF_A_TIME = re.compile(r"\b\d\d?:\d\d\b|^\d\d?\.? [^\d]+ \d{4}\b|^\d\d?[-/.]\d{4}$")
+_PART_OF_A_TIME = re.compile(
+    r"\b\d\d?:\d\d\b|^(\d\d?\.? \D+|\D+ \d\d?,) \d{4}\b|^\d\d?[-/.]\d{4}$|^\d{8}T\d{4}"
+)
 _TOKEN = re.compile(
     r"(?P<clock>\d\d?:\d\d(?P<seconds>:\d\d(?P<fraction>\.\d+)?)?(?P<half> ?[AaPp][Mm]\b)?)"
     r"(?P<zone> ?(?:UTC|GMT)?(?P<offset>[-+]\d\d(?::?\d\d)?\b)| ?(?:UTC|GMT|Z)\b)?"
@@ -96,9 +98,11 @@ def _hints_at_number(cell: str) -> bool:
 def type_for(cell: str) -> str:
     """Suggest the type that would read a cell which looks like a number or a time."""
     if _hints_at_time(cell):
-        format = time_format(cell) or "FORMAT"
+        is_month_first = re.match(r"\d\d?\D(1[3-9]|[23]\d)\b", cell)
+        format = time_format(cell, not is_month_first) or "FORMAT"
         return f"{'time' if ':' in cell else 'date'}:{format}"
-    if not (parts := _unit_of(cell)):
+    # These marks are signs, which must not be dropped as a unit is.
+    if not (parts := _unit_of(cell)) or {*"(−-"} & {*(parts["prefix"] or ""), *parts["suffix"]}:
         return "float"
     number = "1.234,5" if re.search(r",\d\d?$", parts["digits"]) else "1,234.5"
     return f"float:{parts['prefix'] or ''}{number}{parts['suffix']}"

@@ -12,18 +12,22 @@ from tightgraph.loaders.readers.evidence.contents import IN_ORDER, Contents
 INDEX_NAME = re.compile(r"|Unnamed: 0|__index_level_0__")
 
 
+def is_same_name(left: str, right: str) -> bool:
+    """Compare the names of two columns, so that movieId and movie_id are the same."""
+    keys = [re.sub(r"[\W_]", "", name.casefold()) for name in (left, right)]
+    return keys[0] == keys[1] != ""
+
+
 class KnownIds(NamedTuple):
     """What is known of the ids before the table is read."""
 
-    count_nodes: Callable[[Sequence[str]], int] = lambda cells: (
-        0
-    )  # how many of these distinct cells are nodes
+    count_nodes: Callable[[Sequence[str]], int] = lambda cells: 0  # among cells that all differ
     names: tuple[str, ...] = ()  # what the header of the arcs calls them
     asked: tuple[str, ...] = ()  # by --scores-id, for this table or another
 
     def is_name(self, name: str) -> bool:
         """`node` is what an export calls the ids."""
-        return name.casefold() in ("node", *map(str.casefold, self.names))
+        return any(is_same_name(name, known) for known in ("node", *self.names))
 
 
 def score_name(column: str) -> str:

@@ -104,7 +104,9 @@ class _Reader:
                 if types[i] is None
                 else types[i]
             )
-            if is_numeric:
+            if is_numeric and names.count(name) > 1:
+                self._unread[name] = f"{place}: several columns are called {name!r}; rename them"
+            elif is_numeric:
                 self._kept.append(Kept(name, i, declared))
                 self._required |= {i} & {*picked, *typed}
                 self._untyped |= {i} if types[i] is None else set()
@@ -117,10 +119,6 @@ class _Reader:
                 self._unread[name] = f"{place}: a score is a number, and {name} is a {declared.kind}"
             elif not declared and (doubt := misread_numbers(name, cells)):
                 self._unread[name] = f"{place}: {doubt}"
-        if len({value.name for value in self._kept}) < len(self._kept):
-            raise GraphError(
-                f"{place}: scores need columns with different names. The columns are {listed(names)}"
-            )
 
     def _columns_in(self, names: Sequence[str], place: str) -> tuple[int, list[Kept]]:
         """Find the columns of the first part in this one, which may have them in another order."""

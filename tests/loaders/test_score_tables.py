@@ -67,6 +67,7 @@ def test_a_choice_is_asked_for_if_several_columns_hold_the_ids(scored, caplog):
     ("arcs", "table", "scores"),
     [
         (NUMBERS, "node,rank\n1,2\n2,1\n", {"rank": {1: 2, 2: 1}}),
+        (NUMBERS, "x,id\n0.5,1\n2,2\n", {"x": {1: 0.5, 2: 2}}),
         (NUMBERS, "node,2025,2026\n1,50,60\n", {"2025": {1: 50}, "2026": {1: 60}}),
         (NAMES, "tree,rank,empty\nelm,NA,\nfir,,\noak,3,\n", {"rank": {"oak": 3}}),
         (
@@ -113,3 +114,16 @@ def test_flags_pick_and_type_the_columns(tmp_path, scored, caplog):
     ]:
         with pytest.raises(GraphError, match=words):
             scored(NAMES, table, **options)
+
+
+def test_a_side_is_not_chosen_because_its_numbers_cover_the_others(scored):
+    arcs = "userId,movieId\n" + "".join(f"{user},{1 + user % 4}\n" for user in range(1, 10))
+
+    def years(name, films):
+        table = f"{name},year\n" + "".join(f"{film},{1990 + film}\n" for film in films)
+        return scored(arcs, table, bipartite=True)["year"]
+
+    wanted = {("target", film): 1990 + film for film in range(1, 5)}
+    assert years("id", range(1, 5)) == years("movie_id", range(1, 6)) == wanted
+    with pytest.raises(GraphError, match="the sources or the targets"):
+        years("id", range(1, 6))

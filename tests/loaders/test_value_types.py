@@ -130,6 +130,7 @@ def test_thousands_are_settled_by_the_whole_column_or_else_by_the_others(in_text
         (["950.00 USD", "12.50 USD"], "--type 'v=float:1,234.5 USD'"),
         (["3. März 2026"], "looks like dates or times"),
         (["Wed Jun 12 08:00:00 PDT 2019"], "looks like dates or times"),
+        (["Sept 3, 2026"], "looks like dates or times"),
         (["9:30", "10:15"], "looks like dates or times"),
     ],
 )
@@ -143,10 +144,13 @@ def test_a_doubtful_reading_gets_a_warning(in_text, caplog, cells, words):
     [
         (None, ["01/02/2026"], "--type v=date:%d/%m/%Y for the day first, or --type v=date:%m/%d/%Y"),
         (None, ["31.01.26"], "--type v=date:%d.%m.%y"),
+        (None, ["1/31/26"], "--type v=date:%m/%d/%y"),
         (None, ["1,200"], "--type v=integer:1,234"),
         (None, ["12%", "5%"], "--type v=float:1,234.5%"),
         (None, ["1,20,0"], "line 2: .* not a number"),
         (None, [str(5 * 10**18), str(3 * 10**19)], "line 3: .* --type v=float"),
+        (None, ["1", "(2.5)"], "such as --type v=float or"),
+        ("float:1234.5k", ["1.2k", "", "950"], "line 4: .* not written as"),
         ("integer", ["1", "2.5"], "line 3: .* not an integer"),
         ("boolean", ["yes", "maybe"], "line 3: .* not true or false"),
         ("date", ["2026-01-31T12:00:00"], "line 2: .* not a date"),

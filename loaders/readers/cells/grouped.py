@@ -61,17 +61,22 @@ def ungrouped(fields: Fields, nulls: np.ndarray, mark: str) -> Fields:
     """
     out = np.empty(int(fields.stops.sum(dtype=np.int64) - fields.starts.sum(dtype=np.int64)) + 2, np.uint8)
     offsets = np.zeros(len(nulls) + 1, np.uint32)
-    count = _ungroup(*fields, nulls, ord(mark), out, offsets)
+    count = _ungroup(*fields, nulls[: len(fields.starts)], ord(mark), out, offsets)
     return Fields(out, offsets[:count], offsets[1 : count + 1])
 
 
-def without_unit(fields: Fields, prefix: str, suffix: str) -> Fields:
-    """Remove the prefix and the suffix from the fields that have them."""
-    text, starts, stops = fields
+def without_unit(fields: Fields, nulls: np.ndarray, prefix: str, suffix: str) -> Fields:
+    """Remove the prefix and the suffix from the fields that have them.
+
+    Letters may scale a number, as in 1.2k, so if some fields have them, it stops before one that has not.
+    """
+    (text, starts, stops), count = fields, len(nulls)
     for unit, is_prefix in ((prefix.encode(), True), (suffix.encode(), False)):
         has_unit = stops - starts > len(unit)
         for i, byte in enumerate(unit):
             has_unit &= text.take((starts if is_prefix else stops - len(unit)) + i, mode="clip") == byte
+        if unit.lower() != unit.upper() and has_unit.any():
+            count = int(np.flatnonzero(~has_unit & ~nulls).min(initial=count))
         cut = has_unit * np.uint32(len(unit))
         starts, stops = (starts + cut, stops) if is_prefix else (starts, stops - cut)
-    return Fields(text, starts, stops)
+    return Fields(text, starts[:count], stops[:count])

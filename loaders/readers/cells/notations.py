@@ -46,7 +46,7 @@ def number_readings(fields: Fields, nulls: np.ndarray, declared: ColumnType | No
     may_round = declared is not None and declared.kind == "float"
     if declared and (format := NUMBER_FORMAT.fullmatch(declared.format)):
         mark = format["mark"] or ("," if format["group"] == "." else ".")
-        fields = ungrouped(without_unit(fields, format["prefix"], format["suffix"]), nulls, mark)
+        fields = ungrouped(without_unit(fields, nulls, format["prefix"], format["suffix"]), nulls, mark)
         return [_plain_numbers(fields, nulls, may_round)]
     point = _plain_numbers(fields, nulls, may_round)
     if len(point.numbers) < len(nulls):
