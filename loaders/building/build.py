@@ -23,7 +23,8 @@ from tightgraph.loaders.building.scoring import outdated, score_files, with_scor
 from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.container import Container
 from tightgraph.loaders.disk.files import FileSpool, MappedFile, check_writable, replacing
-from tightgraph.loaders.disk.workshop import NO_ROOM, Workshop, build_folder
+from tightgraph.loaders.disk.renaming import put_in_place
+from tightgraph.loaders.disk.workshop import Workshop, build_folder
 from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, parts_of
 from tightgraph.loaders.sorting.arcs import reverse_of, symmetrised
 from tightgraph.loaders.stored.opening import blaming
@@ -67,7 +68,7 @@ class Summary:
     verdict: str | None  # whether reordering paid
 
 
-def _same_file(left: Path, right: Path) -> bool:
+def same_file(left: Path, right: Path) -> bool:
     if right == STANDARD_INPUT:
         return left.exists() and os.path.samestat(left.stat(), os.fstat(0))
     return left.resolve() == right.resolve() or (left.exists() and right.exists() and left.samefile(right))
@@ -99,35 +100,27 @@ def check_build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> 
     check_keeping(options.keeping, options.reading)
     if output == STANDARD_INPUT:
         raise GraphError("a .tg file cannot go to standard output; give -o a file name")
-    if options.relabel and _same_file(output, options.relabel):
+    if options.relabel and same_file(output, options.relabel):
         raise GraphError(f"the graph and the map of --relabel cannot both be {output}")
     read = _files_read(inputs, options.reading) + score_files(options.keeping)
     for destination in filter(None, (output, options.relabel)):
         check_writable(destination)
-        if any(_same_file(destination, path) for path in read):
+        if any(same_file(destination, path) for path in read):
             raise GraphError(f"{destination} is an input of this build; write to another file")
 
 
 @contextmanager
 def workshop_for(parent: Path, memory: int, scheduler: str | None = None) -> Iterator[Workshop]:
     """A temporary folder in `parent`, and this machine's cores or the cluster of --scheduler."""
-    try:
-        with ExitStack() as stack:
-            folder = stack.enter_context(build_folder(parent))
-            context = BuildContext(memory, spool=partial(FileSpool, folder=folder))
-            if scheduler:
-                from tightgraph.loaders.building.cluster import cluster_workshop
+    with build_folder(parent) as folder:
+        context = BuildContext(memory, spool=partial(FileSpool, folder=folder))
+        if scheduler:
+            from tightgraph.loaders.building.cluster import cluster_workshop
 
-                yield stack.enter_context(cluster_workshop(scheduler, folder, context))
-            else:
-                yield Workshop(folder, context)
-    except OSError as error:
-        if error.errno not in NO_ROOM:
-            raise
-        raise GraphError(
-            f"there is no room left in {parent.absolute()} ({error.strerror}), and nothing was replaced. "
-            "Free some, or write to another disk: temporary files go beside the output"
-        ) from None
+            with cluster_workshop(scheduler, folder, context) as workshop:
+                yield workshop
+        else:
+            yield Workshop(folder, context)
 
 
 def prepared(contents: Contents, undirected: bool, workshop: Workshop) -> Contents:
@@ -196,15 +189,6 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
                 copy.flush()
         put_in_place(staged, output)
     return Summary(loaded.understood | of_scores, loaded.repeats, is_symmetric, graph.info(), verdict)
-
-
-def put_in_place(staged: Path, output: Path) -> None:
-    os.replace(staged, output)
-    descriptor = os.open(output.parent, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 def build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> Summary:

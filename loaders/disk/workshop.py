@@ -115,6 +115,13 @@ class Workshop:
         return list(self.each(description, partial(step, self.folder, *fixed), items, len(items)))
 
 
+def check_not_full(error: Exception) -> None:
+    """Raise an OSError if a library's own error, which has no number, says that the disk is full."""
+    for number in NO_ROOM:
+        if os.strerror(number) in str(error):
+            raise OSError(number, os.strerror(number)) from None
+
+
 def _remove(folder: Path) -> None:
     """Renaming it first stops steps that are still writing, and lets a later build finish the job."""
     with suppress(OSError):
@@ -145,5 +152,12 @@ def build_folder(parent: Path) -> Iterator[Path]:
                 fcntl.flock(lock, fcntl.LOCK_EX)
                 os.rename(folder / "unheld", folder / "lock")
             yield folder
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        raise GraphError(
+            f"there is no room left in {parent.absolute()} ({error.strerror}), and nothing was replaced. "
+            "Free some, or write to another disk: temporary files go beside the output"
+        ) from None
     finally:
         _remove(folder)

@@ -10,6 +10,7 @@ import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.disk.workshop import check_not_full
 from tightgraph.loaders.readers.base import (
     Batch,
     Job,
@@ -190,6 +191,7 @@ def reporting(source: Input, kind: str, tables: Iterator[duckdb.DuckDBPyRelation
     except (duckdb.Error, RuntimeError, UnicodeError) as error:  # The bindings raise the last two.
         if "interrupt" in str(error).lower():
             raise KeyboardInterrupt from None
+        check_not_full(error)
         reason = shown(re.sub(r"/dev/fd/\d+", lambda _: source.path.name, str(error).partition("\n")[0]), 200)
         raise source.error(f"it cannot be read as {kind}: {reason}. Copy or save it again") from None
 

@@ -10,6 +10,7 @@ import numpy as np
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.disk.workshop import check_not_full
 from tightgraph.loaders.tables.arrow_types import readable_stream
 from tightgraph.loaders.tables.database import arrow_table, arrow_texts, database, projected
 
@@ -97,4 +98,5 @@ def save_table(table: Any, path: Path, context: BuildContext) -> None:
                 relation = connection.from_arrow(readable_stream(table).__arrow_c_stream__())
             _fit_for_parquet(relation).write_parquet(str(path))
         except duckdb.Error as error:
+            check_not_full(error)
             raise GraphError(f"the table cannot be read: {str(error).splitlines()[0]}") from None

@@ -13,12 +13,12 @@ from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.orderings.permutation import encode_permutation, in_index_order, inverse
 from tightgraph.codec.values.encoder import Stream
 from tightgraph.codec.values.kinds import ValueType
-from tightgraph.loaders.building.build import BuildOptions, check_build, put_in_place, workshop_for
+from tightgraph.loaders.building.build import BuildOptions, check_build, same_file, workshop_for
 from tightgraph.loaders.building.keeping import carried, values_in
 from tightgraph.loaders.building.loading import contents_of
 from tightgraph.loaders.building.reorder import rearranged
 from tightgraph.loaders.building.scoring import outdated, with_scores
-from tightgraph.loaders.disk.files import Stamp
+from tightgraph.loaders.disk.renaming import put_in_place
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.sorting.arcs import Columns, reverse_of
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
@@ -143,7 +143,7 @@ def update(
     check_build([*add, *remove], output, options)
     graph = open_stored(path)
     own = graph.storage.files[0]
-    is_in_place = output.exists() and any(output.samefile(file.path) for file in graph.storage.files)
+    is_in_place = any(same_file(output, file.path) for file in graph.storage.files)
     if is_in_place and own is not graph.storage.containers[0].file:
         raise GraphError(
             f"{output} is part of a WebGraph graph, and an update is a .tg file; write to another"
@@ -160,11 +160,7 @@ def update(
         staged = workshop.folder / "graph.tg"
         write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)
         info = open_tg(staged).info() | {"name": output.stem}
-        if is_in_place and Stamp.of(output)[:2] != own.stamp[:2]:
-            raise GraphError(
-                f"{output} was replaced during this update, and is left as it now is; update it again"
-            )
-        put_in_place(staged, output)
+        put_in_place(staged, output, own.stamp if is_in_place else None)
     gone, gone_loops, repeated = merger.tally
     unmatched = listed - ((gone + gone_loops) // 2 if old.reverse == "symmetric" else gone)
     return Updated(

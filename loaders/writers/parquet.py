@@ -12,7 +12,7 @@ from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.dictionary import Names
-from tightgraph.loaders.disk.workshop import build_folder
+from tightgraph.loaders.disk.workshop import build_folder, check_not_full
 from tightgraph.loaders.tables.database import database
 from tightgraph.loaders.writers.tables import Cells, Column, Table, labels_of, with_gaps
 
@@ -55,6 +55,7 @@ def write_parquet(table: Table, file: IO[bytes], beside: Path) -> None:
                 (relation.insert_into if number else relation.create)("arcs")
             connection.table("arcs").write_parquet(str(folder / "arcs.parquet"), compression="zstd")
         except duckdb.Error as error:
+            check_not_full(error)
             raise GraphError(f"writing Parquet in {beside} failed: {str(error).splitlines()[0]}") from None
         with (folder / "arcs.parquet").open("rb") as written:
             shutil.copyfileobj(written, file)

@@ -1,7 +1,9 @@
 """Empty nodes take no room while building, and a build that cannot fit says so first."""
 
 import os
+import resource
 import shutil
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import numpy as np
@@ -56,3 +58,13 @@ def test_too_many_rows_for_the_disk(tmp_path, monkeypatch):
             tightgraph.build(path, tmp_path / "g.tg")
     with_free(monkeypatch, os.path.getsize(plain))
     assert tightgraph.build(plain, tmp_path / "g.tg").arcs == 50_000
+
+
+def test_a_disk_that_fills_while_a_table_is_saved(tmp_path):
+    arcs = tuple(np.random.default_rng(0).integers(0, 10**9, (2, 100_000)))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    with pytest.raises(GraphError, match="there is no room left"), ExitStack() as stack:
+        stack.callback(resource.setrlimit, resource.RLIMIT_FSIZE, limits)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500_000, limits[1]))
+        tightgraph.build(arcs, tmp_path / "g.tg")
+    assert not list(tmp_path.iterdir())
