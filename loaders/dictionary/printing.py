@@ -105,7 +105,7 @@ def is_percent_encoded(text: U8, start: int) -> bool:
 
 
 @kernel
-def _quote(names: Names, offsets: I64, text: U8) -> None:
+def _quote(names: Names, separator: int, offsets: I64, text: U8) -> None:
     position = 0
     for i in range(len(names.offsets) - 1):
         name = names.data[names.offsets[i] : names.offsets[i + 1]]
@@ -115,8 +115,9 @@ def _quote(names: Names, offsets: I64, text: U8) -> None:
             is_plain &= name[0] != 0xC2 or name[1] != 0xA0
             is_plain &= name[-2] != 0xC2 or name[-1] != 0xA0
             is_plain &= name[0] != 0xEF or name[1] != 0xBB
+            is_plain &= len(name) > 2 or name[0] != 92 or name[1] != 78  # A bare \N is a null.
         for byte in name:
-            is_plain &= byte >= 32 and byte != 34
+            is_plain &= byte >= 32 and byte != 34 and byte != separator
         if not is_plain:
             text[position] = 34
             position += 1
@@ -130,12 +131,12 @@ def _quote(names: Names, offsets: I64, text: U8) -> None:
         offsets[i + 1] = position
 
 
-def as_field(ids: np.ndarray | Names) -> Names:
-    """Names go in CSV quotes if they hold a quote, a tab or a line end, or could pass for a comment."""
+def as_field(ids: np.ndarray | Names, separator: str = "\t") -> Names:
+    """Put a name in CSV quotes if a reader would otherwise split it, trim it, or skip it."""
     if not isinstance(ids, Names):
         return as_names(ids)
     offsets, text = np.zeros(ids.size + 1, np.int64), np.empty(2 * (len(ids.data) + ids.size), np.uint8)
-    _quote(ids, offsets, text)
+    _quote(ids, ord(separator), offsets, text)
     return Names(offsets, text[: offsets[-1]])
 
 
@@ -150,7 +151,7 @@ def joined_lines(columns: Sequence[Names], separator: str = "\t") -> memoryview:
 
 def table_lines(columns: Sequence[np.ndarray | Names], separator: str = "\t") -> memoryview:
     """The same of ids, quoted where need be."""
-    return joined_lines([as_field(column) for column in columns], separator)
+    return joined_lines([as_field(column, separator) for column in columns], separator)
 
 
 def pair_lines(left: np.ndarray | Names, right: np.ndarray | Names, separator: str = "\t") -> memoryview:

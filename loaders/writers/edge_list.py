@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,7 +17,8 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.printing import joined_lines, lines, table_lines
 from tightgraph.loaders.disk.files import replacing
-from tightgraph.loaders.writers.tables import Table, as_text
+from tightgraph.loaders.readers.evidence.columns import named_pair
+from tightgraph.loaders.writers.tables import Column, Table, as_text
 
 _STEP = 1 << 17  # ids turned to text at a time
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
@@ -44,11 +46,26 @@ def text_output(path: Path) -> Iterator[IO[bytes]]:
             yield file
 
 
-def write_table(table: Table, file: IO[bytes], has_header: bool, separator: str = "\t") -> None:
+def separator_for(path: Path) -> str:
+    plain = path.with_suffix("") if path.suffix in _COMPRESSORS else path
+    return "," if plain.suffix.lower() == ".csv" else "\t"
+
+
+def needs_header(ends: list[Column], separator: str) -> bool:
+    """Tell whether a build would misread these arcs, the first of a file, without a header above them.
+
+    The first arc may pass for a header, for a node and its list after a colon, or for a row of other fields.
+    """
+    first = [end.part(0, 1).to_numpy()[0] for end in ends if isinstance(end, Names) and end.size]
+    marks = r":( |$)|[\x00-\x1f]" + r"|[;|]" * (separator == ",")
+    return named_pair(first) is not None or any(re.search(marks, name) for name in first)
+
+
+def write_table(table: Table, file: IO[bytes], has_header: bool, separator: str) -> None:
     if has_header:
         file.write(table_lines([Names.of([name]) for name in table.names], separator))
     for piece in table.pieces:
-        file.write(joined_lines(list(map(as_text, piece)), separator))
+        file.write(joined_lines([as_text(column, separator) for column in piece], separator))
 
 
 def write_ids(dictionary: NodeDictionary, file: IO[bytes]) -> None:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,13 @@ from tightgraph.loaders.stored.attached import ArcValue
 from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.webgraph.paths import SUFFIXES, names_of, sibling, transpose_of
 from tightgraph.loaders.stored.webgraph.writer import write_webgraph
-from tightgraph.loaders.writers.edge_list import text_output, write_ids, write_table
+from tightgraph.loaders.writers.edge_list import (
+    needs_header,
+    separator_for,
+    text_output,
+    write_ids,
+    write_table,
+)
 from tightgraph.loaders.writers.npz import write_npz
 from tightgraph.loaders.writers.tables import Table, arcs_table, ends_of, scores_table
 
@@ -69,8 +76,11 @@ def _entries(values: Values) -> ArcValue | None:
 
 
 def _edges(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
-    table = arcs_table(graph, ends_of(graph), values)
-    write_table(table, written.enter_context(text_output(output)), has_header=bool(values))
+    names, pieces = arcs_table(graph, ends_of(graph), values)
+    first = list(islice(pieces, 2))
+    has_header = bool(values) or needs_header(first[-1], separator_for(output))
+    file = written.enter_context(text_output(output))
+    write_table(Table(names, chain(first, pieces)), file, has_header, separator_for(output))
 
 
 def _mtx(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
@@ -147,13 +157,14 @@ def export_scores(graph: Graph, output: Path, format_name: str) -> None:
     if not graph.node_scores:
         raise GraphError(f"{graph.name} has no scores; build it with --score or --scores")
     if format_name != "edges" and (format_name != "parquet" or str(output) == "-"):
-        raise GraphError("scores are written as tab-separated text, or to a .parquet file")
+        raise GraphError("scores are written as text, or to a .parquet file")
     _spare_inputs(graph, output)
     with ExitStack() as written:
         if format_name == "parquet":
             _write_parquet(scores_table(graph), output, written)
         else:
-            write_table(scores_table(graph), written.enter_context(text_output(output)), has_header=True)
+            file = written.enter_context(text_output(output))
+            write_table(scores_table(graph), file, True, separator_for(output))
 
 
 def group_graph(graph: Graph) -> Graph:

@@ -112,14 +112,14 @@ def with_gaps(texts: Names, is_filled: np.ndarray) -> Names:
     return Names(offsets_of(lengths), texts.data)
 
 
-def as_text(column: Column) -> Names:
+def as_text(column: Column, separator: str) -> Names:
     """As fields that a build reads back. A null is empty, and a time is in ISO 8601."""
     if not isinstance(column, Cells):
-        return as_field(column)
+        return as_field(column, separator)
     kind, is_filled = column.type.kind, ~is_null(column.values)
     values = column.values[is_filled]
     if kind == "label":
-        texts = as_field(labels_of(column.type, values))
+        texts = as_field(labels_of(column.type, values), separator)
     else:
         texts = (
             _floats(values)

@@ -11,11 +11,13 @@ import scipy.sparse
 
 from tests.support.graphs import store
 from tests.support.processes import COMMAND, environment, refusal, tightgraph
+from tests.support.reading import read_arcs
 from tests.support.served import NAMES, ROWS
 from tightgraph import GraphError, open_graph
+from tightgraph import build as build_in_python
 from tightgraph.loaders.building.build import BuildOptions, build
 from tightgraph.loaders.writers import format_for
-from tightgraph.loaders.writers.export import export
+from tightgraph.loaders.writers.export import export, export_scores
 
 ARCS = [(source, target) for source, row in enumerate(ROWS) for target in row]
 NAMED_ARCS = [(NAMES[source], NAMES[target]) for source, target in ARCS]
@@ -106,3 +108,29 @@ def test_a_closed_pipe_ends_it_quietly(tmp_path):
         assert process.stdout.readline() == b"0\t0\n"
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+ODD_NAMES = ["\\N", "NULL", "a,b", "a;b", "a|b", " a", "#x", '"a"', "a b\\", 'a\\"b', "a: b", "a\tb", "a\nb"]
+
+
+@pytest.mark.parametrize("file", ["out.tsv", "out.csv", "out.CSV.gz"])
+def test_odd_names_come_back(tmp_path, file):
+    for name in ODD_NAMES:
+        for arcs in ({(name, name)}, {(name, "1"), (name, "2")}, {("!", name), (name, "z")}):
+            build_in_python(tuple(zip(*arcs, strict=True)), tmp_path / "g.tg")
+            assert read_arcs(exported(tmp_path / "g.tg", file)) == arcs
+
+
+def test_a_first_arc_that_looks_like_a_header_comes_back(tmp_path):
+    build_in_python((["from", "to"], ["to", "via"]), tmp_path / "g.tg")
+    assert read_arcs(exported(tmp_path / "g.tg", "out.tsv")) == {("from", "to"), ("to", "via")}
+
+
+def test_a_csv_file_has_commas(tmp_path):
+    rows = [["source", "target", "rel"], ["a,b", "c", 'x, "y"'], ["c", "a,b", "z"]]
+    table = pyarrow.table({name: cells for name, *cells in zip(*rows, strict=True)})
+    graph = build_in_python(table, tmp_path / "g.tg", values="rel", score="indegree")
+    with exported(tmp_path / "g.tg", "out.csv").open(newline="") as file:
+        assert list(csv.reader(file)) == rows
+    export_scores(graph, tmp_path / "scores.csv", "edges")
+    assert (tmp_path / "scores.csv").read_text() == 'node,indegree\n"a,b",1\nc,1\n'
