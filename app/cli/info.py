@@ -33,6 +33,8 @@ def _column(described: dict[str, Any], each: str) -> str:
     notes = [kind, f"{described['bits']:.3f} bits per {each}", "with nulls" * described["nulls"]]
     if described["precision"] and described["type"] == "float":
         notes.append(f"rounded to {described['precision']} bits, largest error {described['error']:.6g}")
+    elif described["error"]:
+        notes.append(f"largest error {described['error']:.6g}, from an earlier rounding")
     return ", ".join(filter(None, notes))
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from tightgraph.app.cli.info import attached_rows, merges_in
 from tightgraph.app.cli.keeping import score_option, scores_option, type_option, value_option
@@ -20,6 +21,14 @@ _PATH = click.Path(path_type=Path)
     "--remove", multiple=True, type=_PATH, metavar="INPUT", help="Arcs to remove first. Repeatable."
 )
 @click.option("-o", "--output", required=True, type=_PATH, help="The .tg file to write, which may be OLD.")
+@click.option("--op", metavar="COLUMN", help="The column of --add that says which rows insert and delete.")
+@click.option("--no-op", is_flag=True, help="The input is no change log, though it looks like one.")
+@click.option(
+    "--by",
+    type=click.Choice(["id", "index"]),
+    help="Whether the changes have the nodes' ids, or their numbers in the build's --names.",
+)
+@click.option("--names", type=_PATH, metavar="FILE", help="The build's names, and those of new nodes below.")
 @value_option("Where the added arcs have a value, if that is not where the first input had it.")
 @type_option
 @score_option
@@ -27,17 +36,30 @@ _PATH = click.Path(path_type=Path)
 @memory_option
 @layout_options
 def command(
-    graph: Path, add: tuple[Path, ...], remove: tuple[Path, ...], output: Path, **options: Any
+    graph: Path,
+    add: tuple[Path, ...],
+    remove: tuple[Path, ...],
+    output: Path,
+    op: str | None,
+    no_op: bool,
+    by: str | None,
+    **options: Any,
 ) -> None:
     """Add arcs to a stored graph, and remove others.
 
     The new graph keeps the old one's codec, order, directions, sides, values and rules for repeats. Computed
-    scores are computed again. An INPUT is whatever build reads, but for a stored graph.
+    scores are computed again. An INPUT is whatever build reads, but for a stored graph, and is read as
+    the build read its own input.
     """
     from tightgraph.loaders.building.build import BuildOptions
+    from tightgraph.loaders.updating.reading import ChangeOptions
     from tightgraph.loaders.updating.update import update
 
-    done = update(graph, add, remove, output, BuildOptions(**options))
+    if op and no_op:
+        raise click.UsageError("give --op or --no-op, and not both")
+    is_quoted = click.get_current_context().get_parameter_source("quotes") != ParameterSource.DEFAULT
+    changes = ChangeOptions(False if no_op else op, by, is_quoted)
+    done = update(graph, add, remove, output, BuildOptions(**options), changes)
     info = done.info
     rows = [
         *done.understood.items(),

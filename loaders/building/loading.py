@@ -9,18 +9,20 @@ from typing import NamedTuple
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.building.keeping import KeepOptions, kept_of, rules_of, values_in, with_rules
 from tightgraph.loaders.building.room import check_room_to_read, check_room_to_sort
-from tightgraph.loaders.dictionary import NodeDictionary
+from tightgraph.loaders.dictionary import Contiguous, NodeDictionary
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.indexing.names_file import read_names
 from tightgraph.loaders.indexing.numbered_arcs import sort_numbered
 from tightgraph.loaders.indexing.numbering import dictionary_of, joined_work, number_ids
 from tightgraph.loaders.readers import ReadOptions, parts_of
+from tightgraph.loaders.readers.change_format import ChangeFormat
+from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.readers.parts import ReadArcs, check_count, read_parts
 from tightgraph.loaders.readers.values import ValueColumn
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
 from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.opening import is_stored_graph, open_stored
-from tightgraph.loaders.stored.tg import Contents
+from tightgraph.loaders.stored.tg import Contents, layout_in
 from tightgraph.loaders.stored.webgraph.paths import basename_of
 
 
@@ -51,7 +53,7 @@ def contents_of(graph: Graph) -> Contents:
     for container in graph.storage.containers:
         container.verify()
     scores = [ScoreContents(score.record, score.pieces) for score in graph.node_scores.values()]
-    contents = Contents(graph.forward.as_source(), graph.dictionary, scores=scores)
+    contents = Contents(graph.forward.as_source(), graph.dictionary, scores=scores, layout=layout_in(graph))
     if graph.backward is graph.forward or graph.storage.containers[0].metadata.get("symmetric"):
         contents = replace(contents, reverse="symmetric")
     elif graph.backward:
@@ -85,6 +87,17 @@ def _check_suits_stored(path: Path, graph: Graph, options: ReadOptions, keeping:
         raise GraphError(f"{path} has two sides, so leave out --undirected and --names")
 
 
+def with_names(contents: Contents, names: NodeDictionary) -> Contents:
+    """Give the nodes names, and record which numbers the input had for them."""
+    ids, layout = contents.dictionary, contents.layout or InputLayout()
+    numbers = (ids.first_id, ids.first_id + ids.nodes) if isinstance(ids, Contiguous) else (0, 0)
+    if isinstance(names, Contiguous) and numbers == (names.first_id, names.first_id + names.nodes):
+        return contents
+    return replace(
+        contents, dictionary=names, layout=layout.model_copy(update={"numbers": layout.numbers or numbers})
+    )
+
+
 def _load_stored(path: Path, options: ReadOptions, keeping: KeepOptions, workshop: Workshop) -> Loaded:
     is_webgraph = basename_of(path) is not None
     graph = open_stored(path, options.names if is_webgraph else None, options.encoding)
@@ -94,15 +107,15 @@ def _load_stored(path: Path, options: ReadOptions, keeping: KeepOptions, worksho
     kept = with_rules(contents.values.kept if contents.values else (), keeping)
     contents = replace(contents, values=contents.values and contents.values._replace(kept=kept))
     if options.names and not is_webgraph:
-        contents = replace(
-            contents, dictionary=read_names(options.names, graph.nodes, options.encoding, workshop)
-        )
+        contents = with_names(contents, read_names(options.names, graph.nodes, options.encoding, workshop))
     return Loaded(contents, {"format": "WebGraph" if is_webgraph else f"tightgraph, {graph.storage.codec}"})
 
 
-def read_arcs(parts: list[Path], options: ReadOptions, workshop: Workshop) -> ReadArcs:
+def read_arcs(
+    parts: list[Path], options: ReadOptions, workshop: Workshop, changes: ChangeFormat | None = None
+) -> ReadArcs:
     check_room_to_read(parts, workshop.folder)
-    read = read_parts(parts, options, workshop)
+    read = read_parts(parts, options, workshop, changes=changes)
     if options.bipartite and read.undirected:
         raise GraphError(
             f"{parts[0]} is undirected, with one kind of node, so it cannot be read as two sides"
@@ -133,8 +146,10 @@ def load(inputs: Sequence[Path], options: ReadOptions, keeping: KeepOptions, wor
     )
     contents = Contents(
         arcs.as_source(),
-        named or dictionary,
+        dictionary,
         "symmetric" if read.undirected else None,
         values=values_in(arcs, kept),
+        layout=read.layout,
     )
+    contents = with_names(contents, named) if named else contents
     return Loaded(contents, read.understood, repeats, read.id_columns)

@@ -17,6 +17,7 @@ from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
 from tightgraph.loaders.dictionary.printing import pair_lines, table_lines
 from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.sorting.arcs import SortedArcs, reverse_of, rows_in, sort_rows
 from tightgraph.loaders.sorting.rows import Rows, flipped
 from tightgraph.loaders.stored.attaching import ScoreContents, ValueContents
@@ -112,6 +113,7 @@ def _relabelled(contents: Contents, order: np.ndarray, map_path: Path, workshop:
         contents,
         lists=arcs.as_source(),
         dictionary=dictionary,
+        layout=(contents.layout or InputLayout()).model_copy(update={"is_relabelled": True, "numbers": None}),
         values=contents.values and values_in(arcs, contents.values.kept),
         scores=[_rearranged_score(score, order) for score in contents.scores],
     )

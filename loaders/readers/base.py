@@ -19,6 +19,7 @@ from tightgraph.loaders.readers.streams import Input
 from tightgraph.loaders.readers.values import StoredCells
 
 if TYPE_CHECKING:
+    from tightgraph.loaders.readers.change_format import ChangeFormat
     from tightgraph.loaders.readers.evidence.ends import Ends
     from tightgraph.loaders.readers.layout import Layout
 
@@ -36,6 +37,7 @@ class Job(NamedTuple):
     ] = ()  # their first rows, where the first part is too short to go by
     command: str = "tightgraph build INPUT -o OUT.tg"  # for messages
     is_glance: bool = False  # whether to stop after the first arcs
+    changes: "ChangeFormat | None" = None  # if the input is one of an update
 
     @property
     def other_rows(self) -> list[list[str]]:

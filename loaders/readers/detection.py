@@ -83,6 +83,8 @@ def _text_format(text: Text, job: Job) -> str:
         return "edges"
     if suffix == ".graph-txt" and not job.first_part:
         return "graph-txt"
+    if job.changes and job.changes.is_adjacency(text.sample):
+        return "adjacency"
     refuse_foreign_text(text)
     if job.first_part:
         return "edges"
@@ -110,6 +112,8 @@ def reader_of(name: str) -> ModuleType:
 
 
 def read_source(source: Input, job: Job) -> Reading:
+    if job.changes:
+        job = job._replace(options=job.changes.text_options(job.options, source.head))
     options = job.options
     name = options.format or binary_format(source)
     subject: Input | Text = source
@@ -122,6 +126,8 @@ def read_source(source: Input, job: Job) -> Reading:
     reading: Reading = reader_of(name).read(subject, job)
     if isinstance(subject, Text) and subject.encoding != "utf-8":
         reading.details["encoding"] = subject.encoding
+    if job.changes and name in ("edges", "adjacency") and reading.details.get("header") != "yes":
+        reading.warnings += job.changes.preamble_warnings(source.name, options)
     if source.compression:
         reading.details["compression"] = source.compression
     return reading

@@ -85,6 +85,7 @@ def read(text: Text, job: Job) -> Reading:
         reading.warnings.append(f"{text.source.name}: {', '.join(title)} was passed over as a title")
     elif title:
         reading.details["title"] = ", ".join(title)
+    options = layout.ends.with_values(options)
     kept = kept_columns(options, names, layout.ends.width + len(constants), text.source.name) if body else ()
     if kept:
         others = ([cell for i, cell in enumerate(row.cells) if i not in layout.ends.columns] for row in body)

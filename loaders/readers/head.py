@@ -92,6 +92,8 @@ class Head:
             return False
         if wanted and not all(map(str.isdigit, wanted)):
             return requested_pair(wanted, names) is not None
+        if self._job.changes and self._job.changes.names_ends(row.cells):
+            return True
         return named_pair(row.cells) is not None or (
             named_pair(names) is not None and not named_pair(names[row.width :])
         )
@@ -105,7 +107,8 @@ class Head:
     def _is_arc_after_all(self, row: Row) -> bool:
         """For a row such as "node1 node2" or "start end": whether other rows have ids like those."""
         pair = named_pair(row.cells)
-        if pair is None or self.options.header or self.options.columns:
+        is_known = self._job.changes and self._job.changes.names_ends(row.cells)
+        if pair is None or is_known or self.options.header or self.options.columns:
             return False
         others = [other for other in self.rows if other.cells != row.cells]
         if not is_plain_pair(row.cells):
@@ -185,6 +188,9 @@ class Head:
 
     def _is_header(self, first: Row, rest: list[Row]) -> bool:
         """For a first row that has none of the usual names."""
+        changes = self._job.changes
+        if changes and (is_header := changes.is_header(first.cells)) is not None:
+            return is_header
         if self.first_part and first.width >= self.first_part.fewest:
             if tuple(first.cells) == self.first_part.header:
                 return True
@@ -227,7 +233,8 @@ class Head:
                     {"--header": "it names the columns", "--no-header": "it is an arc"},
                     [first.cells, *below],
                 )
-        self.warn(first, "was read as an arc; if it is a header, give --header")
+        if not (changes and changes.layout and changes.layout.has_no_header):
+            self.warn(first, "was read as an arc; if it is a header, give --header")
         return False
 
     def _numbers_the_columns(self, first: Row, rest: list[Row]) -> bool:

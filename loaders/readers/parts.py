@@ -15,9 +15,12 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, flags_of, input_name, lists, western
 from tightgraph.loaders.readers.base import Batch, Job, Reading, Sign
+from tightgraph.loaders.readers.change_format import ChangeFormat
 from tightgraph.loaders.readers.detection import read_file
 from tightgraph.loaders.readers.folders import folder_columns
+from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.readers.keeping import kept_as
+from tightgraph.loaders.readers.recording import layout_of
 from tightgraph.loaders.readers.result import result_warnings
 from tightgraph.loaders.readers.settling import settled
 from tightgraph.loaders.readers.survey import check_alike, rows_of_other_parts, surveyed
@@ -40,6 +43,7 @@ class ReadArcs(NamedTuple):
     understood: dict[str, str]  # for the summary
     id_columns: tuple[str, ...]  # what a header calls the sources and the targets
     lone: list[Batch]  # nodes that are listed without arcs, each as an arc to itself that is not to be kept
+    layout: InputLayout = InputLayout()
 
 
 def check_count(path: Path, nodes: int, options: ReadOptions) -> None:
@@ -125,11 +129,16 @@ def _warn(readings: list[Reading], of_the_whole: list[str]) -> None:
 
 
 def read_parts(
-    parts: list[Path], options: ReadOptions, workshop: Workshop, is_glance: bool = False
+    parts: list[Path],
+    options: ReadOptions,
+    workshop: Workshop,
+    is_glance: bool = False,
+    changes: ChangeFormat | None = None,
 ) -> ReadArcs:
     """It logs the warnings. A glance reads only the start of the first few parts."""
     parts, warnings = surveyed(parts, Job(options, Workshop(workshop.folder, workshop.context)))
     job, files = _job(parts, options, workshop, is_glance), len(parts)
+    job = job._replace(changes=changes, command=changes.command) if changes else job
     parts = parts[: _MOST_GLANCED_PARTS if is_glance else None]
     readings = _read_each(parts, job, workshop)
     first = check_alike(parts, readings)
@@ -179,4 +188,5 @@ def read_parts(
         understood,
         first.id_columns,
         [batch for reading in readings for batch in reading.lone if batch.arcs],
+        layout_of(first, job, [column for column, _ in columns]),
     )

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from tightgraph.loaders.readers.base import Job
+from tightgraph.loaders.readers.change_table import ChangeTable
 from tightgraph.loaders.readers.evidence import Unsure, shapes
 from tightgraph.loaders.readers.evidence.columns import named_pair
 from tightgraph.loaders.readers.evidence.contents import IN_ORDER, NUMBER
@@ -130,13 +131,20 @@ def _ends(head: Head, job: Job, header: Row | None, body: list[Row]) -> Ends | N
     rows = [row.cells for row in body]
     place = text.source.place(header.line if header else body[0].line if body else None)
     table = Sampled(place, names, rows, text.is_all_sampled, job.folders)
-    if job.first_ends and (ends := job.first_ends.in_another_part(table)):
+    if job.first_ends and not job.changes and (ends := job.first_ends.in_another_part(table)):
         return ends
     if table.width <= 2 and not job.folders:  # There is nothing to choose, so the first rows will do.
         table = table._replace(is_whole=len(head.rows) < IN_ORDER)
     else:
         table = table.with_rows(spread_rows(text, head.dialect, body) + job.other_rows * bool(rows))
-    return None if _are_lists(head, table) else _chosen(head, table, body)
+    if not job.changes:
+        return None if _are_lists(head, table) else _chosen(head, table, body)
+    changes = ChangeTable(job.changes, table, job.options, head.written_width(body[0]) if body else 0)
+    if not changes.is_known and _are_lists(head, table):
+        return None
+    ends = changes.ends()
+    head.warnings += changes.warnings
+    return ends
 
 
 def sniff(text: Text, job: Job) -> Sniffed:

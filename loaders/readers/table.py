@@ -20,6 +20,7 @@ from tightgraph.loaders.readers.base import (
     not_declared,
     store_batch,
 )
+from tightgraph.loaders.readers.change_table import ChangeTable
 from tightgraph.loaders.readers.evidence.columns import described, named_pair
 from tightgraph.loaders.readers.evidence.contents import IN_ORDER
 from tightgraph.loaders.readers.evidence.ends import Ends, choose_ends
@@ -113,7 +114,11 @@ class _Table:
         job, names = self._job, tuple(table.columns[:width]) if self._has_names else None
         rows, is_whole, self._uuids = sampled_rows(table, width, is_brief=job.first_ends is not None)
         sampled = Sampled(self._name, names, rows, is_whole, job.folders)
-        if not (ends := job.first_ends and job.first_ends.in_another_part(sampled)):
+        ends: Ends | None
+        if job.changes:
+            changes = ChangeTable(job.changes, sampled, job.options)
+            ends, self.reading.warnings = changes.ends(), changes.warnings
+        elif not (ends := job.first_ends and job.first_ends.in_another_part(sampled)):
             if not job.options.columns and not (names and named_pair(names)):
                 own = [
                     i for i, name in enumerate(table.columns[:width]) if not name.startswith("__index_level")
@@ -155,7 +160,10 @@ class _Table:
         else:
             selected = [as_id(self._name, table, column) for column in ends.columns]
         kept = kept_columns(
-            self._job.options, table.columns * self._has_names, len(table.columns), self._name
+            ends.with_values(self._job.options),
+            table.columns * self._has_names,
+            len(table.columns),
+            self._name,
         )
         # Hive's folders have no types, and an array without names has only one for all its columns.
         own = len(table.columns) - len(self._constants) if self._has_names else 0

@@ -22,9 +22,13 @@ _LOW = 0xFFFFFFFF
 _AHEAD = 16
 _SHORT_TIE = 128  # which insertion sorts
 
+# The rule "log" merges rows of a change log. Its cell holds these two flags, plus INSERT for each row that
+# was inserted after the last one that deletes.
+DELETES, STARTS_WITH_DELETE, INSERT = 1, 2, 4
+
 
 class Rule(NamedTuple):
-    """What a repeated arc keeps of a value. `merge` is as loaders.stored.attached records it."""
+    """What a repeated arc keeps of a value. `merge` is "log", or as loaders.stored.attached records it."""
 
     name: str
     merge: str = "max"
@@ -154,10 +158,29 @@ def _find_latest(starts: I64, cells: I64, is_float: bool, chosen: I64) -> None:
         chosen[arc] = best
 
 
+def _merged_log(
+    starts: np.ndarray, cells: Sequence[np.ndarray], rules: Sequence[Rule], i: int
+) -> tuple[np.ndarray, ...]:
+    """Merge each stretch from its last delete on, by column i. The result can be merged again."""
+    log, rows, firsts, lengths = cells[i], np.arange(starts[-1]), starts[:-1], np.diff(starts)
+    deleted = np.maximum.reduceat(np.where(log & DELETES, rows, -1), firsts)
+    is_kept = (rows >= deleted.repeat(lengths)) & (log >= INSERT)
+    is_kept[starts[1:] - 1] = True  # An arc that ends deleted needs a row too.
+    inserts = np.add.reduceat(np.where(is_kept, log & -INSERT, 0), firsts)
+    others = merged_cells(
+        np.append(0, is_kept.cumsum()[starts[1:] - 1]),
+        [column[is_kept] for column in (*cells[:i], *cells[i + 1 :])],
+        [*rules[:i], *rules[i + 1 :]],
+    )
+    return *others[:i], inserts | DELETES * (deleted >= 0) | log[firsts] & STARTS_WITH_DELETE, *others[i:]
+
+
 def merged_cells(
     starts: np.ndarray, cells: Sequence[np.ndarray], rules: Sequence[Rule]
 ) -> tuple[np.ndarray, ...]:
     """One row for each stretch of rows; `starts` ends with the end of the last."""
+    for i in (i for i, rule in enumerate(rules) if rule.merge == "log"):
+        return _merged_log(starts, cells, rules, i)
     latest, merged = np.empty(len(starts) - 1, np.int64), []
     for column, rule in zip(cells, rules, strict=True):
         if rule.merge == "latest":

@@ -21,6 +21,7 @@ from tightgraph.loaders.dictionary import NodeDictionary, open_dictionary
 from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.container import Container, temporary_container, write_container
 from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.stored.attached import ScoreRecord, ValueRecord, open_scores, open_values
 from tightgraph.loaders.stored.attaching import (
     ScoreContents,
@@ -38,7 +39,7 @@ class _Targets(BaseModel):
 
 
 class _Metadata(BaseModel):
-    """The keys that have defaults came with version 2, and are left out where they are not used."""
+    """The keys that have defaults are left out where they are not used. All but `input` need version 2."""
 
     nodes: int = Field(ge=0, le=MAX_NODES)
     arcs: int = Field(ge=0, lt=2**62)
@@ -50,6 +51,7 @@ class _Metadata(BaseModel):
     targets: _Targets | None = None
     values: list[ValueRecord] = []
     scores: list[ScoreRecord] = []
+    input: InputLayout | None = None
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Contents:
     permutation: Arrays = field(default_factory=Arrays)
     values: ValueContents | None = None
     scores: Sequence[ScoreContents] = ()
+    layout: InputLayout | None = None
 
 
 def write_tg(
@@ -86,6 +89,7 @@ def write_tg(
         first_id=ids.first_id,
         symmetric=contents.reverse == "symmetric",
         targets=_Targets(nodes=targets.nodes, first_id=targets.first_id) if targets else None,
+        input=contents.layout,
     )
 
     def lists() -> Pieces:
@@ -170,6 +174,12 @@ def graph_in(container: Container, name: str) -> Graph:
     graph.node_scores = open_scores(stored.scores, arrays, stored.nodes)
     graph.reopen = partial(open_tg, container.file.path.absolute())
     return graph
+
+
+def layout_in(graph: Graph) -> InputLayout | None:
+    """Return how the graph's input was read, if its file records that."""
+    stored = graph.storage.containers[0].metadata.get("input")
+    return None if stored is None else InputLayout.model_validate(stored)
 
 
 def open_tg(path: Path) -> Graph:

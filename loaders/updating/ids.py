@@ -27,7 +27,6 @@ _STEP = 1 << 17
 class Grown(NamedTuple):
     dictionary: NodeDictionary
     places: np.ndarray  # for each new node, in order, how many old ones come before it
-    indexes: np.ndarray  # in `dictionary`, of each node of the dictionary that was added
 
 
 def _ids_at(dictionary: NodeDictionary, indexes: np.ndarray) -> np.ndarray | Names:
@@ -80,26 +79,29 @@ def _merged_ids(
             advance(int(size))
 
 
-def _names_in(dictionary: NodeDictionary, indexes: range | np.ndarray) -> Iterator[Names]:
+def names_in(dictionary: NodeDictionary, indexes: range | np.ndarray) -> Iterator[Names]:
     for start in range(0, len(indexes), _STEP):
         yield as_names(dictionary.ids_of(np.array(indexes[start : start + _STEP])))
 
 
-def grown(path: Path, old: NodeDictionary, added: NodeDictionary, workshop: Workshop) -> Grown:
-    """New ids go where a build would put them, or at the end if a file of names gave the order."""
-    indexes = indexes_in(old, added, workshop)
-    fresh = np.flatnonzero(indexes == UNKNOWN)
+def grown(
+    path: Path, old: NodeDictionary, added: NodeDictionary, fresh: np.ndarray, workshop: Workshop
+) -> Grown:
+    """Give `old` the nodes of `added` that have the indexes `fresh`.
+
+    New ids go where a build would put them, or at the end if a file of names gave the order.
+    """
     nodes, places = old.nodes + len(fresh), np.full(len(fresh), old.nodes)
     check_node_count(nodes)
     contained = partial(temporary_container, folder=workshop.folder)
     if not len(fresh):
         dictionary = old
-    elif not old.nodes:  # An empty graph takes ids of either kind.
+    elif nodes == len(fresh) == added.nodes:  # An empty graph takes ids of either kind.
         dictionary = added
     elif isinstance(old, FrontCoded) and not old.is_sorted:
-        names = chain(_names_in(old, range(old.nodes)), _names_in(added, fresh))
+        names = chain(names_in(old, range(old.nodes)), names_in(added, fresh))
         dictionary = dictionary_in(contained(encode_ordered(names, path, nodes, workshop)))
-    elif isinstance(old, FrontCoded):
+    elif added.node_type == "string":
         pieces = encode_names(map(as_names, _merged_ids(old, added, fresh, places)), workshop.context)
         dictionary = FrontCoded(nodes, contained(pieces).arrays)
     else:
@@ -108,6 +110,4 @@ def grown(path: Path, old: NodeDictionary, added: NodeDictionary, workshop: Work
             ids.append(np.asarray(piece))
         first_id, pieces = encode_integer_ids(ids)
         dictionary = open_dictionary(nodes, first_id, contained(pieces).arrays)
-    indexes += places.searchsorted(indexes, "right")
-    indexes[fresh] = places + np.arange(len(fresh))
-    return Grown(dictionary, places, indexes)
+    return Grown(dictionary, places)

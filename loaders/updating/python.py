@@ -1,33 +1,65 @@
 """`tightgraph.update`: the command `update` as a function."""
 
 import logging
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
+from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.building.python import AnyPath, Inputs, UpdateOptions, checked, warn_of_unread
 from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.opening import open_stored
 from tightgraph.loaders.updating import update as updating
+from tightgraph.loaders.updating.reading import ChangeOptions
 
 _log = logging.getLogger("tightgraph")
 
 
+def _is_two_arrays(given: Any) -> bool:
+    return isinstance(given, tuple) and not isinstance(given[0], str | os.PathLike)
+
+
+class Options(UpdateOptions, total=False):
+    names: AnyPath
+
+
 def update(
-    old: AnyPath, output: AnyPath, *, add: Any = None, remove: Any = None, **options: Unpack[UpdateOptions]
+    old: AnyPath,
+    output: AnyPath,
+    *,
+    add: Any = None,
+    remove: Any = None,
+    op: str | int | Literal[False] | None = None,
+    by: Literal["id", "index"] | None = None,
+    **options: Unpack[Options],
 ) -> Graph:
     """Write the graph in the file `old`, less the arcs of `remove` and plus those of `add`, and open it.
 
-    Both take whatever `build` does. `output` may be `old`, and a graph that is open stays as it was.
+    `add` and `remove` take whatever `build` does. A file or a table is read as the build read its input,
+    and a tuple is always (sources, targets). `output` may be `old`, and a graph that is open stays as it was.
+
+    `op` is the column of `add`, by name or by number from 1, that says which rows insert and which delete.
+    False says that there is none, in a table that looks like such a log. `by` says whether the changes have
+    the nodes' ids, or their numbers in a file of names. The other options are the command's flags.
+
+    If the changes do not fit the graph, it raises `GraphError` and writes nothing.
+
+        graph = tightgraph.update("follows.tg", "follows.tg", add="log.csv", op="op")
     """
-    flags, output = checked(options, "update", UpdateOptions), Path(output)
+    flags, output = checked(options, "update", Options), Path(output)
+    if op is True or by not in (None, "id", "index"):
+        raise GraphError('op is a column or False, and by is "id" or "index"')
     with ExitStack() as stack:
         inputs = Inputs(output, flags.memory, stack)
         added = [] if add is None else inputs.paths(add, "the table to add")
         removed = [] if remove is None else inputs.paths(remove, "the table to remove")
         flags = replace(flags, scores=inputs.score_files(options.get("scores")))
-        done = updating.update(Path(old), added, removed, output, flags)
+        pairs = [paths[0] for given, paths in ((add, added), (remove, removed)) if _is_two_arrays(given)]
+        column = op if op is None or op is False else str(op)
+        changes = ChangeOptions(column, by, options.get("quotes", False), pairs)
+        done = updating.update(Path(old), added, removed, output, flags, changes)
     warn_of_unread(done.understood)
     if done.unmatched:
         _log.warning("%s of the removals matched no arc", f"{done.unmatched:,}")

@@ -25,8 +25,9 @@ from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents,
 from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.stored.opening import blaming, open_stored
 from tightgraph.loaders.stored.tg import Contents, open_tg, write_tg
-from tightgraph.loaders.updating.changes import Additions, additions, removals
+from tightgraph.loaders.updating.changes import Additions, read_changes
 from tightgraph.loaders.updating.merging import Changes, Merger, Renumbering
+from tightgraph.loaders.updating.reading import ChangeOptions, ChangeReader
 from tightgraph.loaders.updating.widening import Conversion
 
 _BYTES_A_POSITION = 40  # for a graph with an ordering: both permutations, and the forms they might take
@@ -42,7 +43,9 @@ class Updated:
     unmatched: int  # removals that found no arc
     new_nodes: int
     info: dict[str, Any]  # of the new graph
-    understood: dict[str, str]  # of the added arcs' input: its format, header, columns and so on
+    understood: dict[
+        str, str
+    ]  # of the added arcs' input, or else the removed: its format, header, columns and so on
 
 
 def _reversed(changes: Changes, kept: Sequence[Kept], workshop: Workshop) -> Changes:
@@ -101,6 +104,7 @@ def _merged(
         values=values
         and ValueContents(added.kept, forward.columns(), backward.columns() if backward else None),
         scores=[_spread_score(score, renumbering) for score in outdated(old.scores)],
+        layout=added.layout,
     )
     if graph.storage.bits.get("permutation"):
         return _in_stored_order(graph, contents, added.places, changes, workshop)
@@ -133,10 +137,15 @@ def _in_stored_order(
 
 
 def update(
-    path: Path, add: Sequence[Path], remove: Sequence[Path], output: Path, options: BuildOptions
+    path: Path,
+    add: Sequence[Path],
+    remove: Sequence[Path],
+    output: Path,
+    options: BuildOptions,
+    change_options: ChangeOptions | None = None,
 ) -> Updated:
     """Of `options`, those count that say how to read, the scores and `memory`. `output` may be `path`."""
-    if not (add or remove or options.scores or options.score):
+    if not (add or remove or options.scores or options.score or options.names):
         raise GraphError("there is nothing to do; give --add, --remove, --score or --scores")
     if [*add, *remove].count(Path("-")) > 1:
         raise GraphError("standard input can be read only once")
@@ -151,8 +160,8 @@ def update(
     codec = find_codec(graph.storage.codec)
     with workshop_for(output.parent, options.memory) as workshop, blaming(path):
         old = contents_of(graph)
-        added = additions(path, add, old, options.reading, workshop)
-        removed, listed = removals(remove, old, added.dictionary, options.reading, workshop)
+        reader = ChangeReader(path, old, options.reading, change_options or ChangeOptions(), workshop)
+        added, removed, listed = read_changes(reader, graph.forward, add, remove)
         contents, merger = _merged(graph, old, added, Changes(added.arcs, removed), workshop)
         contents, of_scores = with_scores(
             contents, options.keeping, options.reading, workshop, added.id_columns

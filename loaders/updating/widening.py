@@ -1,5 +1,6 @@
 """One type for a value's old and new cells, as a build from scratch would find: 2 and 2.5 are floats."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,12 +11,38 @@ from tightgraph.loaders.readers.values import (
     FAMILIES,
     MICROSECONDS_A_DAY,
     MOST_LABELS,
+    NULL_WORDS,
     StoredCells,
     ValueColumn,
     check_exact_as_floats,
     too_many_labels,
 )
 from tightgraph.loaders.stored.attaching import Kept
+
+_log = logging.getLogger("tightgraph")
+
+
+def without_null_words(old: Kept, new: ValueColumn, pieces: Sequence[StoredCells]) -> Sequence[StoredCells]:
+    """Take cells that are all NA or the like for nulls, if the graph shows that they are no labels."""
+    are_nulls = new.kind == "label" and all(label.casefold() in NULL_WORDS for label in new.labels)
+    if are_nulls and old.record.kind != "label" and old.record.low is not None:
+        return [piece._replace(place=None, codes=None) for piece in pieces]
+    return pieces
+
+
+def unrounded(kept: Kept) -> Kept:
+    """Stop rounding a value whose rule needs it exact. Small additions to a rounded sum would be lost."""
+    record = kept.record
+    if not (record.precision and record.kind == "float" and record.merge in ("sum", "latest")):
+        return kept
+    _log.warning(
+        "%s %s, so it is stored exactly from now on, in spite of --precision. The old arcs keep their "
+        "error of up to %.6g; build the graph again without --precision to be rid of it",
+        record.name,
+        "is summed" if record.merge == "sum" else "picks the latest row",
+        record.error,
+    )
+    return kept._replace(record=record.model_copy(update={"precision": None}))
 
 
 def widened(old: Kept, new: ValueColumn, pieces: Sequence[StoredCells]) -> Kept:
@@ -52,7 +79,7 @@ def _places_of(labels: Sequence[str], among: Sequence[str]) -> np.ndarray:
 
 
 def new_cells(pieces: Sequence[StoredCells], read: ValueColumn, wanted: ValueType) -> list[StoredCells]:
-    places = _places_of(read.labels, wanted.labels)
+    places = _places_of(read.labels if any(piece.place for piece in pieces) else (), wanted.labels)
     return [
         piece._replace(kind=wanted.kind, codes=None if piece.codes is None else places[piece.codes])
         for piece in pieces
@@ -64,7 +91,8 @@ class Conversion:
 
     def __init__(self, old: ValueType, new: ValueType) -> None:
         self._old, self._new, self._is_needed = old, new, old != new
-        self._places = _places_of(old.labels, new.labels) if old.kind == new.kind else ()
+        # A value that has only nulls left may have lost its labels.
+        self._places = _places_of(old.labels, new.labels) if {*old.labels} <= {*new.labels} else ()
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         if not self._is_needed:

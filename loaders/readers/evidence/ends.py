@@ -1,5 +1,6 @@
 """Choosing the two columns that hold the ends of the arcs."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from tightgraph.codec.common.errors import GraphError
@@ -28,6 +29,10 @@ class Ends(NamedTuple):
     is_named: bool = False  # by the header or by --columns
     has_unique_sources: bool = False
     is_weighed: bool = False  # whether there were rows to go by
+    values: tuple[tuple[str, str], ...] | None = None  # in place of --value, in a file of changes
+
+    def with_values(self, options: ReadOptions) -> ReadOptions:
+        return options if self.values is None else replace(options, values=self.values)
 
     def seen_in(self, sources: Contents, targets: Contents) -> "Ends":
         kinds = (sources.kind, targets.kind) if len(sources.cells) >= 3 else None

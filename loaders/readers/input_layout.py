@@ -1,0 +1,31 @@
+"""What a `.tg` file records of how its input was read, so that an update reads changes in the same way."""
+
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict, NonNegativeInt
+
+
+class InputColumn(NamedTuple):
+    number: NonNegativeInt  # from 0
+    name: str  # empty if no header names it
+
+
+class InputLayout(BaseModel):
+    """docs/internals/format.md describes the fields. Those that have their defaults are not written."""
+
+    model_config = ConfigDict(frozen=True)
+
+    width: NonNegativeInt = 0
+    ends: tuple[InputColumn, InputColumn] | None = None
+    values: dict[str, InputColumn] = {}
+    separators: tuple[str | None, str | None] = (None, None)
+    types: dict[str, str] = {}
+    is_adjacency: bool = False
+    has_preamble: bool = False
+    has_no_header: bool = False
+    delimiter: str | None = None
+    encoding: str | None = None
+    comments: bool | None = None
+    quotes: bool = True
+    numbers: tuple[int, int] | None = None
+    is_relabelled: bool = False
