@@ -12,6 +12,7 @@ import scipy.sparse
 from tests.support.graphs import store
 from tests.support.processes import COMMAND, environment, refusal, tightgraph
 from tests.support.reading import read_arcs
+from tests.support.rows import stored_rows
 from tests.support.served import NAMES, ROWS
 from tightgraph import GraphError, open_graph
 from tightgraph import build as build_in_python
@@ -134,3 +135,11 @@ def test_a_csv_file_has_commas(tmp_path):
         assert list(csv.reader(file)) == rows
     export_scores(graph, tmp_path / "scores.csv", "edges")
     assert (tmp_path / "scores.csv").read_text() == 'node,indegree\n"a,b",1\nc,1\n'
+
+
+def test_labels_that_look_like_nulls_come_back(tmp_path):
+    labels = ["\\N", "\\n", "|N", "NA", None, "x", "y"]
+    table = pyarrow.table({"source": range(7), "target": range(1, 8), "rel": labels})
+    build_in_python(table, tmp_path / "g.tg", values="rel")
+    build_in_python(exported(tmp_path / "g.tg", "out.csv"), tmp_path / "back.tg", values="rel")
+    assert [row["rel"] for row in stored_rows(tmp_path / "back.tg").values()] == labels

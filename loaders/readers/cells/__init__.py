@@ -16,7 +16,7 @@ from tightgraph.loaders.readers.cells.notations import converted, number_reading
 from tightgraph.loaders.readers.column_types import type_flag
 from tightgraph.loaders.readers.resemblance import are_mostly, is_like_number, is_like_time, type_for
 from tightgraph.loaders.readers.text_input import NotUtf8, first_unreadable, not_utf8, shown
-from tightgraph.loaders.readers.tokens import ZERO, Fields
+from tightgraph.loaders.readers.tokens import QUOTE, ZERO, Fields
 from tightgraph.loaders.readers.values import (
     LONGEST_PLACEHOLDER,
     NULL_WORDS,
@@ -48,7 +48,7 @@ def _packed(words: frozenset[str]) -> np.ndarray:
     return np.array([int.from_bytes(bytes(byte | 0x20 for byte in word.encode())) for word in words])
 
 
-_NULL_WORDS, _NULL_LABELS = _packed(NULL_WORDS), _packed(frozenset({"\\N"}))
+_NULL_WORDS = _packed(NULL_WORDS)
 
 
 @kernel
@@ -88,8 +88,15 @@ def _labels(fields: Fields, nulls: np.ndarray, name: str, place: Place) -> Cells
     return Cells("label", codes, nulls, tuple(map(sys.intern, texts.to_numpy().tolist())))
 
 
-def label_cells(fields: Fields, name: str, place: Place) -> Cells:
-    return _labels(fields, _nulls(fields, _NULL_LABELS), name, place)
+def label_cells(fields: Fields, name: str, place: Place, are_strings: bool) -> Cells:
+    """An empty field is a null. So is \\N, unless quotes or the input's own types make it a string."""
+    text, starts, stops = fields
+    nulls = starts == stops
+    if not are_strings:
+        pairs = np.flatnonzero(stops - starts == 2)
+        before, first, second = (text[starts[pairs] + np.int64(i)] for i in (-1, 0, 1))
+        nulls[pairs] = (before != QUOTE) & (first == ord("\\")) & (second == ord("N"))
+    return _labels(fields, nulls, name, place)
 
 
 def _booleans(fields: Fields, nulls: np.ndarray) -> Cells:
@@ -158,7 +165,7 @@ def parse_cells(fields: Fields, value: Kept, place: Place, are_strings: bool = F
     nulls[placeholders] = True
     kind = declared.kind if declared else _guessed_kind(fields, nulls)
     if kind == "label" or (kind == "float" and are_strings and not declared):
-        return label_cells(fields, name, place)
+        return label_cells(fields, name, place, are_strings)
     if kind == "boolean":
         readings = [_booleans(fields, nulls)]
     else:
@@ -166,7 +173,7 @@ def parse_cells(fields: Fields, value: Kept, place: Place, are_strings: bool = F
         readings = read(fields, nulls, declared)
     whole = [cells for cells in readings if len(cells.numbers) == len(nulls)]
     if not whole and are_strings and not declared:
-        return label_cells(fields, name, place)
+        return label_cells(fields, name, place, are_strings)
     if not whole:
         wrong = max(len(cells.numbers) for cells in readings)
         raise _misfit(place(wrong), fields.string(wrong), value, kind)
