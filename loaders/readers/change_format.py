@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class ChangeFormat(NamedTuple):
 
     layout: InputLayout | None  # None if the graph does not record one
     op: str | bool | None  # the column of --op, or False for --no-op
+    given: Collection[str]  # the values whose columns --value names, in place of the layout
     command: str  # for messages
 
     def text_options(self, options: ReadOptions, head: bytes) -> ReadOptions:
@@ -52,7 +53,7 @@ class ChangeFormat(NamedTuple):
         if not (layout := self.layout):
             return options
         encoding = options.encoding or (None if _is_utf8(head) else layout.encoding)
-        options = replace(options, encoding=encoding)
+        options = replace(options, encoding=encoding, ragged=options.ragged or layout.ragged)
         mark = re.escape(layout.delimiter or "").replace("\\ ", "[ \t]").encode()
         lines = list(filter(bytes.strip, head.splitlines()))
         if not all(re.search(mark, line) for line in lines[-4:-1] or lines):  # The last may be cut short.

@@ -38,11 +38,11 @@ class ChangeTable:
         self._names = [*(table.names or [""] * table.width), *table.folders]
         self._op = self._find_op(changes.op) if isinstance(changes.op, str) else None
         used = {column.number for column in (*(layout.ends or ()), *layout.values.values())}
-        widths = range(table.width, max(table.width, 0 if table.names else written_width) + 1)
+        width = max(table.width, written_width)
         # The build's input may have had the column of --op too. If it had not, the others count without it.
-        had_op = layout.width in widths and self._op not in used
-        self._positions = [i for i in range(widths[-1]) if had_op or i != self._op]
-        self._is_as_wide = layout.width + widths[-1] - len(self._positions) in widths
+        had_op = layout.width == width and self._op not in used
+        self._positions = [i for i in range(width) if had_op or i != self._op]
+        self._is_as_wide = layout.width == len(self._positions)
         self._others = [i for i in range(table.width) if i != self._op]
         self.warnings: list[str] = []
 
@@ -73,9 +73,10 @@ class ChangeTable:
         """A column that the graph takes its ends or values from may hold any words."""
         table, layout, options = self._table, self._layout, self._options
         used = {*map(self._find, layout.values.values())}
-        used |= {
-            find_column(wanted, self._names) for name, wanted in options.values if name not in layout.values
-        }
+        own = (
+            one for name, one in options.values if name in self._changes.given or name not in layout.values
+        )
+        used |= {find_column(wanted, self._names) for wanted in own}
         if options.columns:
             used |= {*(requested_pair(options.columns, self._names) or ())}
         elif table.names:
@@ -119,9 +120,8 @@ class ChangeTable:
     def _without_layout(self) -> Pair:
         pair, table, values = self._guessed(), self._table, self._options.values
         if table.names:
-            is_plain = plain_pair(self._names) == pair and not any(
-                column.isdigit() for name, column in values if name != OP_VALUE
-            )
+            recorded = (column for name, column in values if name not in (OP_VALUE, *self._changes.given))
+            is_plain = plain_pair(self._names) == pair and not any(map(str.isdigit, recorded))
         else:
             is_plain = [*pair] == self._others[:2] and table.width <= 2 + len(values)
         if is_plain or self._changes.layout:
@@ -137,11 +137,12 @@ class ChangeTable:
         is_usual = was_named == (0, 1) or (not any(names) and (ends[0].number, ends[1].number) == (0, 1))
         named = (named_pair if is_usual else plain_pair)(self._names)
         agrees = named and all(one in (None, own) for one, own in zip(found, named, strict=True))
-        if named and agrees and None in found and not is_reversed:
-            return named
         built = "the graph was built from column " + " to ".join(
             f"{number + 1} ({shown(name)})" if name else str(number + 1) for number, name in ends
         )
+        if named and agrees and None in found and not is_reversed:
+            is_moved = not any(names) and None not in (source, target) and named != (source, target)
+            return self._doubted(named, f"{built}, and this header names others") if is_moved else named
         if source is not None and target is not None and source != target:
             if table.names and not any(names):
                 return self._doubted((source, target), f"{built} of an input without a header")
@@ -150,7 +151,7 @@ class ChangeTable:
             return source, target
         if not table.names and len(self._others) == 2 and is_in_order:
             return self._others[0], self._others[1]
-        has = f"the columns {listed(self._names)}" if table.names else f"{table.width} without a header"
+        has = f"the columns {listed(self._names)}" if table.names else f"{table.width} and no header"
         problem = f"{built} of {self._layout.width}, and this file has {has}"
         if is_usual if table.names else (ends[0].number, ends[1].number) == (0, 1):
             return self._doubted(self._guessed(), problem)
@@ -170,11 +171,13 @@ class ChangeTable:
 
     def _value_column(self, name: str, wanted: str, pair: Pair) -> str:
         """Return what --value would have to say of a value in this file."""
+        if name in (OP_VALUE, *self._changes.given):
+            return wanted
         if built := self._layout.values.get(name):
             if (found := self._find_value(name, built, pair)) is not None:
                 return str(found + 1)
             wanted = built.name or wanted
-        elif name == OP_VALUE or not (wanted.isdigit() and find_column(wanted, ()) in (*pair, self._op)):
+        elif not (wanted.isdigit() and find_column(wanted, ()) in (*pair, self._op)):
             return wanted
         has = f"has the columns {listed(self._names)}" if self._table.names else "has no header"
         raise GraphError(

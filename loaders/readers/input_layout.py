@@ -27,5 +27,6 @@ class InputLayout(BaseModel):
     encoding: str | None = None
     comments: bool | None = None
     quotes: bool = True
+    ragged: bool = False
     numbers: tuple[int, int] | None = None
     is_relabelled: bool = False

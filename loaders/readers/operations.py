@@ -7,9 +7,9 @@ Operation = Literal["insert", "delete", "replace"]
 
 # The letters c, r, u and d are Debezium's, and the images are those of Delta's change data feed.
 OPERATIONS: dict[str, Operation] = {
-    **dict.fromkeys(("insert", "i", "+", "c", "r", "update_postimage"), "insert"),
+    **dict.fromkeys(("insert", "i", "+", "c", "r"), "insert"),
     **dict.fromkeys(("delete", "d", "-", "update_preimage"), "delete"),
-    **dict.fromkeys(("update", "u"), "replace"),
+    **dict.fromkeys(("update", "u", "update_postimage"), "replace"),
 }
 OP_VALUE = "--op"  # The column is read as one more value, under a name that no value can have.
 _MOST_WORDS = 8

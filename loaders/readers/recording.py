@@ -26,6 +26,7 @@ def layout_of(first: Reading, job: Job, values: Sequence[ValueColumn]) -> InputL
         delimiter=dialect.written if dialect else options.delimiter,
         encoding=options.encoding,
         comments=options.comments,
+        ragged=options.ragged,
         quotes=options.quotes and not dialect,
     )
     if ends is None:
@@ -37,7 +38,7 @@ def layout_of(first: Reading, job: Job, values: Sequence[ValueColumn]) -> InputL
 
     numbers = {name: find_column(wanted, names) for name, wanted in options.values}
     table = {
-        "width": ends.width,
+        "width": ends.width if job.folders else max(ends.width, ends.written_width),
         "ends": tuple(map(column, ends.columns)),
         "values": {name: column(i) for name, i in numbers.items() if i is not None},
         "separators": ends.separators,

@@ -137,9 +137,10 @@ def _ends(head: Head, job: Job, header: Row | None, body: list[Row]) -> Ends | N
         table = table._replace(is_whole=len(head.rows) < IN_ORDER)
     else:
         table = table.with_rows(spread_rows(text, head.dialect, body) + job.other_rows * bool(rows))
+    width = head.written_width(body[0]) if body and not names else 0
     if not job.changes:
-        return None if _are_lists(head, table) else _chosen(head, table, body)
-    changes = ChangeTable(job.changes, table, job.options, head.written_width(body[0]) if body else 0)
+        return None if _are_lists(head, table) else _chosen(head, table, body)._replace(written_width=width)
+    changes = ChangeTable(job.changes, table, job.options, width)
     if not changes.is_known and _are_lists(head, table):
         return None
     ends = changes.ends()

@@ -139,5 +139,6 @@ def read_changes(
 
     removed = sort_rows(nodes + 1, with_those_of(log), workshop) if log else removed
     understood = read.arcs.understood or gone.arcs.understood
-    added = Additions(arcs, repeats, dictionary, places, kept, layout, understood, read.arcs.id_columns)
-    return added, removed, listed
+    built = [end.name for end in layout.ends or () if end.name] if layout else []
+    id_columns = built if len(built) == 2 else read.arcs.id_columns
+    return Additions(arcs, repeats, dictionary, places, kept, layout, understood, id_columns), removed, listed

@@ -4,6 +4,7 @@ The rows go through the usual sort, which keeps an arc's rows in order. Its rule
 arc's last delete, and merges the rest by the values' own rules.
 """
 
+import logging
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -23,6 +24,8 @@ from tightgraph.loaders.updating.reading import ReadChanges
 
 _CELLS = {"insert": INSERT, "delete": DELETES | STARTS_WITH_DELETE, "replace": DELETES | INSERT}
 
+_log = logging.getLogger("tightgraph")
+
 
 def _as_cells(piece: StoredCells, labels: Sequence[str]) -> StoredCells:
     """Turn the words of a batch into the cells that the rule "log" merges."""
@@ -38,6 +41,24 @@ def _as_cells(piece: StoredCells, labels: Sequence[str]) -> StoredCells:
     return piece._replace(codes=np.array([_CELLS[OPERATIONS[word.casefold()]] for word in words]))
 
 
+def _check_images(pieces: Sequence[StoredCells], labels: Sequence[str]) -> None:
+    """Warn if a row's new image comes before its old one, which then deletes it. Sorting by the word does so."""
+    signs = np.array(
+        [{"update_preimage": 1, "update_postimage": -1}.get(one.casefold(), 0) for one in labels]
+    )
+    waiting = 0
+    for piece in pieces if {1, -1} <= {*signs.tolist()} else ():
+        balance = waiting + signs[piece.read().numbers].cumsum()
+        if balance.min() < 0:
+            _log.warning(
+                "%s or below: an update_postimage comes before its update_preimage, and --op applies rows in "
+                "their order. Sort the log by its commits, with each preimage first",
+                piece.place,
+            )
+            return
+        waiting = balance[-1]
+
+
 class Log:
     """The net effect of a log on each arc, between the log's own indexes.
 
@@ -48,6 +69,7 @@ class Log:
         self, read: ReadChanges, batches: Sequence[Batch], rules: Sequence[Rule], workshop: Workshop
     ) -> None:
         self._column, labels = len(read.arcs.values) - 1, read.arcs.values[-1].labels
+        _check_images([batch.values[-1] for batch in batches], labels)
         batches = [
             batch._replace(values=(*batch.values[:-1], _as_cells(batch.values[-1], labels)))
             for batch in batches

@@ -93,19 +93,15 @@ class ChangeReader:
         return replace(options, values=(*(columns | dict(options.values)).items(),), types=(*types.items(),))
 
     def _format(self, flag: str, inputs: Sequence[Path]) -> ChangeFormat:
-        layout, given = self.layout, dict(self._options.values)
-        if layout:
-            known: dict[str, object] = {
-                "values": {name: column for name, column in layout.values.items() if name not in given},
-                "quotes": layout.quotes or self._own.is_quoted,
-            }
-            layout = layout.model_copy(
-                update=known | ({"ends": None} if inputs[0] in self._own.pairs else {})
-            )
+        layout, given = self.layout, [name for name, _ in self._options.values]
+        if layout and self._own.is_quoted:
+            layout = layout.model_copy(update={"quotes": True})
+        if layout and inputs[0] in self._own.pairs:
+            layout = layout.model_copy(update={"ends": None})
         op = self.op if flag == "--add" or self.op is False else None
         words = [str(self.path), *(f"{flag}={path}" for path in inputs), *flags_of(self._options)]
         words += [f"--op={op}"] * isinstance(op, str)
-        return ChangeFormat(layout, op, f"tightgraph update {shlex.join(words)} -o NEW.tg")
+        return ChangeFormat(layout, op, given, f"tightgraph update {shlex.join(words)} -o NEW.tg")
 
     def _arcs(self, flag: str, inputs: Sequence[Path]) -> ReadArcs:
         options = replace(

@@ -14,7 +14,7 @@ from tightgraph.codec.orderings.permutation import encode_permutation, in_index_
 from tightgraph.codec.values.encoder import Stream
 from tightgraph.codec.values.kinds import ValueType
 from tightgraph.loaders.building.build import BuildOptions, check_build, same_file, workshop_for
-from tightgraph.loaders.building.keeping import carried, values_in
+from tightgraph.loaders.building.keeping import carried, check_known, values_in
 from tightgraph.loaders.building.loading import contents_of
 from tightgraph.loaders.building.reorder import rearranged
 from tightgraph.loaders.building.scoring import outdated, with_scores
@@ -160,6 +160,13 @@ def update(
     codec = find_codec(graph.storage.codec)
     with workshop_for(output.parent, options.memory) as workshop, blaming(path):
         old = contents_of(graph)
+        if not options.scores:
+            check_known(
+                "--type",
+                [name for name, _ in options.types],
+                list(graph.arc_values),
+                "the graph has no values",
+            )
         reader = ChangeReader(path, old, options.reading, change_options or ChangeOptions(), workshop)
         added, removed, listed = read_changes(reader, graph.forward, add, remove)
         contents, merger = _merged(graph, old, added, Changes(added.arcs, removed), workshop)

@@ -29,7 +29,7 @@ WORDS = [
     {"insert": "I", "delete": "D", "replace": "U"},
     {"insert": "c", "delete": "d", "replace": "u"},
     {"insert": "+", "delete": "-"},
-    {"insert": "update_postimage", "delete": "update_preimage"},
+    {"insert": "insert", "delete": "update_preimage", "replace": "update_postimage"},
 ]
 FORMS = ["csv", "tsv", "headerless", "headerless", "parquet", "jsonl", "memory"]
 
@@ -106,14 +106,14 @@ class Chain:
                 columns = list(self.columns)
             elif is_named or len(columns) > 2:
                 rng.shuffle(columns)
+        if kind == "log" and form == "headerless" and len(columns) + 1 == len(self.columns):
+            columns = list(self.columns)
         rows, words = self.random_rows(rng.choice([1, 3, 30])), rng.choice(WORDS)
         steps = [rng.choice(list(words)) if kind == "log" else kind for _ in rows]
         if kind == "log":
             columns.insert(op := rng.randrange(len(columns) + 1), "op")
             options["op"] = op + 1 if form == "headerless" else "op"
             rows = [row | {"op": words[step]} for row, step in zip(rows, steps, strict=True)]
-            if form == "headerless" and len(columns) == len(self.columns):
-                return self.update()
         options["remove" if kind == "remove" else "add"] = saved(self.folder / "new", form, columns, rows)
         self.is_plain = "headerless" not in (form, self.form)
         tightgraph.update(self.path, self.path, **options)
@@ -136,7 +136,9 @@ def outcomes(seed, folder, caplog):
             yield "refused"
             continue
         if stored_rows(chain.path) != chain.wanted():
-            assert not chain.is_plain and any("--" in message for message in caplog.messages)
+            assert not chain.is_plain and any(
+                "--columns" in message or "header" in message for message in caplog.messages
+            )
             yield "warned"
             return
         yield "right"

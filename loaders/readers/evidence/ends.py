@@ -29,6 +29,7 @@ class Ends(NamedTuple):
     is_named: bool = False  # by the header or by --columns
     has_unique_sources: bool = False
     is_weighed: bool = False  # whether there were rows to go by
+    written_width: int = 0  # of the first row of a text without a header, with the empty fields at its end
     values: tuple[tuple[str, str], ...] | None = None  # in place of --value, in a file of changes
 
     def with_values(self, options: ReadOptions) -> ReadOptions:
