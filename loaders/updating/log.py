@@ -42,7 +42,7 @@ def _as_cells(piece: StoredCells, labels: Sequence[str]) -> StoredCells:
 
 
 def _check_images(pieces: Sequence[StoredCells], labels: Sequence[str]) -> None:
-    """Warn if a row's new image comes before its old one, which then deletes it. Sorting by the word does so."""
+    """Warn if a row's new image comes before its old one, which then deletes it."""
     signs = np.array(
         [{"update_preimage": 1, "update_postimage": -1}.get(one.casefold(), 0) for one in labels]
     )

@@ -18,6 +18,7 @@ from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.printing import joined_lines, lines, table_lines
 from tightgraph.loaders.disk.files import replacing
 from tightgraph.loaders.readers.evidence.columns import named_pair
+from tightgraph.loaders.readers.evidence.contents import IN_ORDER
 from tightgraph.loaders.writers.tables import Column, Table, as_text
 
 _STEP = 1 << 17  # ids turned to text at a time
@@ -54,11 +55,15 @@ def separator_for(path: Path) -> str:
 def needs_header(ends: list[Column], separator: str) -> bool:
     """Tell whether a build would misread these arcs, the first of a file, without a header above them.
 
-    The first arc may pass for a header, for a node and its list after a colon, or for a row of other fields.
+    The first may pass for a header or seem to have another delimiter, and all may pass for "node: list".
     """
-    first = [end.part(0, 1).to_numpy()[0] for end in ends if isinstance(end, Names) and end.size]
-    marks = r":( |$)|[\x00-\x1f]" + r"|[;|]" * (separator == ",")
-    return named_pair(first) is not None or any(re.search(marks, name) for name in first)
+    sources, targets = (
+        end.part(0, min(end.size, IN_ORDER)).to_numpy().tolist() if isinstance(end, Names) else []
+        for end in ends
+    )
+    first, delimiters = sources[:1] + targets[:1], r"[\x01-\x08\x1c-\x1f]" + r"|[\t;|]" * (separator == ",")
+    are_lists = bool(sources) and all(re.search(":( |$)", name) for name in sources)
+    return are_lists or named_pair(first) is not None or any(re.search(delimiters, name) for name in first)
 
 
 def write_table(table: Table, file: IO[bytes], has_header: bool, separator: str) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.formats.bv import Settings
 from tightgraph.loaders.dictionary import Contiguous, NodeDictionary
+from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.disk.files import replacing
 from tightgraph.loaders.stored.attached import ArcValue
 from tightgraph.loaders.stored.graph import Graph
@@ -77,6 +78,11 @@ def _entries(values: Values) -> ArcValue | None:
 
 def _edges(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
     names, pieces = arcs_table(graph, ends_of(graph), values)
+    while all(
+        end.node_type == "string" and end.index_of(name) != UNKNOWN
+        for end, name in zip(ends_of(graph), names, strict=False)
+    ):
+        names[:2] = (name + "_id" for name in names[:2])  # An arc must not read as the header again.
     first = list(islice(pieces, 2))
     has_header = bool(values) or needs_header(first[-1], separator_for(output))
     file = written.enter_context(text_output(output))

@@ -122,9 +122,10 @@ def test_odd_names_come_back(tmp_path, file):
             assert read_arcs(exported(tmp_path / "g.tg", file)) == arcs
 
 
-def test_a_first_arc_that_looks_like_a_header_comes_back(tmp_path):
-    build_in_python((["from", "to"], ["to", "via"]), tmp_path / "g.tg")
-    assert read_arcs(exported(tmp_path / "g.tg", "out.tsv")) == {("from", "to"), ("to", "via")}
+@pytest.mark.parametrize("first", [("from", "to"), ("source", "target")])
+def test_a_first_arc_that_looks_like_a_header_comes_back(tmp_path, first):
+    build_in_python(([first[0], "x"], [first[1], "y"]), tmp_path / "g.tg")
+    assert read_arcs(exported(tmp_path / "g.tg", "out.tsv")) == {first, ("x", "y")}
 
 
 def test_a_csv_file_has_commas(tmp_path):
