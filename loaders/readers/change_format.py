@@ -73,7 +73,10 @@ class ChangeFormat(NamedTuple):
     def is_header(self, cells: Sequence[str]) -> bool | None:
         """Tell whether a first row is a header, or return None if neither --op nor the layout shows it."""
         if isinstance(self.op, str) and (op := find_column(self.op, cells)) is not None and op < len(cells):
-            return cells[op].casefold() not in OPERATIONS
+            if cells[op].casefold() in OPERATIONS:
+                return False
+            if not self.op.isdigit():
+                return True
         return self.names_ends(cells) or None
 
     def names_ends(self, cells: Sequence[str]) -> bool:

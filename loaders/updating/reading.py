@@ -86,7 +86,12 @@ class ChangeReader:
         options, kept = self._options, self.old.values.kept if self.old.values else ()
         columns = {record.name: record.column for record, *_ in kept if record.column is not None}
         check_known("--value", [name for name, _ in options.values], list(columns), "the graph has no values")
-        labels = {record.name: "label" for record, *_ in kept if record.kind == "label"}
+        # A boolean is stored as these two labels, however its column spelled them.
+        labels = {
+            one.record.name: "boolean" if one.labels == ("false", "true") else "label"
+            for one in kept
+            if one.record.kind == "label"
+        }
         types = labels | (self.layout.types if self.layout else {}) | dict(options.types)
         if isinstance(self.op, str):
             columns[OP_VALUE], types[OP_VALUE] = self.op, "label"

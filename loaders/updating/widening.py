@@ -7,6 +7,7 @@ import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.kinds import ValueType, is_null
+from tightgraph.loaders.readers.column_types import type_flag
 from tightgraph.loaders.readers.values import (
     FAMILIES,
     MICROSECONDS_A_DAY,
@@ -54,7 +55,8 @@ def widened(old: Kept, new: ValueColumn, pieces: Sequence[StoredCells]) -> Kept:
     elif FAMILIES[record.kind] != FAMILIES[new.kind]:
         raise GraphError(
             f"{place}: the value {record.name} is {FAMILIES[new.kind]} here, and {FAMILIES[record.kind]} in "
-            f"the graph. Mend the column, or name the right one with --value {record.name}=COLUMN"
+            f"the graph. Mend the column, give {type_flag(record.name, record.kind)}, or name the right "
+            f"column with --value {record.name}=COLUMN"
         )
     else:
         kind = new.kind if new.kind in ("float", "time") else record.kind

@@ -124,6 +124,13 @@ def test_values_are_read_by_their_stored_types(tmp_path, caplog):
     assert not caplog.messages
 
 
+def test_a_boolean_stays_one(tmp_path, caplog):
+    tightgraph.build(
+        pd.DataFrame({"from": [1], "to": [2], "ok": [True]}), path := tmp_path / "g.tg", values="ok"
+    )
+    assert added(path, "from,to,ok\n1,3,True\n", caplog) == {(1, 3): {"ok": "true"}}
+
+
 def test_a_label_after_the_last_one_was_removed(tmp_path, caplog):
     path = built(tmp_path, "from,to,rel\n1,2,old\n1,3,\n", values="rel", predecessors=True)
     tightgraph.update(path, path, remove=([1], [2]))
