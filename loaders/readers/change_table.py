@@ -36,7 +36,7 @@ class ChangeTable:
         self._changes, self._table, self._options = changes, table, options
         self._layout = layout = changes.layout or InputLayout()
         self._names = [*(table.names or [""] * table.width), *table.folders]
-        self._op = self._find_op(changes.op) if isinstance(changes.op, str) else None
+        self._op = self._find_op(changes.op) if isinstance(changes.op, str) and table.width else None
         used = {column.number for column in (*(layout.ends or ()), *layout.values.values())}
         width = max(table.width, written_width)
         # The build's input may have had the column of --op too. If it had not, the others count without it.
@@ -48,7 +48,7 @@ class ChangeTable:
 
     def _find_op(self, wanted: str) -> int:
         column = find_column(wanted, self._names)
-        if column is None or (column >= len(self._names) and self._table.rows):
+        if column is None or column >= len(self._names):
             choices = f"the columns are {listed(self._names)}" if self._table.names else "it has no header"
             raise GraphError(
                 f"{self._table.place}: there is no column {wanted!r} for --op; {choices}. "

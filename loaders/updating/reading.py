@@ -29,6 +29,7 @@ from tightgraph.loaders.updating.numbered import extended_names, numbers_in, war
 
 _BYTES_A_NODE = 8  # of the old graph: its new index, and the array from which that is made
 _BYTES_AN_ID = 40  # of the changes
+_BOOLEANS = (("false", "true"), ("false",), ("true",))  # the labels that a boolean is stored as
 
 _log = logging.getLogger("tightgraph")
 
@@ -86,9 +87,8 @@ class ChangeReader:
         options, kept = self._options, self.old.values.kept if self.old.values else ()
         columns = {record.name: record.column for record, *_ in kept if record.column is not None}
         check_known("--value", [name for name, _ in options.values], list(columns), "the graph has no values")
-        # A boolean is stored as these two labels, however its column spelled them.
         labels = {
-            one.record.name: "boolean" if one.labels == ("false", "true") else "label"
+            one.record.name: "boolean" if one.labels in _BOOLEANS else "label"
             for one in kept
             if one.record.kind == "label"
         }

@@ -78,6 +78,11 @@ def test_images_in_the_wrong_order_get_a_warning(path, caplog):
         assert ((1, 2) in stored_rows(path)) == (first == "pre") == ("comes before" not in caplog.text)
 
 
+@pytest.mark.parametrize("text", ["", "op,source,target\n"])
+def test_an_empty_log(path, text):
+    assert tightgraph.update(path, path, add=saved(path.with_name("log.csv"), text), op="op").arcs == 2
+
+
 def test_signs_that_are_data(path):
     signed = saved(path.with_name("signed.csv"), "source,target,sign\n5,6,-\n")
     assert tightgraph.update(path, path, add=signed, op=False).successors(5).tolist() == [6]
