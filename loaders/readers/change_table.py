@@ -149,9 +149,9 @@ class ChangeTable:
             if not table.names and any(names) and not is_in_order and self._layout.width == 2:
                 return self._doubted((source, target), f"{built}, and this file has no header")
             return source, target
-        if not table.names and len(self._others) == 2 and is_in_order:
-            return self._others[0], self._others[1]
-        has = f"the columns {listed(self._names)}" if table.names else f"{table.width} and no header"
+        if not table.names and len(self._positions) == 2 and is_in_order:
+            return self._positions[0], self._positions[1]
+        has = f"the columns {listed(self._names)}" if table.names else f"{len(self._positions)} and no header"
         problem = f"{built} of {self._layout.width}, and this file has {has}"
         if is_usual if table.names else (ends[0].number, ends[1].number) == (0, 1):
             return self._doubted(self._guessed(), problem)

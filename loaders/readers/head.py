@@ -155,7 +155,7 @@ class Head:
         is_short_header &= spare and bool(self.options.header or all(map(is_column_word, above.cells[:2])))
         if (
             above.filled >= 2
-            and (is_short_header or width - 1 <= above.width <= width + spare)
+            and (is_short_header or width - 1 <= above.width <= self.written_width(rows[top]) + spare)
             and not is_apart
         ):
             top -= 1  # That is a header or an arc.

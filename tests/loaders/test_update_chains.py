@@ -15,7 +15,7 @@ from tests.support.arcs import IDS
 from tests.support.rows import CELLS, merged, stored_rows
 from tightgraph import GraphError
 
-ENDS = [("source", "target"), ("to", "from"), ("user_id", "item_id"), ("reader", "author"), ("b", "a")]
+ENDS = [("source", "target"), ("user_id", "item_id"), ("reader", "author"), ("b", "a")]
 VALUES = {name: CELLS[name] for name in ("clicks", "rating", "day", "time", "rel")}
 VALUES["code"] = lambda rng: rng.choice(["007", "7", "1.50", *"vwxyz" * 3])
 EXTRAS = {
@@ -55,7 +55,10 @@ class Chain:
 
     def __init__(self, rng, folder):
         self.rng, self.folder, self.path = rng, folder, folder / "g.tg"
-        self.ends, self.values = rng.choice(ENDS), rng.sample(list(VALUES), rng.randrange(4))
+        self.form = rng.choice(FORMS)
+        # Only a header can show the build that its source is called "to".
+        self.ends = rng.choice(ENDS + [("to", "from")] * (self.form != "headerless"))
+        self.values = rng.sample(list(VALUES), rng.randrange(4))
         self.options = rng.choice([{}, {"predecessors": True}, {"undirected": True}, {"bipartite": True}])
         self.options |= rng.choice([{}, {}, {"order": "random"}, {"codec": "k2"}])
         self.options |= rng.choice([{}, {"count": "times"}])
@@ -65,7 +68,7 @@ class Chain:
         self.targets = IDS[rng.choice(list(IDS))](rng, 9) if "bipartite" in self.options else self.sources
         self.columns = [*self.ends, *self.values, *rng.sample(list(EXTRAS), rng.randrange(4))]
         rng.shuffle(self.columns)
-        self.form, self.rows = rng.choice(FORMS), self.random_rows(40, 2)
+        self.rows = self.random_rows(40, 2)
         by_number = self.form == "headerless" or rng.random() < 0.3
         called = {name: i if by_number else name for i, name in enumerate(self.columns, 1)}
         tightgraph.build(

@@ -40,6 +40,7 @@ def added(path, changes, caplog, **options):
         (ORDERS, BY_NAME, pd.DataFrame({"item": [11], "order": [903], "user": [2]}), [(2, 11)]),
         (READERS, REVERSED, "author,reader\n3,4\n", [(4, 3)]),
         ("source,target\n1,2\n", {"columns": ("target", "source")}, ([3], [4]), [(3, 4)]),
+        ("b,n,a,x,y\n1,7,2,,\n", {"columns": (1, 3), "header": True}, "a,b\n3,4\n", [(4, 3)]),
         ("1 2\n", {"columns": (2, 1)}, "3 4\n", [(4, 3)]),
         ("who,whom\nelm,fir\n", {"header": True}, "whom,who\noak,yew\n", [("yew", "oak")]),
         ("id,id\n1,2\n", {"columns": (2, 1), "header": True}, "id,id\n3,4\n", [(4, 3)]),
