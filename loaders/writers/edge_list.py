@@ -52,15 +52,16 @@ def separator_for(path: Path) -> str:
     return "," if plain.suffix.lower() == ".csv" else "\t"
 
 
+def _first_names(ids: Column) -> list[str]:
+    return list(ids.part(0, min(ids.size, IN_ORDER)).to_numpy()) if isinstance(ids, Names) else []
+
+
 def needs_header(ends: list[Column], separator: str) -> bool:
     """Tell whether a build would misread these arcs, the first of a file, without a header above them.
 
     The first may pass for a header or seem to have another delimiter, and all may pass for "node: list".
     """
-    sources, targets = (
-        end.part(0, min(end.size, IN_ORDER)).to_numpy().tolist() if isinstance(end, Names) else []
-        for end in ends
-    )
+    sources, targets = map(_first_names, ends)
     first, delimiters = sources[:1] + targets[:1], r"[\x01-\x08\x1c-\x1f]" + r"|[\t;|]" * (separator == ",")
     are_lists = bool(sources) and all(re.search(":( |$)", name) for name in sources)
     return are_lists or named_pair(first) is not None or any(re.search(delimiters, name) for name in first)
