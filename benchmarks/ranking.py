@@ -12,11 +12,11 @@ from benchmarks.processes import TIGHTGRAPH, running, wait_for_lane
 from benchmarks.report import captioned, ratio, table
 from benchmarks.yardsticks import BATCH, random_batches
 from tightgraph import Graph, open_graph
-from tightgraph.app.server.queries.answer import ARROW, JSON
+from tightgraph.app.server.writers.answers import ARROW, JSON
 from tightgraph.app.tools.timing import medians, nanoseconds_each
 from tightgraph.codec.csr.chunks import in_memory
 from tightgraph.codec.csr.lists import Lists, from_arcs
-from tightgraph.codec.querying.kept import DEFAULT_BYTES, set_kept_bytes
+from tightgraph.codec.querying.list_cache import DEFAULT_BYTES, set_cache_bytes
 from tightgraph.loaders.building.build import BuildOptions, build_contents
 from tightgraph.loaders.dictionary import Contiguous
 from tightgraph.loaders.stored.attached import ScoreRecord, ValueRecord
@@ -128,11 +128,11 @@ def _batches(graph: Graph, client: _Client) -> Iterator[Row]:
 
 
 def _top(graph: Graph) -> Iterator[Row]:
-    set_kept_bytes(0)  # Otherwise neither would decode the list more than once.
+    set_cache_bytes(0)  # Otherwise neither would decode the list more than once.
     for score in ("random", "rising"):
         top = partial(graph.neighbors, sort=f"-{score}", values=score, limit=_TOP)
         yield _row(f"Scores that are {score}", _microseconds((top, [0] * 3), (graph.successors, [0] * 3)))
-    set_kept_bytes(DEFAULT_BYTES)
+    set_cache_bytes(DEFAULT_BYTES)
 
 
 def _recommend(graph: Graph, client: _Client) -> Iterator[Row]:

@@ -15,30 +15,31 @@ from typing import Any
 from starlette.types import ASGIApp
 
 from tightgraph.app.server.catalog import Catalog
-from tightgraph.app.server.http import json_pieces
 from tightgraph.app.server.http.api import create_api
-from tightgraph.app.server.http.body import check_json_size, plain_nodes
 from tightgraph.app.server.http.context import Service
 from tightgraph.app.server.http.gateway import Gateway
 from tightgraph.app.server.http.responder import Responder
 from tightgraph.app.server.logs import configure_logs
 from tightgraph.app.server.metrics.store import MetricsStore
+from tightgraph.app.server.requests.bodies import warm_up_small
 from tightgraph.app.server.settings import Settings, load_settings
 from tightgraph.app.server.shared_folder import new_shared_folder
 from tightgraph.app.server.warming import Warmer
-from tightgraph.codec.querying.kept import set_kept_bytes
+from tightgraph.app.server.writers.answers import limits_of
+from tightgraph.codec.querying.list_cache import set_cache_bytes
 
 
 def create_service(settings: Settings, metrics_folder: Path) -> Service:
-    set_kept_bytes(settings.hub_memory)
-    metrics, warmer = MetricsStore(metrics_folder), Warmer(metrics_folder, json_pieces.rehearse)
-    return Service(settings, Catalog(settings, metrics, warmer), metrics, Responder(settings), warmer)
-
-
-def _read_a_body(settings: Settings) -> None:
-    """These kernels run on the event loop whatever the query."""
-    check_json_size(b"{}", settings)
-    plain_nodes(b'{"nodes":[1]}', settings)
+    set_cache_bytes(settings.hub_memory)
+    metrics, warmer = MetricsStore(metrics_folder), Warmer(metrics_folder)
+    return Service(
+        settings,
+        limits_of(settings),
+        Catalog(settings, metrics, warmer),
+        metrics,
+        Responder(settings),
+        warmer,
+    )
 
 
 def load(service: Service, strict: bool) -> None:
@@ -48,7 +49,7 @@ def load(service: Service, strict: bool) -> None:
         if not service.catalog.becomes_keeper():
             fcntl.flock(lock, fcntl.LOCK_UN)  # So those others need not wait for each other.
         with ThreadPoolExecutor(1) as beside:  # The catalog may spend its time waiting for a build.
-            beside.submit(_read_a_body, service.settings)
+            beside.submit(warm_up_small)
             service.catalog.load(strict)
     # Otherwise a full collection walks all that was imported, and holds up requests meanwhile.
     gc.freeze()

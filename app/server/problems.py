@@ -3,7 +3,7 @@
 import json
 from http import HTTPStatus
 
-from tightgraph.codec.common.errors import BadQuery, DamagedData, GraphError, TooLarge
+from tightgraph.codec.common.errors import BadQuery, DamagedData, GraphError, TooLarge, UnknownNode
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"www-authenticate": "Bearer"}, 503: {"retry-after": "1"}}
@@ -27,7 +27,9 @@ def as_problem(error: Exception) -> Problem:
     if isinstance(error, Problem):
         return error
     if isinstance(error, TooLarge):
-        return Problem(413, f"{error}; ask about fewer nodes, or give a smaller 'limit'")
+        return Problem(413, f"{error}; {error.advice}")
+    if isinstance(error, UnknownNode):
+        return Problem(404, str(error))
     if isinstance(error, DamagedData):
         return Problem(500, f"the graph's data is damaged: {error}; run 'tightgraph verify' and replace it")
     if isinstance(error, BadQuery):

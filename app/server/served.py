@@ -6,7 +6,7 @@ import weakref
 from tightgraph.app.server.metrics.store import MetricsStore
 from tightgraph.app.server.problems import Problem
 from tightgraph.loaders.disk.files import MappedFile
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 
 _with_descriptors: weakref.WeakSet[MappedFile] = weakref.WeakSet()
 
@@ -23,7 +23,7 @@ def _spend_descriptors_on(files: list[MappedFile]) -> None:
 class Served:
     """A request holds on to it, so it outlives a swap for as long as needed."""
 
-    def __init__(self, graph: Graph, metrics: MetricsStore) -> None:
+    def __init__(self, graph: StoredGraph, metrics: MetricsStore) -> None:
         self.graph = graph
         self.etag = (b"etag", f'"{graph.version}"'.encode())
         self.series = metrics.series_of(graph.name)

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tightgraph.app.server.compilers import python_running
-from tightgraph.app.server.warming import rehearse_beside_a_build
+from tightgraph.app.server.warming import warm_up_beside_a_build
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.disk.cache import cached
 from tightgraph.loaders.disk.files import Stamp
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import is_stored_graph, open_stored
 from tightgraph.loaders.stored.tg import graph_in
 from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
@@ -39,7 +39,7 @@ def _visible(folder: Path) -> list[Path]:
 def _run_command(doing: str, *arguments: str | Path) -> None:
     """In a process of its own, so that a worker never holds a build's memory or threads."""
     _log.info("%s, which is kept for the next start", doing)
-    rehearse_beside_a_build()
+    warm_up_beside_a_build()
     command = [*python_running("tightgraph.app.cli", "main"), *arguments]
     on_terminal = sys.stderr.isatty()
     done = subprocess.run(
@@ -87,7 +87,7 @@ class Source(NamedTuple):
             return tuple((path, Stamp.of(path)) for path in self.files())
         return None
 
-    def open(self) -> Graph:
+    def open(self) -> StoredGraph:
         path = self.path
         if path is None:
             doing = "generating the demo graph"

@@ -5,17 +5,15 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 from numba.core import event
 
+from tightgraph.app.server import trials
 from tightgraph.app.server.compilers import Work, compile_elsewhere
-from tightgraph.app.server.lane import lane
-from tightgraph.app.server.queries import warm
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.jit.readiness import runs_from_cache
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 
 _log = logging.getLogger("tightgraph")
 
@@ -36,9 +34,9 @@ def _uncached(work: list[Work]) -> list[Work]:
     return [step for step in work if not runs_from_cache(step)]
 
 
-def rehearse_beside_a_build() -> None:
+def warm_up_beside_a_build() -> None:
     """The build has one core, and the others compile what its graph is likely to need."""
-    if steps := _uncached([warm.rehearse_lists, warm.rehearse_names]):
+    if steps := _uncached([trials.first_answer_of_a_table]):
         compile_elsewhere(steps, BuildContext().busy_threads - 1)
 
 
@@ -49,16 +47,14 @@ class Warmer:
     what it needs, off the event loop. Once it has them all, a newcomer waits for its own.
     """
 
-    def __init__(self, folder: Path, *other_work: Work) -> None:
-        """`other_work` runs kernels that no graph's queries do."""
-        self._lock_file, self._other_work = folder / "compiling", other_work
+    def __init__(self, folder: Path) -> None:
+        self._lock_file = folder / "compiling"
         self._put_off: list[list[Work]] | None = None  # None once it has caught up
         self._changing = threading.Lock()
 
-    def __call__(self, graph: Graph) -> None:
-        warm.first_answer(graph)
-        later = [partial(step, graph) for step in (lane.prepare, *warm.LATER_STEPS)]
-        if steps := _uncached([*later, *self._other_work]):
+    def __call__(self, graph: StoredGraph) -> None:
+        trials.first_answer(graph)
+        if steps := _uncached(trials.later_steps(graph)):
             with self._changing:
                 if self._put_off is not None:
                     self._put_off.append(steps)

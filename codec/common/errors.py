@@ -22,6 +22,8 @@ class BadQuery(GraphError, ValueError):
 class TooLarge(GraphError):
     """An answer would be larger than the caller allows."""
 
+    advice = "ask about fewer nodes, or give a smaller 'limit'"
+
 
 class TooManyBytes(TooLarge):
     def __init__(self, limit: int) -> None:

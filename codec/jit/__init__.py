@@ -8,6 +8,7 @@ Rules of the house:
   shifted with `logical_shift`, and `get` and `at` widen whatever they read.
 - Kernels release the GIL, and neither allocate nor count references. So they must not return an
   array. They report trouble by raising, with a constant message.
+- numba mistypes `:=`, so kernels do not use it.
 - Read-only arrays are a type of their own and compile a second time.
 """
 

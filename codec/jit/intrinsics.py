@@ -108,6 +108,13 @@ def logical_shift(e: _Emitter, word: Any, distance: Any) -> Any:
 
 
 @_operation(types.int64)
+def multiply_high(e: _Emitter, left: Any, right: Any) -> Any:
+    """Give the upper 64 bits of the product of two unsigned words."""
+    wide = ir.IntType(128)
+    return e.ir.trunc(e.ir.lshr(e.ir.mul(e.ir.zext(left, wide), e.ir.zext(right, wide)), wide(64)), _I64)
+
+
+@_operation(types.int64)
 def leading_zeros(e: _Emitter, word: Any) -> Any:
     return e.ir.ctlz(word, _BIT(0))
 

@@ -8,11 +8,11 @@ from tightgraph.codec.common.errors import TooLarge
 _this_thread = threading.local()
 
 # Each says whether the calling thread must not wait, not even for a kernel to be read from the cache.
-signs_of_hurry: list[Callable[[], bool]] = []
+work_limit_tests: list[Callable[[], bool]] = []
 
 
 class NotLoaded(TooLarge):
-    """Like any query that is too much for a thread in a hurry, this one can be run again on another."""
+    """Like any query that is too much for a work-limited thread, this one can be run again on another."""
 
 
 class _NotCached(BaseException):
@@ -32,7 +32,7 @@ def runs_from_cache(work: Callable[[], object]) -> bool:
 
 
 def check_may_load() -> None:
-    if any(is_hurried() for is_hurried in signs_of_hurry):
+    if any(is_work_limited() for is_work_limited in work_limit_tests):
         raise NotLoaded("a kernel is not loaded yet")
 
 

@@ -1,4 +1,4 @@
-"""What kernels take from the C library: memory, the clock, the state of a file, and sending."""
+"""What kernels take from the C library: memory, numbers, the clock, the state of a file, and sending."""
 
 import platform
 import sys
@@ -47,6 +47,15 @@ def copy_memory(e: _Emitter, source: Any, target: Any, at: Any, size: Any) -> No
 def same_memory(e: _Emitter, left: Any, at: Any, right: Any, size: Any) -> Any:
     """Whether the bytes left[at:] begin with right[:size], unchecked."""
     return e.ir.icmp_signed("==", e.call("memcmp", _I32, e.pointer(left, at, _I8), right, size), _I32(0))
+
+
+@_operation(types.float64)
+def parse_float(e: _Emitter, text: Any, size: Any) -> Any:
+    """Give the float nearest to a decimal of `size` bytes, or NaN if it is none. A zero byte must follow it."""
+    end = cgutils.alloca_once(e.ir, text.type)
+    value = e.call("strtod", ir.DoubleType(), text, end)
+    is_whole = e.ir.icmp_unsigned("==", e.ir.load(end), e.ir.gep(text, [size]))
+    return e.ir.select(is_whole, value, value.type(float("nan")))
 
 
 def _words(e: _Emitter, count: int) -> Any:

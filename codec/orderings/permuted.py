@@ -18,7 +18,7 @@ from tightgraph.codec.querying.decoder import NO_LIMIT, Decoder, holds
 from tightgraph.codec.querying.effort import charge
 
 _TRANSLATION_COST = 250  # nanoseconds to find a short list, rename its entries and sort them
-_ENTRY_WORK = 25  # of renaming an entry and sorting it
+ENTRY_WORK = 25  # of renaming an entry and sorting it
 _SORTED_TOGETHER = 1024  # lists; one call of numpy for each would cost more than the sorting
 
 
@@ -58,17 +58,17 @@ class Permuted(Decoder):
 
     def neighbours(self, node: int, max_arcs: int = NO_LIMIT) -> np.ndarray:
         targets = self._stored.neighbours(self.place_of(node), max_arcs)
-        charge(_ENTRY_WORK * len(targets))
+        charge(ENTRY_WORK * len(targets))
         _rename(self.permutation_at, targets)
         targets.sort()
         return targets
 
     def degree(self, node: int) -> int:
-        entries = self.kept.find(node)
+        entries = self.cache.find(node)
         return self._stored.degree(self.place_of(node)) if entries is None else len(entries)
 
     def has_arc(self, source: int, target: int) -> bool:
-        if 0 <= target < self.nodes and (entries := self.kept.find(source)) is not None:
+        if 0 <= target < self.nodes and (entries := self.cache.find(source)) is not None:
             return holds(entries, target)
         return self._stored.has_arc(self.place_of(source), self.place_of(target))
 
@@ -77,7 +77,7 @@ class Permuted(Decoder):
         for start in range(0, len(nodes), _SORTED_TOGETHER):
             offsets = lists.offsets[start : start + _SORTED_TOGETHER + 1]
             entries = lists.targets[offsets[0] : offsets[-1]]
-            charge(_ENTRY_WORK * len(entries))
+            charge(ENTRY_WORK * len(entries))
             keys = np.empty(len(entries), self._key_type)
             _write_keys(self.permutation_at, offsets, lists.targets, self._width, keys)
             keys.sort()

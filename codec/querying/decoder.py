@@ -10,7 +10,7 @@ from tightgraph.codec.common.errors import TooManyArcs
 from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.csr.lists import Lists
 from tightgraph.codec.querying.effort import charge, work_done
-from tightgraph.codec.querying.kept import KeptLists
+from tightgraph.codec.querying.list_cache import ListCache
 
 NO_LIMIT = 1 << 62
 LONG_LIST = 8192  # entries from which a list is worth asking for in part
@@ -93,19 +93,19 @@ class Decoder(ABC):
 
     def whole(self, node: int, max_arcs: int = NO_LIMIT) -> np.ndarray:
         """Like `neighbours`, but a long or costly list is kept for the next call, so do not change it."""
-        entries = self.kept.find(node)
+        entries = self.cache.find(node)
         if entries is None:
             before = work_done()
             entries = self.neighbours(node, max_arcs)
             if len(entries) >= LONG_LIST or work_done() - before > self.costly_work:
-                self.kept.keep(node, entries)
+                self.cache.keep(node, entries)
         elif len(entries) > max_arcs:
             raise TooManyArcs(max_arcs)
         return entries
 
     @cached_property
-    def kept(self) -> KeptLists:
-        return KeptLists()
+    def cache(self) -> ListCache:
+        return ListCache()
 
     @property
     def costly_work(self) -> int:

@@ -1,4 +1,4 @@
-"""Counting the work that a query really does, so that it can be hurried or stopped.
+"""Counting the work that a query really does, so that it can be limited or stopped.
 
 Each thread has one meter, which all its kernels share. A unit of work is roughly a nanosecond of a
 current processor, but it is counted and not timed, so the same query always comes to the same sum.
@@ -14,7 +14,7 @@ from tightgraph.codec.common.errors import GraphError, TooLarge
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.intrinsics import get, put, unlikely
 from tightgraph.codec.jit.packing import I64
-from tightgraph.codec.jit.readiness import signs_of_hurry
+from tightgraph.codec.jit.readiness import work_limit_tests
 
 R = TypeVar("R")
 
@@ -26,7 +26,7 @@ _SPENT, _LIMIT = range(2)
 
 
 class OutOfWork(TooLarge):
-    """A hurried query has had its share, and should be run again where it can take its time."""
+    """A work-limited query has had its share, and should be run again where it can take its time."""
 
     def __init__(self) -> None:
         super().__init__("the query needs more work than it was allowed")
@@ -51,7 +51,7 @@ def spend(meter: I64, work: int) -> None:
 
 @inline
 def allow(meter: I64, work: int) -> None:
-    """Start a share of work from within a kernel. `unhurry` ends it."""
+    """Start a share of work from within a kernel. `lift_work_limit` ends it."""
     put(meter, _LIMIT, spent(meter) + work)
 
 
@@ -82,18 +82,18 @@ def charge(work: int = 0) -> None:
         raise OutOfWork
 
 
-def is_hurried() -> bool:
+def is_work_limited() -> bool:
     return _this_thread.entries[_LIMIT] < UNLIMITED
 
 
-signs_of_hurry.append(is_hurried)
+work_limit_tests.append(is_work_limited)
 
 
-def unhurry() -> None:
+def lift_work_limit() -> None:
     _this_thread.entries[_LIMIT] = UNLIMITED
 
 
-def hurried(query: Callable[..., R], *arguments: Any, work: int = LOOP_WORK) -> R:
+def work_limited(query: Callable[..., R], *arguments: Any, work: int = LOOP_WORK) -> R:
     """Run a query that raises OutOfWork rather than do more than `work`, or outgrow the usual scratch."""
     entries = _this_thread.entries
     entries[_LIMIT] = entries[_SPENT] + work
@@ -131,5 +131,5 @@ class Cancellation:
         finally:
             with self._lock:
                 self._running = None
-                unhurry()
+                lift_work_limit()
         raise self._error()

@@ -14,8 +14,8 @@ from tightgraph.codec.jit.arrays import SLACK
 from tightgraph.codec.jit.intrinsics import outside
 from tightgraph.codec.jit.packing import I64, Packed
 from tightgraph.codec.querying.decoder import NO_LIMIT, Decoder, holds, search
-from tightgraph.codec.querying.effort import OutOfWork, charge, is_hurried, thread_meter, work_done
-from tightgraph.codec.querying.kept import CostlyList, KeptLists
+from tightgraph.codec.querying.effort import OutOfWork, charge, is_work_limited, thread_meter, work_done
+from tightgraph.codec.querying.list_cache import CostlyList, ListCache
 from tightgraph.codec.querying.query_kernels import QueryKernels, Workspace
 
 USUAL_CAPACITY = 1 << 15  # entries in each scratch array that a thread keeps between queries
@@ -34,7 +34,7 @@ class Room:
         self.capacity, self.costly_work = capacity, decoder.costly_work
         self.single, self.done = np.empty(capacity, np.uint32), np.zeros(1, np.int64)
         self.prefixes = [self.single[:length] for length in range(_SHORT)]  # Slicing takes a tenth of a call.
-        work = Workspace(self.single, self.done, thread_meter(), decoder.kept.marks, self.costly_work)
+        work = Workspace(self.single, self.done, thread_meter(), decoder.cache.marks, self.costly_work)
         self._packed = Packed(scratch), Packed(work)
         self.scratch_at, self.work_at = (packed.address for packed in self._packed)
 
@@ -74,7 +74,7 @@ class KernelDecoder(Decoder):
         max_capacity: int | None = None,
     ) -> None:
         self.nodes, self.arcs = nodes, arcs
-        self.graph, self.kept = graph, KeptLists()
+        self.graph, self.cache = graph, ListCache()
         self._packed = Packed(graph)
         self._graph_at = self._packed.address
         self.kernels = kernels
@@ -102,13 +102,13 @@ class KernelDecoder(Decoder):
     def degree(self, node: int) -> int:
         if not 0 <= node < self.nodes:
             raise IndexError(f"node index {node} is out of range")
-        entries = self.kept.find(node)
+        entries = self.cache.find(node)
         return self._one(self.kernels.degree, node) if entries is None else len(entries)
 
     def has_arc(self, source: int, target: int) -> bool:
         if not (0 <= source < self.nodes and 0 <= target < self.nodes):
             raise IndexError(f"node index {source} or {target} is out of range")
-        entries = self.kept.find(source)
+        entries = self.cache.find(source)
         return self._one(self.kernels.has_arc, source, target) if entries is None else holds(entries, target)
 
     def lists(self, nodes: np.ndarray, max_arcs: int = NO_LIMIT) -> Lists:
@@ -147,7 +147,7 @@ class KernelDecoder(Decoder):
 
     def _larger(self, room: Room) -> Room:
         """More room, for this query only: a thread does not keep what a hub needed."""
-        if is_hurried():
+        if is_work_limited():
             raise OutOfWork from None
         if room.capacity >= self._max_capacity:
             raise DamagedData("a list needs more room than any list of this graph can")
@@ -171,10 +171,10 @@ class KernelDecoder(Decoder):
     def _costly_list(self, room: Room, node: int) -> tuple[Room, np.ndarray]:
         """Keep a list. The room that has just been through it may still hold most of the work."""
         charge(_DETOUR_WORK)
-        entries = self.kept.find(node)
+        entries = self.cache.find(node)
         if entries is None:
             room, degree = self._run(room, self.kernels.neighbours, node)
-            self.kept.keep(node, entries := room.single[:degree].copy())
+            self.cache.keep(node, entries := room.single[:degree].copy())
         return room, entries
 
     def _one(self, query: Callable[..., Any], node: int, *args: int, room: Room | None = None) -> Any:
@@ -254,7 +254,7 @@ class KernelDecoder(Decoder):
     def _longer(targets: np.ndarray, used: int, degree: int, max_arcs: int) -> np.ndarray:
         if used + degree > max_arcs:
             raise TooManyArcs(max_arcs) from None
-        if degree > USUAL_CAPACITY and is_hurried():
+        if degree > USUAL_CAPACITY and is_work_limited():
             raise OutOfWork from None
         longer = np.empty(max(used + degree + 4 * SLACK, 2 * len(targets)), np.uint32)
         longer[:used] = targets[:used]

@@ -20,7 +20,7 @@ from tightgraph.codec.jit.arrays import contains
 from tightgraph.codec.jit.intrinsics import unlikely
 from tightgraph.codec.jit.packing import I64, U32, unpacker
 from tightgraph.codec.querying.effort import spent
-from tightgraph.codec.querying.kept import CostlyList, is_marked
+from tightgraph.codec.querying.list_cache import CostlyList, is_marked
 
 
 class Workspace(NamedTuple):

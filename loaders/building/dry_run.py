@@ -11,6 +11,7 @@ import numpy as np
 
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.loaders.building.loading import stored_input
+from tightgraph.loaders.dictionary.printing import as_names
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import ReadOptions, parts_of
 from tightgraph.loaders.readers.parts import ReadArcs, read_parts
@@ -56,8 +57,9 @@ def _at_stored(path: Path) -> Glance:
         counts = {"nodes": f"{properties.nodes:,}", "arcs": f"{properties.arcs:,}"}
         return Glance({"format": "WebGraph", **counts, "names": str(names_of(basename) or "none")}, [], [])
     graph = open_stored(path)
-    nodes = [] if graph.sides else graph.ids_of(np.arange(min(graph.nodes, 100 * _ARCS))).tolist()
-    first = ([str(node), str(other)] for node in nodes for other in graph.successors(node)[:_ARCS].tolist())
+    nodes = range(0 if graph.sides else min(graph.nodes, 100 * _ARCS))
+    arcs = (np.array([node, other]) for node in nodes for other in graph.forward.page(node, 0, _ARCS)[1])
+    first = (as_names(graph.dictionary.ids_of(arc)).to_numpy().tolist() for arc in arcs)
     kind = "WebGraph" if basename else f"tightgraph, {graph.storage.codec}"
     understood = {"format": kind, "nodes": f"{graph.nodes:,}", "arcs": f"{graph.info()['arcs']:,}"}
     return Glance(understood, ["source", "target"], list(islice(first, _ARCS)))

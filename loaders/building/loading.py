@@ -20,7 +20,7 @@ from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.readers.parts import ReadArcs, check_count, read_parts
 from tightgraph.loaders.readers.values import ValueColumn
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import is_stored_graph, open_stored
 from tightgraph.loaders.stored.tg import Contents, layout_in
 from tightgraph.loaders.stored.webgraph.paths import basename_of
@@ -43,12 +43,12 @@ def stored_input(inputs: Sequence[Path], options: ReadOptions) -> Path | None:
     return stored[0] if stored else None
 
 
-def _columns_in(graph: Graph, direction: str) -> ArcColumns:
+def _columns_in(graph: StoredGraph, direction: str) -> ArcColumns:
     columns = [value[direction] for value in graph.arc_values.values()]
     return ArcColumns(partial(columns[0].starts.degrees, graph.nodes), [column.pieces for column in columns])
 
 
-def contents_of(graph: Graph) -> Contents:
+def contents_of(graph: StoredGraph) -> Contents:
     """All that a stored graph holds, in index order. It is checked, lest damage get fresh checksums."""
     for container in graph.storage.containers:
         container.verify()
@@ -64,7 +64,7 @@ def contents_of(graph: Graph) -> Contents:
     return contents
 
 
-def _check_suits_stored(path: Path, graph: Graph, options: ReadOptions, keeping: KeepOptions) -> None:
+def _check_suits_stored(path: Path, graph: StoredGraph, options: ReadOptions, keeping: KeepOptions) -> None:
     for name, column in options.values:
         if name != column or name not in graph.arc_values:
             has = (

@@ -1,27 +1,22 @@
-"""`tightgraph.build`: the command `build` as a function, which also takes what is in memory."""
+"""The options and inputs of `tightgraph.build` and `tightgraph.update`, which also take what is in memory."""
 
 import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict
 
 from pydantic import TypeAdapter, ValidationError
 
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.lists import MAX_NODES
-from tightgraph.loaders.building import build as building
 from tightgraph.loaders.building.build import BuildOptions
-from tightgraph.loaders.building.scoring import UNREAD
 from tightgraph.loaders.disk.files import check_writable
 from tightgraph.loaders.disk.workshop import build_folder
 from tightgraph.loaders.readers import READERS
-from tightgraph.loaders.stored.graph import Graph
-from tightgraph.loaders.stored.opening import open_stored
 
 AnyPath = str | os.PathLike[str]
 
@@ -53,6 +48,7 @@ class UpdateOptions(TypedDict, total=False):
     quotes: bool
     skip_lines: int
     ragged: bool
+    names: AnyPath
 
 
 class Options(UpdateOptions, total=False):
@@ -71,7 +67,6 @@ class Options(UpdateOptions, total=False):
     latest: str
     precision: Mapping[str, int]
     scheduler: str
-    names: AnyPath
     nodes: int
 
 
@@ -171,24 +166,3 @@ def _without_mention_of(folder: Path) -> Iterator[None]:
         raise GraphError(str(error).replace(f"{folder}/", "")) from None
     finally:
         _log.removeFilter(shorten)
-
-
-def warn_of_unread(understood: Mapping[str, str]) -> None:
-    """Log the columns of scores that could not be read, since a function prints no summary."""
-    for key, fault in understood.items():
-        if key.startswith(UNREAD):
-            _log.warning("a column of scores was left out: %s", fault)
-
-
-def build(source: Any, output: AnyPath, **options: Unpack[Options]) -> Graph:
-    """Compress a graph into the `.tg` file `output`, and open it.
-
-    `source` is a path or a list of paths, a tuple of two arrays (sources, targets), or a data frame or
-    Arrow table with a row for each arc. Doubts about it go to the logger "tightgraph" as warnings.
-    """
-    flags, output = checked(options, "build", Options), Path(output)
-    with ExitStack() as stack:
-        inputs = Inputs(output, flags.memory, stack)
-        flags = replace(flags, scores=inputs.score_files(options.get("scores")))
-        warn_of_unread(building.build(inputs.paths(source), output, flags).understood)
-    return open_stored(output)

@@ -21,7 +21,7 @@ from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.sorting.arcs import SortedArcs, reverse_of, rows_in, sort_rows
 from tightgraph.loaders.sorting.rows import Rows, flipped
 from tightgraph.loaders.stored.attaching import ScoreContents, ValueContents
-from tightgraph.loaders.stored.graph import Graph, Storage
+from tightgraph.loaders.stored.graph import Storage, StoredGraph
 from tightgraph.loaders.stored.tg import Contents
 from tightgraph.loaders.writers.edge_list import text_output
 
@@ -142,7 +142,7 @@ def _encoded_bits(source: ListSource, storage: Storage, workshop: Workshop) -> i
     return sum(8 * piece.nbytes for _, piece in pieces)
 
 
-def verdict(original: Contents, graph: Graph, workshop: Workshop) -> str | None:
+def verdict(original: Contents, graph: StoredGraph, workshop: Workshop) -> str | None:
     """A warning if the natural order, which is encoded to find out, would have been no larger."""
     if graph.storage.order == "natural" or not graph.arcs:
         return None

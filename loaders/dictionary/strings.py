@@ -23,7 +23,7 @@ from tightgraph.codec.jit import inline, kernel, subroutine
 from tightgraph.codec.jit.intrinsics import copy_lanes, get, load_word, outside, put, trailing_zeros, unlikely
 from tightgraph.codec.jit.packing import I64, U8, Packed, unpacker
 from tightgraph.codec.querying.decoder import NO_LIMIT
-from tightgraph.codec.querying.effort import charge, is_hurried, spend, thread_meter
+from tightgraph.codec.querying.effort import charge, is_work_limited, spend, thread_meter
 from tightgraph.loaders.dictionary.base import UNKNOWN, Names, NodeDictionary
 
 BUCKET = 16
@@ -226,7 +226,7 @@ class FrontCoded(NodeDictionary):
         return _find(self.table_at, _as_array(text), self.name_buffer())
 
     def indexes_of(self, nodes: Names) -> np.ndarray:
-        if is_hurried():  # A search is not counted as it goes, so it is charged for the worst.
+        if is_work_limited():  # A search is not counted as it goes, so it is charged for the worst.
             charge(nodes.size * self.search_work)
         indexes = np.empty(nodes.size, np.int64)
         find_names(self.table_at, nodes.offsets, nodes.data, self.name_buffer(), indexes)

@@ -1,1 +1,1 @@
-"""Graphs that are used where they lie: `.tg` and WebGraph files, and the `Graph` that they open as."""
+"""Graphs that are used where they lie: `.tg` and WebGraph files, and the `StoredGraph` that they open as."""

@@ -1,156 +1,133 @@
-"""`Graph`, and its queries about single lists, batches and the whole."""
+"""What an open graph is made of: its lists, its reverse lists and its node dictionary."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
-
-from tightgraph.codec.common.errors import DamagedData, MissingExtra, UnknownNode
-from tightgraph.loaders.stored.courses import checked_side, needed_side, settled
-from tightgraph.loaders.stored.multi_hop import MultiHopQueries
-from tightgraph.loaders.stored.parts import Direction, Node, SideName, Storage, paired
-from tightgraph.loaders.stored.ranked import RankedQueries
-from tightgraph.loaders.stored.wishes import Weighting, way_of
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-__all__ = ["Graph", "Run", "Storage", "paired"]
+from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.querying.decoder import Decoder
+from tightgraph.loaders.dictionary import NodeDictionary
+from tightgraph.loaders.dictionary.sides import SideName, Sides
+from tightgraph.loaders.disk.container import Container
+from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.stored.attached import ArcValue, NodeScore, describe_score, describe_value
 
 
-class Run(NamedTuple):
-    """CSR: the list of nodes[i] is targets[offsets[i]:offsets[i + 1]]."""
+class NoPredecessors(GraphError):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"the graph {name} has no predecessors stored; build it with --predecessors, "
+            f"or put its transpose {name}-t beside a WebGraph graph"
+        )
 
-    nodes: np.ndarray
-    offsets: np.ndarray
-    targets: np.ndarray
+
+@dataclass(frozen=True)
+class Storage:
+    """How a graph is stored, and where."""
+
+    codec: str
+    parameters: dict[str, Any]
+    order: str
+    bits: dict[str, int]  # by part: lists, index, reverse, permutation, names, and any values and scores
+    files: Sequence[MappedFile]  # everything that queries read; the first is the graph's own
+    containers: Sequence[Container] = field(default=())  # those of the files that have checksums
 
 
-class Graph(RankedQueries, MultiHopQueries):
-    """An open graph, safe to share between threads. Nodes are the ids that its input used.
+class StoredGraph:
+    """An open graph, safe to share between threads. `Graph` adds the queries."""
 
-    Public: `name`, `nodes`, `arcs`, `info` and the query methods. Integer ids come back as an integer
-    array (uint32 where they are 0 to n − 1, else int64), and string ids as a StringDType array.
-    It is pickled as its path, so processes that are handed it share its pages.
+    reopen: Callable[[], "StoredGraph"] | None = None  # can be pickled; set by whatever opened the graph
 
-    On a graph with two sides, a direction settles which side an id is on, and otherwise `side` says it.
-    """
-
-    def successors(self, node: Node) -> np.ndarray:
-        """The nodes that `node` links to, in index order."""
-        if self._ids_are_indexes and type(node) is int and 0 <= node < self.nodes:
-            return self.forward.neighbours(node)
-        return self._list("out", node)
-
-    def predecessors(self, node: Node) -> np.ndarray:
-        return self._list("in", node)
-
-    def successors_many(self, nodes: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """CSR: the list of nodes[i] is targets[offsets[i]:offsets[i + 1]]."""
-        return self._lists("out", nodes)
-
-    def predecessors_many(self, nodes: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        return self._lists("in", nodes)
-
-    def degree(self, node: Node, direction: Direction | None = None, *, side: SideName | None = None) -> int:
-        """In the direction "out", unless `direction` or `side` says otherwise."""
-        way, asked = settled(self, direction, side)
-        return int(self.decoder(way).degree(self._index(node, asked)))
-
-    def degrees(
+    def __init__(
         self,
-        nodes: ArrayLike | None = None,
-        direction: Direction | None = None,
-        *,
-        side: SideName | None = None,
-    ) -> np.ndarray:
-        """Of these nodes, or in index order of all on the side that has such lists."""
-        way, asked = settled(self, direction, side)
-        return self.decoder(way).degrees(self._all(asked) if nodes is None else self._indexes(nodes, asked))
+        name: str,
+        forward: Decoder,
+        backward: Decoder | None,
+        dictionary: NodeDictionary,
+        storage: Storage,
+    ) -> None:
+        self.name, self.nodes, self.arcs = name, forward.nodes, forward.arcs
+        self.forward, self.backward = forward, backward
+        self.dictionary, self.storage = dictionary, storage
+        self.sides = dictionary if isinstance(dictionary, Sides) else None
+        self.arc_values: dict[str, ArcValue] = {}
+        self.node_scores: dict[str, NodeScore] = {}
 
-    def adjacent(self, source: Node, target: Node) -> bool:
-        first, second = self.ends("out")
-        return bool(self.forward.has_arc(self._index(source, first), self._index(target, second)))
+    def __repr__(self) -> str:
+        return f"<Graph {self.name}: {self.nodes:,} nodes, {self.arcs:,} arcs, {self.storage.codec}>"
 
-    def adjacent_many(self, sources: ArrayLike, targets: ArrayLike) -> np.ndarray:
-        """Whether each source links to its target. A lone source or target is paired with all."""
-        first, second = self.ends("out")
-        return self.forward.has_arcs(*paired(self._indexes(sources, first), self._indexes(targets, second)))
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.reopen is None:
+            raise TypeError(f"the graph {self.name} was not opened from a file, so it cannot be pickled")
+        return _reopened, (self.reopen, self.name, self.version)
 
-    def ids_of(self, indexes: ArrayLike | None = None, *, side: SideName | None = None) -> np.ndarray:
-        """The ids of the nodes with these dense indexes, or of all, or of all on one side."""
-        span = self.span_of(checked_side(self, side))
-        wanted = self._all(side) if indexes is None else np.atleast_1d(indexes)
-        if wanted.ndim > 1 or (wanted.size and wanted.dtype.kind not in "iu"):
-            raise TypeError("indexes are given as a flat array of integers")
-        if len(wrong := wanted[(wanted < span.start) | (wanted >= span.stop)]):
-            raise UnknownNode(f"the graph {self.name} has no {side or 'node'} with the index {wrong[0]}")
-        return self._ids(wanted.astype(np.uint32), side)
+    def info(self) -> dict[str, Any]:
+        stored = self.storage
+        size = sum(len(file.data) for file in stored.files)
+        parts = dict.fromkeys(("lists", "index", "reverse", "permutation", "names"), 0) | stored.bits
+        bits = {"total": 8 * size, **parts, "header": 8 * size - sum(parts.values())}
+        return {
+            "name": self.name,
+            "nodes": self.nodes,
+            "arcs": self.arcs,
+            "codec": stored.codec,
+            "parameters": stored.parameters,
+            "order": stored.order,
+            "node_type": self.dictionary.node_type,
+            "large_ids": self.dictionary.has_large_ids,
+            "predecessors": self.backward is not None,
+            "bytes": size,
+            "bits_per_arc": {part: round(bits[part] / self.arcs, 4) if self.arcs else 0.0 for part in bits},
+            **{key: described for key, described in self._attached().items() if described},
+        }
 
-    def indexes_of(self, nodes: ArrayLike, *, side: SideName | None = None) -> np.ndarray:
-        """The dense indexes of these nodes. Those of targets come after all the sources'."""
-        return self._indexes(nodes, needed_side(self, side))
+    def _attached(self) -> dict[str, dict[str, Any]]:
+        sides = self.sides.ends("out") if self.sides else ()
+        return {
+            "sides": {side.name: {"nodes": side.nodes, "node_type": side.node_type} for side in sides},
+            "values": {name: describe_value(value) for name, value in self.arc_values.items()},
+            "scores": {name: describe_score(score) for name, score in self.node_scores.items()},
+        }
 
-    def scan(self, direction: Direction = "out", max_arcs: int = 1 << 22) -> Iterator[Run]:
-        """Every list in index order, in runs of at most `max_arcs` arcs or else of one list."""
-        first, (asked, listed) = 0, self.ends(direction)
-        span = self.span_of(asked)
-        for run in self.decoder(direction).runs(max_arcs):
-            start, stop = max(first, span.start), min(first + run.size, span.stop)
-            if start < stop:
-                nodes = self._ids(np.arange(start, stop, dtype=np.uint32), asked)
-                offsets, targets = run.part(start - first, stop - first) if asked else run
-                yield Run(nodes, offsets, self._ids(targets, listed))
-            first += run.size
+    def decoder(self, direction: str) -> Decoder:
+        """The lists, by index, of the direction "out" or "in"."""
+        if direction == "out":
+            return self.forward
+        if direction != "in":
+            raise ValueError(f"a direction is 'out' or 'in', not {direction!r}")
+        if self.backward is None:
+            raise NoPredecessors(self.name)
+        return self.backward
 
-    def to_scipy(self, dtype: DTypeLike = np.float32, *, weight: str | None = None) -> "csr_array":
-        """The adjacency matrix, uncompressed, of ones or of a `weight` whose nulls become 0.
+    def ends(self, direction: str) -> tuple[SideName | None, SideName | None]:
+        """On two sides: the one whose nodes have lists in this direction, and the one that those hold."""
+        if self.sides is None:
+            return None, None
+        return ("source", "target") if direction == "out" else ("target", "source")
 
-        Row and column i are the node `ids_of()[i]`. On two sides, the rows are the sources and the columns
-        the targets, as `ids_of(side=...)` gives them.
-        """
-        try:
-            from scipy.sparse import csr_array
-        except ImportError:
-            raise MissingExtra("to_scipy", "scipy") from None
-        way, (rows, others) = (
-            way_of(self, "out", Weighting(weight), False),
-            map(self.span_of, self.ends("out")),
+    def dictionary_of(self, side: str | None) -> NodeDictionary:
+        return self.sides[side] if self.sides and side else self.dictionary
+
+    def span_of(self, side: str | None) -> range:
+        """The indexes of one side, or of all."""
+        first = self.sides[side].first if self.sides and side else 0
+        return range(first, first + self.dictionary_of(side).nodes)
+
+    @cached_property
+    def version(self) -> str:
+        """Changes when the content does. A `.tg` file has the same version on every machine."""
+        checksums = {id(container.file): container.fingerprint for container in self.storage.containers}
+        marks = [checksums.get(id(file), file.stamp[:2]) for file in self.storage.files]
+        return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
+
+
+def _reopened(reopen: Callable[[], StoredGraph], name: str, version: str) -> StoredGraph:
+    graph = reopen()
+    if graph.version != version:
+        raise GraphError(
+            f"{graph.storage.files[0].path} has changed since the graph was pickled; open it again"
         )
-        index_type, entries = (
-            np.int32 if max(self.nodes, self.arcs) < 2**31 else np.int64,
-            np.ones(self.arcs, dtype),
-        )
-        starts, columns = np.zeros(self.nodes + 1, index_type), np.empty(self.arcs, index_type)
-        row = done = 0
-        for run in self.forward.runs():
-            targets = run.targets - np.uint32(others.start)  # One that is too low wraps round.
-            if done + len(targets) > self.arcs or (len(targets) and targets.max() >= len(others)):
-                raise DamagedData("the lists hold arcs that the graph does not declare")  # scipy would crash.
-            starts[row + 1 : row + 1 + run.size] = done + run.offsets[1:]
-            columns[done : done + len(targets)] = targets
-            if weight:
-                entries[done : done + len(targets)] = way.weights(np.arange(row, row + run.size), run)
-            row, done = row + run.size, done + len(run.targets)
-        return csr_array((entries[:done], columns[:done], starts[: rows.stop + 1]), (len(rows), len(others)))
-
-    def _all(self, side: str | None) -> np.ndarray:
-        span = self.span_of(side)
-        return np.arange(span.start, span.stop)
-
-    def _list(self, direction: str, node: Node) -> np.ndarray:
-        asked, listed = self.ends(direction)
-        return self._ids(self.decoder(direction).neighbours(self._index(node, asked)), listed)
-
-    def _lists(self, direction: str, nodes: Any) -> tuple[np.ndarray, np.ndarray]:
-        decoder = self.decoder(direction)
-        is_batch = type(nodes) is np.ndarray and nodes.dtype == np.int64 and nodes.ndim == 1
-        if self._ids_are_indexes and is_batch and nodes.flags.carray:
-            try:
-                return decoder.lists(nodes)[:]
-            except IndexError:
-                pass  # The long way names the node.
-        asked, listed = self.ends(direction)
-        offsets, targets = decoder.lists(self._indexes(nodes, asked))
-        return offsets, self._ids(targets, listed)
+    graph.name = name
+    return graph

@@ -1,6 +1,5 @@
 """Opening a stored graph, whichever kind it is."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -9,7 +8,7 @@ from pathlib import Path
 from tightgraph.codec.common.errors import DamagedData, GraphError
 from tightgraph.loaders.disk.container import Container, is_container
 from tightgraph.loaders.disk.files import MappedFile
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.tg import graph_in, open_tg
 from tightgraph.loaders.stored.webgraph.paths import basename_of, ranks_of
 
@@ -24,16 +23,11 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def is_stored_graph(path: Path) -> bool:
-    """Whether `open_graph` is the way to read it, as opposed to a build."""
+    """Whether `open_stored` is the way to read it, as opposed to a build."""
     return basename_of(path) is not None or path.suffix == ".tg" or is_container(path)
 
 
-def open_graph(path: str | os.PathLike[str]) -> Graph:
-    """Memory-map a `.tg` file, or a WebGraph graph given by its basename or any one of its files."""
-    return open_stored(Path(path))
-
-
-def open_stored(path: Path, names: Path | None = None, encoding: str | None = None) -> Graph:
+def open_stored(path: Path, names: Path | None = None, encoding: str | None = None) -> StoredGraph:
     """`names` is a file of node names for a WebGraph graph, and `encoding` is that of its names."""
     with blaming(path):
         if basename := basename_of(path):
@@ -57,7 +51,7 @@ def open_stored(path: Path, names: Path | None = None, encoding: str | None = No
         return open_tg(path)
 
 
-def graph_of_files(files: Sequence[MappedFile], name: str) -> Graph:
+def graph_of_files(files: Sequence[MappedFile], name: str) -> StoredGraph:
     """Another graph over the `storage.files` of an open one. It reads no file by name."""
     if len(files) == 1:
         return graph_in(Container(files[0]), name)

@@ -30,7 +30,7 @@ from tightgraph.loaders.stored.attaching import (
     score_pieces,
     value_pieces,
 )
-from tightgraph.loaders.stored.graph import Graph, Storage
+from tightgraph.loaders.stored.graph import Storage, StoredGraph
 
 
 class _Targets(BaseModel):
@@ -154,7 +154,7 @@ def _bits(arrays: Arrays) -> dict[str, int]:
     }
 
 
-def graph_in(container: Container, name: str) -> Graph:
+def graph_in(container: Container, name: str) -> StoredGraph:
     try:
         stored = _Metadata.model_validate(container.metadata)
     except ValidationError:
@@ -168,7 +168,7 @@ def graph_in(container: Container, name: str) -> Graph:
     storage = Storage(
         stored.codec, stored.parameters, stored.order, _bits(arrays), [container.file], [container]
     )
-    graph = Graph(name, forward, backward, _dictionary(arrays, stored), storage)
+    graph = StoredGraph(name, forward, backward, _dictionary(arrays, stored), storage)
     reverse: Literal["own", "same"] | None = "same" if stored.symmetric else "own" if backward else None
     graph.arc_values = open_values(stored.values, arrays, stored.nodes, stored.arcs, reverse)
     graph.node_scores = open_scores(stored.scores, arrays, stored.nodes)
@@ -176,11 +176,11 @@ def graph_in(container: Container, name: str) -> Graph:
     return graph
 
 
-def layout_in(graph: Graph) -> InputLayout | None:
+def layout_in(graph: StoredGraph) -> InputLayout | None:
     """Return how the graph's input was read, if its file records that."""
     stored = graph.storage.containers[0].metadata.get("input")
     return None if stored is None else InputLayout.model_validate(stored)
 
 
-def open_tg(path: Path) -> Graph:
+def open_tg(path: Path) -> StoredGraph:
     return graph_in(Container(MappedFile(path)), path.stem)

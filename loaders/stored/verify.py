@@ -10,7 +10,7 @@ from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
 from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.stored.attached import Record
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 
 _SAMPLES_A_RUN = 64
 _IDS_A_STEP = 1 << 18
@@ -62,7 +62,7 @@ def _check_ids(dictionary: NodeDictionary) -> None:
             advance(len(indexes))
 
 
-def _check_sides(graph: Graph, sides: Sides) -> None:
+def _check_sides(graph: StoredGraph, sides: Sides) -> None:
     for sources, run in arcs_by_run(graph.forward, "Checking the sides"):
         if sides.target.holds(sources).any() or sides.source.holds(run.targets).any():
             raise DamagedData("an arc does not lead from a source to a target")
@@ -82,7 +82,7 @@ def _check_range(record: Record, labels: int, values: np.ndarray) -> None:
             raise DamagedData(f"{record.name} has a label that the graph does not list")
 
 
-def _check_values(graph: Graph, direction: str) -> int:
+def _check_values(graph: StoredGraph, direction: str) -> int:
     """Returns a hash of the arcs with their values."""
     first = done = fingerprint = 0
     for sources, run in arcs_by_run(graph.decoder(direction), f"Checking values, {direction}"):
@@ -100,7 +100,7 @@ def _check_values(graph: Graph, direction: str) -> int:
     return fingerprint % 2**64
 
 
-def verify(graph: Graph) -> None:
+def verify(graph: StoredGraph) -> None:
     """Checksums, then a full decode. Raises DamagedData."""
     for container in graph.storage.containers:
         container.verify()

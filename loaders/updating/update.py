@@ -22,7 +22,7 @@ from tightgraph.loaders.disk.renaming import put_in_place
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.sorting.arcs import Columns, reverse_of
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, open_stored
 from tightgraph.loaders.stored.tg import Contents, open_tg, write_tg
 from tightgraph.loaders.updating.changes import Additions, read_changes
@@ -81,7 +81,7 @@ def _spread_score(score: ScoreContents, renumbering: Renumbering) -> ScoreConten
 
 
 def _merged(
-    graph: Graph, old: Contents, added: Additions, changes: Changes, workshop: Workshop
+    graph: StoredGraph, old: Contents, added: Additions, changes: Changes, workshop: Workshop
 ) -> tuple[Contents, Merger]:
     """Also the merger of the successors, which will have counted the changes once it has been read."""
     renumbering, context = Renumbering(graph.nodes, added.places), workshop.context
@@ -112,7 +112,7 @@ def _merged(
 
 
 def _in_stored_order(
-    graph: Graph, contents: Contents, places: np.ndarray, changes: Changes, workshop: Workshop
+    graph: StoredGraph, contents: Contents, places: np.ndarray, changes: Changes, workshop: Workshop
 ) -> tuple[Contents, Merger]:
     """Old nodes keep their positions and new ones follow, so the stored lists merge as they lie."""
     nodes = graph.nodes + len(places)

@@ -13,7 +13,7 @@ from tightgraph.loaders.dictionary import Contiguous, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.disk.files import replacing
 from tightgraph.loaders.stored.attached import ArcValue
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.webgraph.paths import SUFFIXES, names_of, sibling, transpose_of
 from tightgraph.loaders.stored.webgraph.writer import write_webgraph
 from tightgraph.loaders.writers.edge_list import (
@@ -33,7 +33,7 @@ Values = Sequence[ArcValue]
 _log = logging.getLogger("tightgraph")
 
 
-def _spare_inputs(graph: Graph, *outputs: Path) -> None:
+def _spare_inputs(graph: StoredGraph, *outputs: Path) -> None:
     inputs = [file.path for file in graph.storage.files]
     inputs += [path.with_suffix(suffix) for path in inputs if path.suffix == ".graph" for suffix in SUFFIXES]
     for output in outputs:
@@ -55,7 +55,7 @@ def _keep_ids(dictionary: NodeDictionary, stem: Path, first_number: int, written
     return path
 
 
-def _keep_matrix_ids(graph: Graph, output: Path, first_number: int, written: ExitStack) -> None:
+def _keep_matrix_ids(graph: StoredGraph, output: Path, first_number: int, written: ExitStack) -> None:
     if not graph.sides:
         _keep_ids(graph.dictionary, output, first_number, written)
     for side in graph.sides.ends("out") if graph.sides else ():
@@ -76,7 +76,7 @@ def _entries(values: Values) -> ArcValue | None:
     return chosen
 
 
-def _edges(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+def _edges(graph: StoredGraph, values: Values, output: Path, written: ExitStack) -> None:
     names, pieces = arcs_table(graph, ends_of(graph), values)
     while all(
         end.node_type == "string" and end.index_of(name) != UNKNOWN
@@ -89,7 +89,7 @@ def _edges(graph: Graph, values: Values, output: Path, written: ExitStack) -> No
     write_table(Table(names, chain(first, pieces)), file, has_header, separator_for(output))
 
 
-def _mtx(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+def _mtx(graph: StoredGraph, values: Values, output: Path, written: ExitStack) -> None:
     file, entries = written.enter_context(text_output(output)), _entries(values)
     field = b"pattern" if entries is None else b"real" if entries.type.kind == "float" else b"integer"
     rows, columns = (side.nodes for side in ends_of(graph))
@@ -100,7 +100,7 @@ def _mtx(graph: Graph, values: Values, output: Path, written: ExitStack) -> None
     _keep_matrix_ids(graph, output, 1, written)
 
 
-def _npz(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+def _npz(graph: StoredGraph, values: Values, output: Path, written: ExitStack) -> None:
     (sources, targets), entries = ends_of(graph), _entries(values)
     file = written.enter_context(replacing(output))
     write_npz(graph.forward, (sources.nodes, targets.nodes), entries["out"] if entries else None, file)
@@ -113,11 +113,11 @@ def _write_parquet(table: Table, output: Path, written: ExitStack) -> None:
     write_parquet(table, written.enter_context(replacing(output)), output.parent)
 
 
-def _parquet(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+def _parquet(graph: StoredGraph, values: Values, output: Path, written: ExitStack) -> None:
     _write_parquet(arcs_table(graph, ends_of(graph), values), output, written)
 
 
-def _webgraph(graph: Graph, values: Values, output: Path, written: ExitStack) -> None:
+def _webgraph(graph: StoredGraph, values: Values, output: Path, written: ExitStack) -> None:
     if graph.sides:
         raise GraphError(
             "a WebGraph graph has one kind of node; export two sides as edges, parquet, mtx or npz"
@@ -146,7 +146,7 @@ def _webgraph(graph: Graph, values: Values, output: Path, written: ExitStack) ->
 _WRITERS = {"edges": _edges, "webgraph": _webgraph, "mtx": _mtx, "parquet": _parquet, "npz": _npz}
 
 
-def export(graph: Graph, output: Path, format_name: str, names: Sequence[str] = ()) -> None:
+def export(graph: StoredGraph, output: Path, format_name: str, names: Sequence[str] = ()) -> None:
     """`names` are the values to write, if not all. No file takes its place until all are written."""
     for name in set(names) - set(graph.arc_values):
         raise GraphError(f"{graph.name} has no value {name}; it has {', '.join(graph.arc_values) or 'none'}")
@@ -158,7 +158,7 @@ def export(graph: Graph, output: Path, format_name: str, names: Sequence[str] = 
         _WRITERS[format_name](graph, values, output, written)
 
 
-def export_scores(graph: Graph, output: Path, format_name: str) -> None:
+def export_scores(graph: StoredGraph, output: Path, format_name: str) -> None:
     """A row for each node, in place of the arcs."""
     if not graph.node_scores:
         raise GraphError(f"{graph.name} has no scores; build it with --score or --scores")
@@ -173,11 +173,11 @@ def export_scores(graph: Graph, output: Path, format_name: str) -> None:
             write_table(scores_table(graph), file, True, separator_for(output))
 
 
-def group_graph(graph: Graph) -> Graph:
+def group_graph(graph: StoredGraph) -> StoredGraph:
     """The approximation that the grouped codec holds: each node, by stored position, to its groups."""
     stored: Any = graph.forward.in_stored_order()
     if graph.storage.codec != "grouped":
         raise GraphError(
             f"{graph.name} is stored as {graph.storage.codec}; only --codec grouped has a group graph"
         )
-    return Graph(graph.name, stored.group_graph(), None, Contiguous(graph.nodes), graph.storage)
+    return StoredGraph(graph.name, stored.group_graph(), None, Contiguous(graph.nodes), graph.storage)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tightgraph.codec.common.errors import TooManyArcs
 from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 
 # From empty, through sparse, to dense.
 _COLOURS = np.array([(255, 255, 255), (190, 215, 240), (40, 110, 190), (10, 20, 60)])
@@ -47,7 +47,7 @@ def _png(pixels: np.ndarray) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + b"".join(chunks)
 
 
-def matrix_png(graph: Graph, side: int, max_arcs: int) -> bytes:
+def matrix_png(graph: StoredGraph, side: int, max_arcs: int) -> bytes:
     """Sources run down and targets across, in stored order; darker is denser, on a log scale."""
     cells = np.log1p(density(graph.forward.in_stored_order(), side, max_arcs))
     shade = np.where(cells > 0, 1 + 2 * cells / max(cells.max(), 1e-9), 0)

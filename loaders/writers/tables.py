@@ -14,7 +14,7 @@ from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.printing import as_field, as_names
 from tightgraph.loaders.sorting.names import taken, with_spare
 from tightgraph.loaders.stored.attached import ArcValue
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 
 _STEP = 1 << 17  # rows at a time
 
@@ -42,11 +42,11 @@ def _header(own: Sequence[str], others: Sequence[str]) -> list[str]:
     return [*own, *others]
 
 
-def ends_of(graph: Graph) -> tuple[NodeDictionary, NodeDictionary]:
+def ends_of(graph: StoredGraph) -> tuple[NodeDictionary, NodeDictionary]:
     return graph.sides.ends("out") if graph.sides else (graph.dictionary, graph.dictionary)
 
 
-def arcs_table(graph: Graph, ends: Sequence[NodeDictionary], values: Sequence[ArcValue]) -> Table:
+def arcs_table(graph: StoredGraph, ends: Sequence[NodeDictionary], values: Sequence[ArcValue]) -> Table:
     def piece(sources: np.ndarray, targets: np.ndarray, first: int) -> list[Column]:
         cells = (Cells(value.type, value["out"].between(first, first + len(sources))) for value in values)
         return [ends[0].ids_of(sources), ends[1].ids_of(targets), *cells]
@@ -62,7 +62,7 @@ def arcs_table(graph: Graph, ends: Sequence[NodeDictionary], values: Sequence[Ar
     return Table(_header(["source", "target"], [value.name for value in values]), pieces())
 
 
-def scores_table(graph: Graph) -> Table:
+def scores_table(graph: StoredGraph) -> Table:
     """Of a graph with two sides, a second column says which."""
 
     def piece(indexes: np.ndarray) -> list[Column]:

@@ -6,19 +6,17 @@ from typing import TYPE_CHECKING
 from tightgraph.codec.common.errors import DamagedData, GraphError, UnknownNode
 
 if TYPE_CHECKING:
-    from tightgraph.loaders.building.python import build
-    from tightgraph.loaders.stored.graph import Graph
-    from tightgraph.loaders.stored.opening import open_graph
-    from tightgraph.loaders.updating.python import update
+    from tightgraph.query.building import build, update
+    from tightgraph.query.graph import Graph, open_graph
 
 __all__ = ["DamagedData", "Graph", "GraphError", "UnknownNode", "build", "open_graph", "update"]
 
 # Imported on first use, so that `import tightgraph` does not load numba.
 _HOMES = {
-    "Graph": "loaders.stored.graph",
-    "build": "loaders.building.python",
-    "open_graph": "loaders.stored.opening",
-    "update": "loaders.updating.python",
+    "Graph": "query.graph",
+    "build": "query.building",
+    "open_graph": "query.graph",
+    "update": "query.building",
 }
 
 if not TYPE_CHECKING:  # Otherwise a type checker would accept any name.

@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.graphs import store
 from tests.support.processes import serving
+from tests.support.questions import store_graphs
 from tests.support.served import HUB_ROWS, NAMES, ROWS
 
 
@@ -14,6 +15,12 @@ def graph_folder(tmp_path_factory):
     store(folder / "empty.tg", [])
     store(folder / "hub.tg", HUB_ROWS, predecessors=False)
     return folder
+
+
+@pytest.fixture(scope="session")
+def every_kind(tmp_path_factory):
+    """A folder with the graphs that `Questions` asks about."""
+    return store_graphs(tmp_path_factory.mktemp("every kind"))
 
 
 @pytest.fixture(scope="session")

@@ -14,7 +14,8 @@ from tests.support.odd_requests import ARROW, CLIENTS
 from tests.support.processes import eventually, refusal, serving
 from tests.support.served import ROWS
 from tests.support.wire import express_count, read_answer, read_to_end, request, wait_for_lane
-from tightgraph.app.server.http.headers import is_allowed_host, wants_arrow
+from tightgraph.app.server.http.headers import is_allowed_host
+from tightgraph.app.server.requests.forms import wants_arrow
 
 BASE = "/v1/graphs/g"
 BATCH = b'{"nodes": [9, 999]}'

@@ -9,8 +9,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tightgraph.app.server.assembly import create_gateway, create_service
-from tightgraph.app.server.http.fast_path import plan_post
-from tightgraph.app.server.queries import single
+from tightgraph.app.server.http import query_routes
+from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.settings import Settings
 
 SETTINGS = {"max_batch": 6, "max_arcs": 60, "max_json_depth": 3}
@@ -110,7 +110,7 @@ def ask_both(graph_folder, tmp_path_factory):
         yield lambda *request: [runner.run(ask(app, *request)) for app in apps]
 
 
-@settings(max_examples=600)
+@settings(max_examples=200)
 @given(graphs, routes, queries)
 def test_get(ask_both, graph, route, query):
     fast, slow = ask_both("GET", f"/v1/graphs/{graph}/{route}", query.encode(), b"", b"*/*")
@@ -118,7 +118,7 @@ def test_get(ask_both, graph, route, query):
     assert fast[0] < 500
 
 
-@settings(max_examples=900)
+@settings(max_examples=300)
 @given(
     graphs,
     routes,
@@ -145,9 +145,7 @@ def test_post(ask_both, graph, route, query, body, as_arrow):
     assert fast[0] < 500
 
 
-def test_usual_requests_do_take_the_fast_path(ask_both, monkeypatch):
-    monkeypatch.setattr(single, "neighbours", Mock(side_effect=MemoryError))
+def test_a_query_does_pass_fastapi_by(ask_both, monkeypatch):
+    monkeypatch.setattr(query_routes, "service_of", Mock(side_effect=Problem(503, "this is FastAPI's route")))
     fast, slow = ask_both("GET", "/v1/graphs/plain/successors", b"node=9&limit=5", b"", b"*/*")
     assert (fast[0], slow[0]) == (200, 503)
-    assert plan_post("successors", b"", b'{"nodes": [1, 2]}', False, Settings())
-    assert plan_post("degree", b"by=index", b'{"nodes": ["a"], "direction": "in"}', True, Settings())

@@ -1,12 +1,13 @@
 """Hubs, through the server."""
 
+from functools import partial
+
 import pytest
 
+from tests.support.engine import get, post
 from tests.support.served import HUB, NAMES, ROWS
 from tightgraph import open_graph
-from tightgraph.app.server.queries import batch, single
-from tightgraph.app.server.queries.answer import Limits
-from tightgraph.codec.querying.effort import OutOfWork, hurried
+from tightgraph.codec.querying.effort import OutOfWork, work_limited
 
 ON_HUB = "/v1/graphs/hub"
 
@@ -33,34 +34,27 @@ def test_the_hub_spoils_only_its_own_row(shared_server):
 
 
 def test_a_hubs_queries_stay_on_the_event_loop_after_the_first(graph_folder):
-    limits, targets = Limits(1 << 16, 1 << 20, True), list(range(500))
-    for query, *arguments in (
-        (single.neighbours, "out", "0", "id", HUB - 50, 100),
-        (single.neighbours, "out", "1", "id", 0, None),
-        (single.adjacent, "0", "7", "id"),
-        (batch.adjacent, [0], targets, "id", False),
-        (batch.neighbours, "out", [0, 5, 0], "id", 10, False),
+    for query in (
+        partial(get, route="successors", node=0, offset=HUB - 50, limit=100),
+        partial(get, route="successors", node=1),
+        partial(get, route="adjacent", source=0, target=7),
+        partial(post, route="adjacent", sources=[0], targets=list(range(500))),
+        partial(post, route="successors", nodes=[0, 5, 0], limit=10),
     ):
         graph = open_graph(graph_folder / "hub.tg")
-        first = query(open_graph(graph_folder / "hub.tg"), limits, *arguments)
+        first = query(open_graph(graph_folder / "hub.tg"))
         with pytest.raises(OutOfWork):
-            hurried(query, graph, limits, *arguments)
-        query(graph, limits, *arguments)
-        assert b"".join(hurried(query, graph, limits, *arguments, work=200_000).parts) == b"".join(
-            first.parts
-        )
+            work_limited(query, graph)
+        query(graph)
+        assert work_limited(query, graph, work=200_000) == first
 
 
 def test_names_count_as_work(graph_folder):
-    graph, limits = open_graph(graph_folder / "named.tg"), Limits(1 << 30, 1 << 30, True)
+    graph = open_graph(graph_folder / "named.tg")
     longest = max(range(300), key=lambda node: len(ROWS[node]))
-    for query, nodes, more in (
-        (batch.neighbours, [longest] * 1000, (None,)),
-        (batch.degrees, [longest] * 4000, ()),
-    ):
-        names = [NAMES[node] for node in nodes]
-        query(graph, limits, "out", names, "id", *more, False)
-        query(graph, limits, "out", nodes, "index", *more, False)
-        hurried(query, graph, limits, "out", nodes, "index", *more, False)
+    for route, nodes in (("successors", [longest] * 1000), ("degree", [longest] * 4000)):
+        by_name = partial(post, graph, route, nodes=[NAMES[node] for node in nodes])
+        by_index = partial(post, graph, route, nodes=nodes, by="index")
+        by_name(), by_index(), work_limited(by_index)
         with pytest.raises(OutOfWork):
-            hurried(query, graph, limits, "out", names, "id", *more, False)
+            work_limited(by_name)

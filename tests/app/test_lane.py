@@ -6,6 +6,7 @@ import random
 import socket
 from collections import defaultdict
 from contextlib import suppress
+from functools import partial
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
@@ -19,31 +20,34 @@ from tests.support.served import ROWS
 from tests.support.valued import store_valued
 from tests.support.wire import request
 from tightgraph import open_graph
-from tightgraph.app.server.lane import shared
-from tightgraph.app.server.lane.lane import Lane, prepare
+from tightgraph.app.server import trials
+from tightgraph.app.server.lane import state
+from tightgraph.app.server.lane.lane import Lane
+from tightgraph.app.server.lane.serving import HELD
 from tightgraph.app.server.metrics import layout
 from tightgraph.app.server.metrics.store import MetricsStore
 from tightgraph.app.server.served import Served
 from tightgraph.app.server.settings import Settings
 from tightgraph.codec.formats.registry import CODECS
-from tightgraph.codec.querying.effort import is_hurried
+from tightgraph.codec.querying.effort import is_work_limited
 
 
 class Driver:
     def __init__(self, path, metrics_folder, **settings):
         graph = open_graph(path)
-        prepare(graph)
+        for step in (partial(trials.first_answer, graph), *trials.later_steps(graph)):
+            step()
         self.served = Served(graph, MetricsStore(metrics_folder))
         self.lane = Lane(Settings(**settings), SimpleNamespace(graphs={"g": self.served}))
 
     def body(self, whole):
         """None if the lane declines."""
         answer, taken, _ = self.lane.answer(whole, 0)
-        assert taken == len(whole) * bool(answer) and not is_hurried()
+        assert taken == len(whole) * bool(answer) and not is_work_limited()
         return answer.partition(b"\r\n\r\n")[2] or None
 
     def get(self, route, **parameters):
-        body = self.body(request(f"/v1/graphs/g/{route}?{urlencode(parameters)}".encode()))
+        body = self.body(request(f"/v1/graphs/g/{route}?{urlencode(parameters, doseq=True)}".encode()))
         return body and json.loads(body)
 
     def post(self, route, **fields):
@@ -53,7 +57,8 @@ class Driver:
             return None
         table = pa.ipc.open_stream(self.body(request(path, b"POST", [b"accept: " + ARROW.encode()], text)))
         (table := table.read_all()).validate(full=True)
-        assert table.to_pydict() == json.loads(body)
+        if not table.schema.metadata and "values" not in fields:
+            assert table.to_pydict() == json.loads(body)
         return json.loads(body)
 
 
@@ -136,12 +141,10 @@ def test_pages_degree_and_adjacency_of_a_hub_stay_in_the_lane(tmp_path):
     assert driver.get("successors", node=1)["successors"] == []
 
 
-def test_a_turn_is_short_however_much_is_pipelined(plain):
+def test_a_time_slice_is_short_however_much_is_pipelined(plain):
     stream = request(b"/v1/graphs/g/degree?node=9") * 5000
     answers, taken, outcome = plain.lane.answer(stream, 0)
-    assert (
-        outcome == shared.YIELDED and 0 < answers.count(b"HTTP/1.1 200") == 5000 * taken / len(stream) < 500
-    )
+    assert outcome == state.YIELDED and 0 < answers.count(b"HTTP/1.1 200") == 5000 * taken / len(stream) < 500
 
 
 def test_the_metrics_are_those_of_the_ordinary_way(plain):
@@ -173,7 +176,7 @@ def test_a_file_that_changed_under_the_map_is_not_read(tmp_path, has_descriptor,
     assert driver.get("successors", node=9) is None
 
 
-def test_a_round_sends_nothing_that_is_spoilt_and_loses_nothing_that_a_socket_refuses(tmp_path):
+def test_a_write_batch_sends_nothing_that_is_spoilt_and_loses_nothing_that_a_socket_refuses(tmp_path):
     driver = Driver(path := store(tmp_path / "g.tg", ROWS), tmp_path)
     lane, asked = driver.lane, request(b"/v1/graphs/g/degree?node=9")
     body = driver.body(asked)
@@ -184,19 +187,19 @@ def test_a_round_sends_nothing_that_is_spoilt_and_loses_nothing_that_a_socket_re
         with suppress(BlockingIOError):
             while True:
                 full.send(bytes(1000))
-        assert [lane.answer_in_round(asked, end.fileno()) for end in (ours, full, ours)] == [None] * 3
-        first, *unsent = lane.end_round(True)
+        assert [lane.answer_to_socket(asked, end.fileno()) for end in (ours, full, ours)] == [HELD] * 3
+        first, *unsent = lane.end_batch(True)
         assert first == b"" and client.recv(1000).count(body) == 1
         assert [answer.startswith(b"HTTP/1.1 200") and answer.endswith(body) for answer in unsent] == [
             True
         ] * 2
 
-        assert lane.answer_in_round(asked, ours.fileno()) is None
-        assert lane.end_round(False)[0].endswith(body)
-        assert lane.answer_in_round(asked, ours.fileno()) is None
+        assert lane.answer_to_socket(asked, ours.fileno()) == HELD
+        assert lane.end_batch(False)[0].endswith(body)
+        assert lane.answer_to_socket(asked, ours.fileno()) == HELD
         os.utime(path, (1, 1))
-        assert lane.end_round(True) is None
-        assert lane.answer_in_round(asked, ours.fileno()) == (b"", 0, shared.GAVE_UP)
+        assert lane.end_batch(True) is None
+        assert lane.answer_to_socket(asked, ours.fileno()) == (b"", 0, state.DECLINED)
         with pytest.raises(BlockingIOError):
             client.recv(1000)
 

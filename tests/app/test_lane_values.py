@@ -7,17 +7,15 @@ import numpy as np
 import pytest
 
 from tests.app.test_lane import Driver
+from tests.support.engine import body_of
 from tests.support.odd_requests import ARROW
 from tests.support.served import ROWS
 from tests.support.valued import store_valued
 from tests.support.wire import request
-from tightgraph.app.server.http.fast_path import plan_post
-from tightgraph.app.server.lane.desk import MOST_PICKS
-from tightgraph.app.server.queries.answer import Limits
-from tightgraph.app.server.settings import Settings
+from tightgraph.app.server.lane.lane import MOST_PLANS
 
 PICKS = [
-    *(["n"], ["half"], ["day"], ["at"], ["rank"], ['é "q"'], ["counts"], ["a,b"]),
+    *(["n"], ["half"], ["day"], ["at"], ["rank"], ['é "q"'], ["counts"], ["a,b"], ["fine"], ["rel"]),
     *(["rank", "n", "half", "rank"], ["half,day", ""]),
 ]
 
@@ -53,8 +51,7 @@ def in_the_lane(driver, route, body, as_arrow=False):
 
 
 def the_ordinary_way(driver, route, body, as_arrow=False):
-    _, query, arguments = plan_post(route, b"", body, as_arrow, Settings())
-    return b"".join(query(driver.served.graph, Limits(1 << 20, 1 << 20), *arguments).parts)
+    return body_of(driver.served.graph, route, json.loads(body), as_arrow=as_arrow)
 
 
 @pytest.mark.parametrize(
@@ -104,11 +101,11 @@ def test_what_it_leaves_to_the_routes(tmp_path):
         return bool(answer)
 
     assert is_taken(b'["n","half"]') and not is_taken(b'["n","half","day"]')
-    assert is_taken(b'["fine"]', as_arrow=True) and not is_taken(b'["fine"]')
     assert is_taken(b'["n"]') and not is_taken(b'["n"]', route="degree")
-    for values in (b'["rel"]', b'["none"]', b"[]", b'[""]', b"null", b'"n"', b"[1]", b'["n",]', b'["n"]]'):
+    for values in (b'["rel"]', b'["fine"]', b"[]", b'[""]', b"null", b'"n"', b'["n"],"sort":"n"'):
+        assert is_taken(values) and is_taken(values, as_arrow=True)
+    for values in (b'["none"]', b"[1]", b'["n",]', b'["n"]]', b'["n"],"values":["n"]'):
         assert not is_taken(values)
-    assert not is_taken(b'["n"],"values":["n"]') and not is_taken(b'["n"],"sort":"n"')
-    for spelling in [*range(MOST_PICKS + 9), 0]:
-        before, after = divmod(spelling, 20)
+    for spelling in [*range(MOST_PLANS + 9), 0]:  # More shapes than the lane keeps.
+        before, after = divmod(spelling, 50)
         assert is_taken(b'[%b"%b"%b]' % (b" " * before, (b"n", b"half")[spelling % 2], b" " * after))

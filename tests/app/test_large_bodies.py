@@ -3,7 +3,7 @@
 import asyncio
 import json
 import random
-from itertools import product
+from itertools import pairwise, product
 from unittest.mock import Mock
 
 import numpy as np
@@ -11,10 +11,32 @@ import pytest
 
 from tests.app.test_queries import problem
 from tests.support.served import NAMES
-from tightgraph.app.server.http import large_bodies
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.process.protocol import Connection
+from tightgraph.app.server.requests.bodies import parse_large
 from tightgraph.app.server.settings import Settings
+from tightgraph.loaders.dictionary import Names
+
+
+def parsed(body):
+    """The fields of a body, with the batches `nodes` and `b` as lists of integers or of strings."""
+    fields = parse_large(body, Settings(), ("nodes", "b"))
+    for name, value in fields.items():
+        if isinstance(value, Names):
+            fields[name] = [
+                value.data[start:stop].tobytes().decode() for start, stop in pairwise(value.offsets)
+            ]
+        elif isinstance(value, np.ndarray):
+            fields[name] = value.tolist()
+    return fields
+
+
+def as_batches(fields):
+    """A batch that holds a string has all its nodes as strings, which stand for the same nodes."""
+    return {
+        name: list(map(str, value)) if name in ("nodes", "b") and str in map(type, value) else value
+        for name, value in fields.items()
+    }
 
 
 def test_a_large_body_gets_the_answers_of_small_ones(shared_server):
@@ -80,7 +102,7 @@ _BLEMISHES = [",", "]", "}", "[", "{", '"', " ", "\\", ":", ",,", "0"]
 
 
 @pytest.mark.parametrize(("seed", "is_blemished"), [*product(range(12), [False, True])])
-def test_parsing_in_slices_agrees_with_one_call(seed, is_blemished):
+def test_the_scanner_agrees_with_json(seed, is_blemished):
     rng = random.Random(seed)
     first, second = (
         ", ".join(rng.choices(_ENTRIES[: rng.choice([2, 6])], k=rng.choice([0, 3, 9000, 9000]))) for _ in "ab"
@@ -95,14 +117,13 @@ def test_parsing_in_slices_agrees_with_one_call(seed, is_blemished):
             expected = json.loads(body)
         except ValueError:
             with pytest.raises(Problem):
-                large_bodies.parsed_in_slices(body, Settings())
+                parsed(body)
         else:
-            fields = large_bodies.parsed_in_slices(body, Settings())
-            assert json.loads(json.dumps(fields, default=np.ndarray.tolist)) == expected
+            assert parsed(body) == as_batches(expected)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_long_strings_and_spaces_are_read_in_pieces_too(seed):
+def test_long_strings_and_spaces_are_read_too(seed):
     rng = random.Random(seed)
     letters = rng.sample(
         ["a", "u", "é", "😀", "\\", '"', "\n", " ", "7", "\0", "\\udc00"], rng.choice([1, 3, 11])
@@ -111,17 +132,17 @@ def test_long_strings_and_spaces_are_read_in_pieces_too(seed):
     fields = {"nodes": [1, long, *range(rng.choice([0, 5000])), other], "prefix": other, long: [long]}
     text = json.dumps(fields, ensure_ascii=seed % 2).replace("[1,", "[" + " " * 9000 + "1,")
     body = ("\n" * 20_000 + text + " " * 8193).encode()
-    assert large_bodies.parsed_in_slices(body, Settings()) == fields
+    assert parsed(body) == as_batches(fields)
     for end in rng.sample(range(len(body) - 8193), 10):
         with pytest.raises(Problem):
-            large_bodies.parsed_in_slices(body[:end], Settings())
+            parsed(body[:end])
 
 
 @pytest.mark.parametrize("text", ['{?"a":[%s],"b":[%s]}', '{"a":[%s,?%s]}', '{"a":[%s],"é":[%s],?"c":1}'])
 def test_a_fault_is_placed_at_its_byte(text):
     body = (text % ((",".join(['"é"'] * 9000 + [" " * 9000 + f'"{"é" * 9000}"']),) * 2)).encode()
     with pytest.raises(Problem, match=f"at byte {body.index(b'?')}$"):
-        large_bodies.parsed_in_slices(body, Settings())
+        parsed(body)
 
 
 def test_a_connection_that_awaits_its_turn_stops_reading():

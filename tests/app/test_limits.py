@@ -1,16 +1,14 @@
 """A real server with small limits, and clients that are greedy, slow or gone."""
 
-import json
 import socket
 from contextlib import ExitStack, suppress
-from unittest.mock import Mock
 
 import pytest
 
+from tests.support.engine import post
 from tests.support.processes import eventually, serving
 from tightgraph import open_graph
-from tightgraph.app.server.queries import batch
-from tightgraph.app.server.queries.answer import Limits
+from tightgraph.codec.querying.effort import work_done
 
 PLAIN, HUB_LIST = "/v1/graphs/plain/successors", "/v1/graphs/hub/successors?node=0"
 LIMITS = [
@@ -46,7 +44,8 @@ def slow_reader(server):
     connection.connect(("127.0.0.1", server.client.base_url.port))
     body = b'{"nodes":[0,0]}'
     connection.sendall(
-        b"POST /v1/graphs/hub/successors HTTP/1.1\r\ncontent-length: %d\r\n\r\n%b" % (len(body), body)
+        b"POST /v1/graphs/hub/successors HTTP/1.1\r\nhost: x\r\ncontent-length: %d\r\n\r\n%b"
+        % (len(body), body)
     )
     assert connection.recv(12) == b"HTTP/1.1 200"
     return connection
@@ -54,7 +53,7 @@ def slow_reader(server):
 
 def test_a_declared_body_is_refused_before_it_is_sent(server):
     with server.connect() as connection:
-        connection.sendall(f"POST {PLAIN} HTTP/1.1\r\ncontent-length: 1000001\r\n\r\n".encode())
+        connection.sendall(f"POST {PLAIN} HTTP/1.1\r\nhost: x\r\ncontent-length: 1000001\r\n\r\n".encode())
         assert connection.recv(12) == b"HTTP/1.1 413"
 
 
@@ -105,7 +104,8 @@ def test_dropped_connections_leak_nothing(server):
         slow_reader(server).close()
         with server.connect() as connection:
             connection.sendall(
-                f"POST {PLAIN} HTTP/1.1\r\ncontent-length: 900000\r\n\r\n".encode() + b" " * 400_000
+                f"POST {PLAIN} HTTP/1.1\r\nhost: x\r\ncontent-length: 900000\r\n\r\n".encode()
+                + b" " * 400_000
             )
         eventually(lambda: worker.num_fds() <= before)
         eventually(lambda: server.get(HUB_LIST).status_code == 200)
@@ -117,7 +117,7 @@ def test_clients_that_stall_or_never_end_their_headers_are_dropped(server):
     starts = [
         b"",
         b"GET /healthz HTTP/1.1\r\nhost",
-        f"POST {PLAIN} HTTP/1.1\r\ncontent-length: 9\r\n\r\n{{".encode(),
+        f"POST {PLAIN} HTTP/1.1\r\nhost: x\r\ncontent-length: 9\r\n\r\n{{".encode(),
     ]
     with ExitStack() as held:
         connections = [held.enter_context(server.connect()) for _ in starts]
@@ -129,11 +129,12 @@ def test_clients_that_stall_or_never_end_their_headers_are_dropped(server):
     assert server.get("/healthz").status_code == 200
 
 
-def test_a_short_list_that_costs_as_much_as_a_hub_is_decoded_once_a_batch(graph_folder, monkeypatch):
+def test_a_short_list_that_costs_as_much_as_a_hub_is_decoded_once_a_batch(graph_folder):
     """The list of node 1 is stored as a part of the hub's."""
     graph = open_graph(graph_folder / "hub.tg")
     expected = graph.successors(1).tolist()
-    monkeypatch.setattr(graph.forward, "lists", decode := Mock(wraps=graph.forward.lists))
-    answer = batch.neighbours(graph, Limits(10**6, 0), "out", [1] * 500, "id", None, False)
-    assert json.loads(b"".join(answer.parts))["successors"] == [expected] * 500
-    assert sum(len(call.args[0]) for call in decode.call_args_list) == 1
+    before = work_done()
+    graph.forward.neighbours(1)
+    once, before = work_done() - before, work_done()
+    assert post(graph, "successors", nodes=[1] * 500)["successors"] == [expected] * 500
+    assert work_done() - before < 2 * once

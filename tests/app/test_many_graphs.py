@@ -12,11 +12,11 @@ import pytest
 from tests.support.graphs import store, web_like
 from tests.support.processes import COMMAND, eventually, serving
 from tests.support.workers import client_of, from_each_worker, rename_in, samples, total
+from tightgraph import open_graph
 from tightgraph.app.server.metrics import layout, report
 from tightgraph.app.server.metrics.store import MOST_TIMED_ROWS, MetricsStore, record
 from tightgraph.app.server.shared_folder import new_shared_folder
 from tightgraph.loaders.disk.files import MappedFile
-from tightgraph.loaders.stored.opening import open_graph
 from tightgraph.loaders.writers.export import export
 
 VERSIONS = [web_like(40, seed) for seed in range(3)]

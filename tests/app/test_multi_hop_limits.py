@@ -3,26 +3,20 @@
 import subprocess
 import sys
 import tracemalloc
-from itertools import product
-from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
 import pytest
 
-from tests.app.test_queries import ARROW, problem
+from tests.app.test_queries import problem
+from tests.support.engine import graph_for, graph_of, post
 from tests.support.graphs import decoder_for, store, transposed
 from tests.support.processes import PATIENCE, environment, serving
 from tests.support.served import HUB, ROWS
 from tightgraph import open_graph
-from tightgraph.app.server.http.fast_path import plan_post
-from tightgraph.app.server.settings import Settings
-from tightgraph.codec.traversal.budget import Budget
-from tightgraph.codec.traversal.overlap import overlaps
-from tightgraph.codec.traversal.pagerank import top_ranked
-from tightgraph.codec.traversal.paths import shortest_paths
-from tightgraph.codec.traversal.sampling import samples
-from tightgraph.codec.traversal.search import neighborhoods
+from tightgraph.codec.querying.effort import work_done
+from tightgraph.query.algorithms.budget import MAX_ROUNDS
+from tightgraph.query.workspace import thread_workspace
 
 PLAIN = "/v1/graphs/plain"
 NODE = max(range(300), key=lambda node: len(ROWS[node]))
@@ -89,12 +83,11 @@ def test_what_an_incomplete_answer_holds_is_right(shared_server):
 
 
 def test_degrees_that_are_not_stored_are_paid_for():
-    decoder, nodes = decoder_for(ROWS), np.array([NODE])
-    lists_alone = 2 * len(ROWS[NODE])
-    assert overlaps(decoder, decoder, free := Budget(lists_alone, True), NODE, nodes).adamic_adar[0] > 0
-    found = overlaps(decoder, decoder, paid := Budget(lists_alone, False), NODE, nodes)
-    assert (free.is_complete, paid.is_complete) == (True, False)
-    assert found.jaccard[0] == 1 and np.isnan(found.adamic_adar[0])
+    free, paid = (
+        graph_for(ROWS, codec).common(NODE, NODE, budget=2 * len(ROWS[NODE])) for codec in ("bv", "k2")
+    )
+    assert (free.complete, paid.complete) == (True, False) and free.adamic_adar[0] > 0
+    assert paid.jaccard[0] == 1 and np.isnan(paid.adamic_adar[0])
 
 
 @pytest.mark.parametrize("asked", requests(0, 3), ids=lambda asked: " ".join(asked[:2]))
@@ -108,41 +101,44 @@ def test_a_hub_that_is_needed_whole_is_left_unread_or_paid_for(shared_server, as
 
 def test_memory_follows_what_is_visited():
     """Of a million nodes, node 1 links to a hub and to one other."""
-    decoder, ones = decoder_for([range(9, HUB), [0, 2], *[[]] * (HUB - 2)]), np.ones(50, np.int64)
-    for traverse in (
-        lambda budget: neighborhoods(decoder, budget, ones, 3),
-        lambda budget: shortest_paths(decoder, None, budget, ones, 3 * ones, 9),
-        lambda budget: samples(decoder, budget, ones, [2, -1], 0),
-        lambda budget: top_ranked(decoder, budget, ones, 10, 0.85, 1e-9),
+    graph, ones = graph_for([range(9, HUB), [0, 2], *[[]] * (HUB - 2)]), [1] * 50
+    for route, fields in (
+        ("neighborhood", {"nodes": ones, "hops": 3}),
+        ("path", {"sources": ones, "targets": [3], "max_hops": 9}),
+        ("sample", {"nodes": ones, "fanout": [2, -1]}),
+        ("pagerank", {"seeds": ones, "epsilon": 1e-9}),
     ):
-        traverse(Budget(1000, True))  # Compiling takes memory too.
+        post(graph, route, budget=1000, **fields)  # Compiling takes memory too.
         tracemalloc.start()
-        traverse(budget := Budget(1000, True))
-        peak = tracemalloc.get_traced_memory()[1]
+        assert not post(graph, route, budget=1000, **fields)["complete"]
+        peak, arena = tracemalloc.get_traced_memory()[1], thread_workspace().memory
         tracemalloc.stop()
-        assert not budget.is_complete
-        assert peak < 100_000
+        for_the_answer = len(arena.usual) // 16  # Its pages are not touched.
+        assert peak < 100_000 and 0 < arena.position - arena.usual.ctypes.data < 100_000 + for_the_answer
 
 
-def test_a_chain_is_followed_only_so_far(monkeypatch):
-    monkeypatch.setattr("tightgraph.codec.traversal.budget.MAX_ROUNDS", 2000)
-    decoder, budget = decoder_for([*([node + 1] for node in range(3000)), []]), Budget(10**9)
-    found = shortest_paths(decoder, None, budget, np.zeros(2, np.int64), np.array([2000, 2001]), 10**9)
-    assert found.targets.tolist() == list(range(2001))
-    assert (found.degrees.tolist(), budget.is_complete) == ([2001, 0], False)
+def test_a_chain_is_followed_only_so_far():
+    graph = graph_for([*([node + 1] for node in range(MAX_ROUNDS + 9)), []])
+    found = post(graph, "path", sources=[0], targets=[MAX_ROUNDS, MAX_ROUNDS + 1])
+    assert (found["paths"], found["complete"]) == ([list(range(MAX_ROUNDS + 1)), []], False)
 
 
-def test_short_lists_that_cost_as_much_as_a_hub(graph_folder, monkeypatch):
+def test_short_lists_that_cost_as_much_as_a_hub(graph_folder):
     """The list of node 1 is stored as a part of the hub's."""
-    decoder, ones = open_graph(graph_folder / "hub.tg").forward, np.ones(4000, np.int64)
-    spy = Mock(wraps=decoder, list_cost=decoder.list_cost)
-    ((_, lists),) = Budget(8000).lists(spy, ones)
-    assert lists.targets.tolist() == [0, 2] * 4000
-    assert [call.args[0].tolist() for call in spy.lists.call_args_list] == [[1]]
-    monkeypatch.setattr("tightgraph.codec.traversal.budget._SPARE_WORK", 0)
-    budget = Budget(100)
-    assert sum(len(list(budget.lists(decoder, ones[:1]))) for _ in range(50)) < 50
-    assert not budget.is_complete
+    graph, before = open_graph(graph_folder / "hub.tg"), work_done()
+    graph.forward.neighbours(1)
+    once, before = work_done() - before, work_done()
+    assert post(graph, "neighborhood", nodes=[1] * 4000, hops=1, budget=8000)["nodes"] == [[1, 0, 2]] * 4000
+    assert work_done() - before < 2 * once
+
+
+def test_work_that_no_arc_pays_for_ends_a_query():
+    """A chain of references makes each of these lists cost as much as all those before it."""
+    rows = [list(range(0, 6000, 2))] * 3000 + [[]] * 3000
+    graph = graph_of(decoder_for(rows, "bv", {"window": 1, "max_ref": 2**31 - 1}))
+    graph.forward.list_cost = 0  # Its budget then earns it no work.
+    found = post(graph, "sample", nodes=[2999] * 400, fanout=[1] * 32, budget=10**9, seed=1)
+    assert not found["complete"] and 0 < found["arcs_visited"] < 10**8
 
 
 def test_the_servers_ceilings(tmp_path):
@@ -198,63 +194,31 @@ def test_malformed_requests(shared_server, path, body, words):
 
 # In a process of its own, since other tests leave kernels loaded.
 _COUNT_KERNELS = """
-import gc, sys
+import gc, random, sys
 from numba.core.dispatcher import Dispatcher
-from tightgraph.app.server.queries import lookup, multi_hop as queries, rankings
-from tightgraph.app.server.queries.answer import Limits
-from tightgraph.app.server.queries.warm import warm
-from tightgraph.loaders.stored.courses import Recipe, Weighting
-from tightgraph import open_graph
+from pathlib import Path
+from tests.support.asking import ARROW, asking
+from tests.support.questions import Questions
+from tightgraph.app.server.requests.bodies import warm_up_small
 
 def loaded():
     kernels = (thing for thing in gc.get_objects() if isinstance(thing, Dispatcher))
     return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
 
-graph, limits, nodes = open_graph(sys.argv[1]), Limits(10**7, 10**7), [0, 9, -1, 200]
-warm(graph)
-before, every = loaded(), Weighting()
-ranking = rankings.PageRankTerms(9, 0.85, 1e-6, every, None, None)
-lookup.with_prefix(graph, limits, "1", 0, 9)
-for by in ("id", "index"):
-    for as_arrow in (False, True):
-        known = ["a b", "a+b", "x"] if (by, graph.dictionary.node_type) == ("id", "string") else nodes
-        asked, node = (graph, limits, queries.Terms("out", by, 10**6, as_arrow)), str(known[1])
-        lookup.many(graph, limits, known, by, as_arrow)
-        queries.common_with_many(*asked, node, known)
-        queries.neighborhood_of_many(*asked, known, 9, 2)
-        queries.paths(*asked, known, known[1:2], 9, None)
-        rankings.pagerank(*asked, rankings.Seeds(known, None, known, True), ranking)
-        rankings.recommend(*asked, rankings.Seeds(known, None, known, True), Recipe(fanout=2), 9, None)
-        queries.sample_of_many(*asked, known, [2, -1], 1, every)
-    asked = (graph, limits, queries.Terms("out", by, 10**6))
-    queries.common(*asked, node, node, None)
-    queries.neighborhood(*asked, node, 9, None)
-    queries.path(*asked, node, str(known[0]), 9, None)
-    rankings.pagerank(*asked, rankings.Seeds(node), ranking)
-    queries.sample(*asked, node, [2, -1], 1, every)
-assert before and loaded() == before, loaded() - before
+folder = Path(sys.argv[1])
+with asking(folder, Path(sys.argv[2])) as ask:
+    warm_up_small()
+    before, questions = loaded(), Questions(random.Random(0))
+    for i in range(1500):
+        graph, route, is_post, fields = questions.one()
+        given = {"json": fields, "headers": ARROW if i % 2 else {}} if is_post else {"params": fields}
+        assert ask.request("POST" if is_post else "GET", f"{graph}/{route}", **given).status_code < 500
+    ask.post("plain/degree", nodes=[1] * 5000)
+    assert before and loaded() == before, loaded() - before
 """
 
 
-@pytest.mark.parametrize("name", ["named", "hub"])
-def test_warming_leaves_no_kernel_to_compile(graph_folder, name):
-    command = [sys.executable, "-c", _COUNT_KERNELS, graph_folder / f"{name}.tg"]
+def test_warming_leaves_no_kernel_to_compile(every_kind, tmp_path):
+    command = [sys.executable, "-c", _COUNT_KERNELS, every_kind, tmp_path]
     done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=PATIENCE)
     assert done.returncode == 0, done.stderr
-
-
-@pytest.mark.parametrize(
-    "more",
-    [{}, {"by": "index"}, {"budget": 30}, {"direction": "in"}, {"budget": 1.0}, {"node": None}, {"x": 1}],
-    ids=str,
-)
-def test_the_fast_path_of_common_gives_fastapis_bytes(shared_server, more):
-    body = {"node": 9, "candidates": [8, "10", -1, 2**70]} | more
-    assert plan_post("common", b"", b'{"node":9,"candidates":[8]}', False, Settings())
-    assert not plan_post("common", b"by=id&", b'{"node":9,"candidates":[8]}', False, Settings())
-    for graph, headers in product(("plain", "named", "one way"), ({}, ARROW)):
-        fast, slow = (
-            shared_server.post(f"/v1/graphs/{graph}/common{query}", json=body, headers=headers)
-            for query in ("", "?by=id&")
-        )
-        assert (fast.status_code, fast.content) == (slow.status_code, slow.content)

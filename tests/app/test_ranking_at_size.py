@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array, diags_array
 
+from tests.support.engine import post
 from tests.support.processes import serving, tightgraph
 from tests.support.rated import Rated, ordered
 from tests.support.shared import DATA, needs_shared
@@ -15,14 +16,13 @@ from tightgraph import open_graph
 from tightgraph.codec.common.errors import TooManyArcs
 from tightgraph.codec.csr.chunks import in_memory
 from tightgraph.codec.csr.lists import from_arcs
-from tightgraph.codec.querying.effort import OutOfWork, hurried
-from tightgraph.codec.ranking.selection import select
+from tightgraph.codec.querying.effort import OutOfWork, work_limited
 from tightgraph.loaders.building.build import BuildOptions, build_contents
 from tightgraph.loaders.dictionary import Contiguous
 from tightgraph.loaders.stored.attached import ScoreRecord, ValueRecord
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
 from tightgraph.loaders.stored.tg import Contents
-from tightgraph.loaders.stored.wishes import Wishes, selection_of
+from tightgraph.query.workspace import Limits
 
 OTC, FILMS = DATA / "valued/bitcoin-otc.csv", DATA / "valued/filmtrust.txt"
 NODES, HUB = 1_200_000, 350_000
@@ -138,12 +138,11 @@ def test_a_hub_leaves_the_event_loop_and_respects_the_limit(hub):
     graph = hub[0]
     graph.neighbors(0, sort="rank", limit=1)  # From now on the list is kept, and costs nothing to decode.
     with pytest.raises(OutOfWork):
-        hurried(lambda: graph.neighbors(0, sort="votes", limit=1))
-    assert len(hurried(lambda: graph.neighbors(0, values="votes", offset=9999, limit=5)).nodes) == 5
-    selection = selection_of(graph, "out", Wishes(sort="votes"))
+        work_limited(lambda: graph.neighbors(0, sort="votes", limit=1))
+    assert len(work_limited(lambda: graph.neighbors(0, values="votes", offset=9999, limit=5)).nodes) == 5
     for nodes in ([0], [0, 1, 2, 3], [0] * 50):
         with pytest.raises(TooManyArcs):
-            select(graph.forward, np.array(nodes), selection, 0, 3000, 2999 * len(nodes))
+            post(graph, "successors", Limits(arcs=2999 * len(nodes)), nodes=nodes, sort="votes", limit=3000)
 
 
 def test_walks_over_nodes_that_lie_far_apart_and_through_hubs(hub):

@@ -5,16 +5,18 @@ import sys
 import pytest
 
 from tests.support.processes import eventually, serving
-from tests.support.wire import read_to_end, request, wait_for_lane
+from tests.support.wire import read_to_end, request
 
 # The server, but looking node N up takes N tenths of a second of counted work.
 _SLOW = """
 import sys, time
 from tightgraph.app.cli import main
-from tightgraph.app.server.queries import lookup
+from tightgraph.app.server.http import queries
 from tightgraph.codec.querying.effort import charge
 
-def slowly(graph, limits, node, *more, quickly=lookup.one):
+def slowly(graph, form, request, *more, quickly=queries.answer):
+    node = request.nodes if form.operation.name == "nodes" else 0
+    charge(10**9)  # so that it leaves the event loop
     print("began", node, file=sys.stderr, flush=True)
     try:
         for _ in range(10 * int(node)):
@@ -23,9 +25,9 @@ def slowly(graph, limits, node, *more, quickly=lookup.one):
     except Exception:
         print("stopped", node, file=sys.stderr, flush=True)
         raise
-    return quickly(graph, limits, node, *more)
+    return quickly(graph, form, request, *more)
 
-lookup.one = slowly
+queries.answer = slowly
 main()
 """
 NODES = "/v1/graphs/plain/nodes"
@@ -34,9 +36,12 @@ NODES = "/v1/graphs/plain/nodes"
 @pytest.fixture(scope="module")
 def server(graph_folder):
     with serving(
-        graph_folder / "plain.tg", "--query-timeout=3", command=[sys.executable, "-c", _SLOW]
+        graph_folder / "plain.tg",
+        "--query-timeout=3",
+        "--no-express-lane",
+        command=[sys.executable, "-c", _SLOW],
     ) as server:
-        wait_for_lane(server, "plain")
+        server.get(f"{NODES}?node=0").raise_for_status()
         yield server
 
 

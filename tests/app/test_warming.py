@@ -14,7 +14,7 @@ from tightgraph.codec.common.errors import TooLarge
 from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.cache import KernelCache
 from tightgraph.codec.jit.readiness import check_may_compile, runs_from_cache
-from tightgraph.codec.querying.effort import hurried
+from tightgraph.codec.querying.effort import work_limited
 
 
 def test_a_caller_that_cannot_wait_never_compiles(tmp_path, monkeypatch):
@@ -25,11 +25,11 @@ def test_a_caller_that_cannot_wait_never_compiles(tmp_path, monkeypatch):
 
     first, second = kernel(double), kernel(double)
     with pytest.raises(TooLarge):
-        hurried(first, 1)
+        work_limited(first, 1)
     assert not runs_from_cache(partial(first, 1))
-    assert (first(1), hurried(first, 2)) == (2, 4)
+    assert (first(1), work_limited(first, 2)) == (2, 4)
     with pytest.raises(TooLarge):
-        hurried(second, 1)
+        work_limited(second, 1)
     assert runs_from_cache(partial(second, 1))
     assert [path.name for path in tmp_path.iterdir()] == ["double.kernel"]
 
@@ -50,9 +50,8 @@ def test_only_a_server_that_has_caught_up_makes_a_newcomer_wait(tmp_path, monkey
         done.append(graph)
 
     monkeypatch.setattr(warming, "compile_elsewhere", lambda work, processes: [])
-    monkeypatch.setattr(warming.lane, "prepare", lambda graph: None)
-    monkeypatch.setattr(warming.warm, "first_answer", lambda graph: done.append(f"one list of {graph}"))
-    monkeypatch.setattr(warming.warm, "LATER_STEPS", [later])
+    monkeypatch.setattr(warming.trials, "first_answer", lambda graph: done.append(f"one list of {graph}"))
+    monkeypatch.setattr(warming.trials, "later_steps", lambda graph: [partial(later, graph)])
     caplog.set_level(logging.INFO, "tightgraph")
     warmer = warming.Warmer(tmp_path)
     with warmer.starting():

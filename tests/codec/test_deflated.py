@@ -8,7 +8,7 @@ from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.csr import chunks
 from tightgraph.codec.formats.deflated import HUB_DEGREE
 from tightgraph.codec.formats.registry import find_codec
-from tightgraph.codec.querying.effort import OutOfWork, hurried
+from tightgraph.codec.querying.effort import OutOfWork, work_limited
 
 pytestmark = pytest.mark.parametrize("codec", ["lm", "ssl"])
 
@@ -23,11 +23,11 @@ def test_a_hubs_neighbours_and_its_degree_need_only_the_usual_scratch(codec):
     rows[5] = list(range(200_000))
     decoder = decoder_for(rows, codec)
     for load in (decoder.degree, decoder.neighbours, lambda node: decoder.lists(np.array([node]))):
-        load(0)  # A hurried thread waits for no kernel.
-    assert to_rows(hurried(decoder.lists, np.array([6, 4, 15]))) == [[1, 2]] * 3
-    assert hurried(decoder.degree, 5) == 200_000
+        load(0)  # A work-limited thread waits for no kernel.
+    assert to_rows(work_limited(decoder.lists, np.array([6, 4, 15]))) == [[1, 2]] * 3
+    assert work_limited(decoder.degree, 5) == 200_000
     with pytest.raises(OutOfWork):
-        hurried(decoder.neighbours, 5)
+        work_limited(decoder.neighbours, 5)
 
 
 def test_hubs_in_several_chunks(codec, monkeypatch):

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from tests.support.engine import graph_of, post
 from tests.support.graphs import decoder_for, to_rows
 from tightgraph.codec.common.arrays import Arrays, collect
 from tightgraph.codec.common.context import BuildContext
@@ -18,9 +19,9 @@ from tightgraph.codec.csr.lists import from_arcs
 from tightgraph.codec.formats.registry import CODECS, find_codec
 from tightgraph.codec.orderings.permutation import encode_permutation, inverse
 from tightgraph.codec.orderings.permuted import in_original_order
-from tightgraph.codec.querying import effort, kept
-from tightgraph.codec.querying.effort import LOOP_WORK, Cancellation, Cancelled, OutOfWork, hurried
-from tightgraph.codec.querying.pages import first_pages
+from tightgraph.codec.querying import effort, list_cache
+from tightgraph.codec.querying.effort import LOOP_WORK, Cancellation, Cancelled, OutOfWork, work_limited
+from tightgraph.query.workspace import Limits
 
 NODES, HUB, COPIER, SHORT = 1_600_000, 0, 1, 5000
 MIDDLING = list(range(1024, 1024 + 12 * 256, 256))
@@ -49,7 +50,7 @@ def _stored(kind):
 
 
 def opened(kind):
-    """A decoder that has kept nothing yet. Its kernels are loaded, which no hurried thread waits for."""
+    """A decoder that has kept nothing yet. Its kernels are loaded, which no work-limited thread waits for."""
     codec, arrays, arcs, permutation = _stored(kind)
     for _ in range(2):
         decoder = codec.decoder(arrays, NODES, arcs, codec.parameters({}))
@@ -88,8 +89,8 @@ def work_of(query, *arguments):
 
 @pytest.fixture
 def memory():
-    yield kept.set_kept_bytes
-    kept.set_kept_bytes(kept.DEFAULT_BYTES)
+    yield list_cache.set_cache_bytes
+    list_cache.set_cache_bytes(list_cache.DEFAULT_BYTES)
 
 
 @EVERY_KIND
@@ -99,22 +100,21 @@ def test_after_the_first_touch_a_hub_needs_little_work(kind, node):
         decoder = opened(kind)
         query = small_queries(decoder, node)[turn]
         assert query() == expected
-        assert hurried(query, work=70_000 + 8 * decoder.list_cost) == expected
+        assert work_limited(query, work=70_000 + 8 * decoder.list_cost) == expected
 
 
 @EVERY_KIND
 def test_first_pages_of_hubs_among_other_lists(kind):
     decoder, nodes = opened(kind), [SHORT, HUB, 77, MIDDLING[0], HUB, COPIER]
     expected = [ROWS.get(node, np.empty(0)) for node in nodes]
-    degrees, pages = first_pages(decoder, np.array(nodes), 5, 23)
-    assert (degrees.tolist(), to_rows(pages)) == (
-        [*map(len, expected)],
-        [row[:5].tolist() for row in expected],
-    )
-    assert to_rows(hurried(first_pages, decoder, np.array(nodes[:2]), 5, 23)[1]) == to_rows(pages)[:2]
+    graph, pages = graph_of(decoder), [row[:5].tolist() for row in expected]
+    found = post(graph, "successors", Limits(arcs=23), nodes=nodes, limit=5)
+    assert found == {"counts": [*map(len, expected)], "successors": pages}
+    for run in (lambda query: query(), work_limited):
+        assert run(lambda: post(graph, "successors", nodes=nodes[:2], limit=5))["successors"] == pages[:2]
     assert to_rows(decoder.lists(np.array(nodes))) == [row.tolist() for row in expected]
     with pytest.raises(TooManyArcs):
-        first_pages(decoder, np.array(nodes), 5, 22)
+        post(graph, "successors", Limits(arcs=22), nodes=nodes, limit=5)
 
 
 @EVERY_KIND
@@ -130,18 +130,18 @@ def test_a_batch_reads_a_hub_only_a_few_times_even_if_it_cannot_be_kept(kind, si
 
 
 @EVERY_KIND
-def test_a_hurried_query_gives_up_and_leaves_the_decoder_sound(kind, memory):
+def test_a_work_limited_query_gives_up_and_leaves_the_decoder_sound(kind, memory):
     """No list here outgrows the scratch, so only the count can stop these."""
     memory(0)
     decoder, nodes = opened(kind), np.array(MIDDLING * 20)
     for work in (0, 300, 20_000, 150_000):
         before = effort.work_done()
         with pytest.raises(OutOfWork):
-            hurried(decoder.lists, nodes, work=work)
+            work_limited(decoder.lists, nodes, work=work)
         assert effort.work_done() - before < work + 2 * LOOP_WORK
         assert to_rows(decoder.lists(nodes[:3])) == [ROWS[node].tolist() for node in nodes[:3]]
     with pytest.raises(TooLarge):
-        hurried(decoder.neighbours, HUB)
+        work_limited(decoder.neighbours, HUB)
 
 
 @EVERY_KIND
@@ -158,7 +158,7 @@ def test_a_long_chain_of_references_is_counted(length):
     batch = np.arange(len(rows) - 20, len(rows))
     assert to_rows(decoder.lists(batch)) == rows[-20:]
     with pytest.raises(OutOfWork):
-        hurried(decoder.lists, batch)
+        work_limited(decoder.lists, batch)
 
 
 def test_the_gap_that_a_hub_leaves_in_the_index_is_crossed_once():
@@ -179,8 +179,8 @@ def test_all_graphs_share_the_memory_and_the_list_used_longest_ago_goes(memory):
     decoders = [opened(kind) for kind in ("bv", "repair", "reordered")]
     for place in (0, 1, 0, 2):
         decoders[place].page(HUB, 0, 1)
-    assert [decoder.kept.find(HUB) is not None for decoder in decoders] == [True, False, True]
-    assert 2 * size <= kept.kept_bytes() <= 2 * size + 100_000
+    assert [decoder.cache.find(HUB) is not None for decoder in decoders] == [True, False, True]
+    assert 2 * size <= list_cache.cached_bytes() <= 2 * size + 100_000
     held = weakref.ref(decoders[0].whole(HUB))
     del decoders[0]
     gc.collect()
@@ -213,7 +213,7 @@ def test_threads_that_push_each_others_lists_out(memory):
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(ask, range(4)))
-    assert 0 < kept.kept_bytes() <= 3 * 4 * 7000
+    assert 0 < list_cache.cached_bytes() <= 3 * 4 * 7000
 
 
 def test_a_cancelled_query_stops_inside_its_kernel():

@@ -25,7 +25,7 @@ from tightgraph.codec.formats.tight.codes import learn_lengths, load_lengths, sp
 from tightgraph.codec.formats.tight.decoder import open_decoder
 from tightgraph.codec.formats.tight.encoder import EFFORTS, Encoder
 from tightgraph.codec.formats.tight.grammar import CONTEXTS, ESCAPE, SYMBOLS
-from tightgraph.codec.querying.effort import OutOfWork, hurried, work_done
+from tightgraph.codec.querying.effort import OutOfWork, work_done, work_limited
 
 every_favour = pytest.mark.parametrize("favour", EFFORTS)
 
@@ -132,7 +132,7 @@ def test_a_query_on_a_hub_does_the_same_work_whatever_its_degree():
     ):
         assert 0 < work_of(query, 1) <= min(2.1 * work_of(query, 0), 12_000)
     with pytest.raises(OutOfWork):
-        hurried(decoder.neighbours, 1)
+        work_limited(decoder.neighbours, 1)
 
 
 def test_the_largest_indexes_and_gaps():

@@ -40,6 +40,6 @@ def wheel_of(checkout, folder):
 def lend_kernels(cache):
     """Compiled kernels are named after their source, so an installed copy can use the checkout's."""
     (cache / "kernels").mkdir(parents=True, exist_ok=True)
-    for package in ("app", "codec", "loaders"):
+    for package in ("app", "codec", "loaders", "query"):
         for kernel in (ROOT / package).rglob("*.kernel"):
             shutil.copy(kernel, cache / "kernels")

@@ -13,7 +13,7 @@ from tightgraph.codec.common.errors import DamagedData, GraphError
 from tightgraph.loaders.disk.cache import is_cached
 from tightgraph.loaders.disk.checking import WORTH_REMEMBERING, check, is_known_sound
 from tightgraph.loaders.disk.container import Container
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, graph_of_files
 
 _log = logging.getLogger("tightgraph")
@@ -40,7 +40,7 @@ def _passes(container: Container, may_read: bool, rate: float | None = None, tru
         raise DamagedCache(str(error)) from None
 
 
-def check_newcomer(graph: Graph) -> bool:
+def check_newcomer(graph: StoredGraph) -> bool:
     return all(_passes(container, may_read=True) for container in graph.storage.containers)
 
 
@@ -50,7 +50,7 @@ class FirstChecks:
     def __init__(self, allowance: int) -> None:
         self._allowance = allowance
 
-    def __call__(self, graph: Graph) -> bool:
+    def __call__(self, graph: StoredGraph) -> bool:
         return all(list(map(self._passes, graph.storage.containers)))
 
     def _passes(self, container: Container) -> bool:

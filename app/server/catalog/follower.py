@@ -19,7 +19,7 @@ from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.shared_folder import STARTING
 from tightgraph.app.server.sources import Sources
 from tightgraph.codec.common.errors import GraphError
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, graph_of_files
 
 _RETRY_SECONDS = 1
@@ -27,7 +27,7 @@ _RETRY_SECONDS = 1
 _log = logging.getLogger("tightgraph")
 
 
-def _kind_of(graph: Graph) -> str:
+def _kind_of(graph: StoredGraph) -> str:
     """Graphs of a kind use the same kernels, so at the start one is warmed for all."""
     stored = graph.storage
     arrays = [(name, array.dtype.char) for each in stored.containers for name, array in each.arrays.items()]
@@ -35,7 +35,9 @@ def _kind_of(graph: Graph) -> str:
 
 
 class Catalog:
-    def __init__(self, settings: Settings, metrics: MetricsStore, warm: Callable[[Graph], None]) -> None:
+    def __init__(
+        self, settings: Settings, metrics: MetricsStore, warm: Callable[[StoredGraph], None]
+    ) -> None:
         self._settings, self._metrics, self._warm = settings, metrics, warm
         self._sources = Sources(settings.paths, settings.demo, settings.input_flags)
         self.roster = Roster(metrics.folder)
@@ -104,7 +106,7 @@ class Catalog:
             return True
         return False
 
-    def _follow(self, prepared: Sequence[Graph] = ()) -> None:
+    def _follow(self, prepared: Sequence[StoredGraph] = ()) -> None:
         with self._following:
             entries = self.roster.read()
             wanted = {name: entry for name, entry in entries.items() if entry.files}
@@ -129,7 +131,7 @@ class Catalog:
             for name in opened if self.is_ready else ():
                 _log.info("now serving %s", name, extra={"graph": name, "version": entries[name].version})
 
-    def _try(self, name: str, entry: Entry, graph: Graph | None) -> Served | None:
+    def _try(self, name: str, entry: Entry, graph: StoredGraph | None) -> Served | None:
         try:
             if graph is None:
                 self._prepare(graph := self._open(name, entry))
@@ -148,7 +150,7 @@ class Catalog:
         self._failed.pop(name, None)
         return served
 
-    def _open(self, name: str, entry: Entry) -> Graph:
+    def _open(self, name: str, entry: Entry) -> StoredGraph:
         try:
             with blaming(Path(entry.files[0].path)):
                 graph = graph_of_files(list(map(mapped, entry.files)), name)
@@ -164,7 +166,7 @@ class Catalog:
                     return graph
             raise
 
-    def _prepare(self, graph: Graph) -> None:
+    def _prepare(self, graph: StoredGraph) -> None:
         with blaming(graph.storage.files[0].path):
             for file in graph.storage.files:
                 if self._settings.preload:

@@ -14,7 +14,7 @@ from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.sources import Source, Sources
 from tightgraph.codec.common.errors import DamagedData, GraphError
 from tightgraph.loaders.disk import cache
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 
 _RETRY_SECONDS = 10  # after a failure that may not be the file's fault
 _REST_FOR_WORK = 20  # Looking at many files takes at most a twentieth of a core.
@@ -30,7 +30,7 @@ def signature_of(source: Source) -> str:
     return "" if signature is None else hashlib.sha256(ascii(signature).encode()).hexdigest()[:16]
 
 
-def _last_written(source: Source, graph: Graph) -> float:
+def _last_written(source: Source, graph: StoredGraph) -> float:
     with suppress(OSError, ValueError):
         return max(path.stat().st_mtime for path in source.files())
     return graph.storage.files[0].stamp.modified / 1e9
@@ -53,14 +53,14 @@ class Keeper:
         settings: Settings,
         sources: Sources,
         roster: Roster,
-        prepare: Callable[[Graph], None],
-        follow: Callable[[list[Graph]], None],
+        prepare: Callable[[StoredGraph], None],
+        follow: Callable[[list[StoredGraph]], None],
     ) -> None:
         self._settings, self._sources, self._roster = settings, sources, roster
         self._prepare, self._follow = prepare, follow
         self._retry_at: dict[str, float] = {}
         self._decided: dict[str, Entry | None] = {}
-        self._opened: list[Graph] = []
+        self._opened: list[StoredGraph] = []
 
     def start(self) -> None:
         """Make the roster anew. A graph that was asked for by name and fails is an error."""
@@ -129,7 +129,9 @@ class Keeper:
         if _GONE in seen.values():
             cache.prune()
 
-    def _try(self, source: Source, signature: str, entry: Entry, check: Callable[[Graph], bool]) -> Entry:
+    def _try(
+        self, source: Source, signature: str, entry: Entry, check: Callable[[StoredGraph], bool]
+    ) -> Entry:
         try:
             return self._open(source, signature, check)._replace(refusals=entry.refusals)
         except Exception as error:
@@ -146,7 +148,7 @@ class Keeper:
                 )
             return entry._replace(tried=signature, is_outdated=True, refusals=entry.refusals + is_news)
 
-    def _open(self, source: Source, signature: str, check: Callable[[Graph], bool]) -> Entry:
+    def _open(self, source: Source, signature: str, check: Callable[[StoredGraph], bool]) -> Entry:
         try:
             is_checked = check(graph := source.open())
         except DamagedCache:

@@ -1,4 +1,4 @@
-"""The thin ASGI layer before FastAPI: access, body limits, conditions, metrics, and the fast path."""
+"""The thin ASGI layer before FastAPI: access, body limits, conditions and metrics."""
 
 import asyncio
 import hmac
@@ -8,18 +8,17 @@ from time import perf_counter_ns
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from tightgraph.app.server.http.body import Disconnected, check_json_size, is_large, read_body
+from tightgraph.app.server.http import queries
+from tightgraph.app.server.http.body import Disconnected, read_body
 from tightgraph.app.server.http.context import Service
-from tightgraph.app.server.http.fast_path import plan_post, through_the_lane
-from tightgraph.app.server.http.headers import headers_of, honouring_conditions, is_allowed_host, wants_arrow
-from tightgraph.app.server.http.large_bodies import PARSED, parsed_in_slices
+from tightgraph.app.server.http.headers import has_one_host, headers_of, honouring_conditions, is_allowed_host
 from tightgraph.app.server.http.responder import Exchange, problem_reply, send_reply
 from tightgraph.app.server.lane.lane import Lane
 from tightgraph.app.server.metrics.store import record
 from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.requests.forms import FORMS, http_form
 from tightgraph.app.server.served import Served
-
-PAST_THE_LANE = "tightgraph.past_the_lane"  # true in a scope's state if the lane has given the request up
+from tightgraph.query.operations import OPERATIONS
 
 _GRAPHS = "/v1/graphs/"
 _OPEN_PATHS = ("/healthz", "/readyz")
@@ -32,6 +31,7 @@ class Gateway:
     def __init__(self, api: ASGIApp, service: Service, fast_path: bool = True) -> None:
         self._api, self._fast_path = api, fast_path and service.settings.express_lane
         self._settings, self._catalog, self._responder = service.settings, service.catalog, service.responder
+        self._service = service
         self._token = service.settings.bearer_token()
         self._server_series = service.metrics.series_of("")
 
@@ -51,15 +51,15 @@ class Gateway:
         served, route = self._locate(scope["path"])
         send = honouring_conditions(exchange, scope["method"], headers, send)
         try:
-            if not self._is_for_this_host(scope, headers):
+            if not has_one_host(scope):
+                await send_reply(send, problem_reply(exchange, Problem(400, "send exactly one Host header")))
+            elif not self._is_for_this_host(scope, headers):
                 problem = Problem(403, "this server does not answer to that Host; see its --allowed-hosts")
                 await send_reply(send, problem_reply(exchange, problem))
             elif self._token and not self._is_let_in(scope):
                 await self._turn_away(exchange, scope, headers, send)
-            elif scope["method"] == "POST":
-                await self._post(exchange, scope, headers, send, served, route)
-            elif not await self._answers_in_the_lane(exchange, scope, send):
-                await self._pass_on(exchange, scope, receive, send)
+            else:
+                await self._admit(exchange, scope, headers, send, served, route)
         finally:
             self._account(exchange, scope, served, route)
         return None
@@ -99,20 +99,11 @@ class Gateway:
     ) -> None:
         if scope["path"] in _PAGES and b"text/html" in headers.get(b"accept", b""):
             # A browser cannot send the token until the page, which holds no data, has asked for it.
-            return await self._pass_on(exchange, {**scope, "needs_token": True}, exchange.receive, send)
+            return await self._pass_on(exchange, {**scope, "needs_token": True}, send)
         problem = Problem(401, "send the header 'Authorization: Bearer TOKEN'")
         return await send_reply(send, problem_reply(exchange, problem))
 
-    async def _answers_in_the_lane(
-        self, exchange: Exchange, scope: Scope, send: Send, body: bytes = b"", as_arrow: bool = False
-    ) -> bool:
-        if not self.lane or scope.get("state", {}).get(PAST_THE_LANE):
-            return False
-        if reply := through_the_lane(self.lane, exchange, scope, body, as_arrow):
-            await send_reply(send, reply)
-        return bool(reply)
-
-    async def _post(
+    async def _admit(
         self,
         exchange: Exchange,
         scope: Scope,
@@ -121,36 +112,33 @@ class Gateway:
         served: Served | None,
         route: str,
     ) -> None:
-        as_arrow, plan = wants_arrow(headers.get(b"accept", b"")), None
+        """Read any body, and hand the request to its route. A query needs nothing of FastAPI's routing."""
+        method, operation = scope["method"], OPERATIONS.get(route)
         try:
-            declared = headers.get(b"content-length", b"")
-            body = await read_body(exchange.receive, declared, self._settings, self._responder)
-            if await self._answers_in_the_lane(exchange, scope, send, body, as_arrow):
-                return None
-            if served and self._fast_path:
-                plan = plan_post(route, scope["query_string"], body, as_arrow, self._settings)
-            if not plan and is_large(body):
-                with self._responder.heavy_slot():
-                    scope = {**scope, PARSED: await asyncio.to_thread(parsed_in_slices, body, self._settings)}
-            elif not plan:
-                check_json_size(body, self._settings)
+            if method == "POST":
+                declared = headers.get(b"content-length", b"")
+                scope = {
+                    **scope,
+                    "body": await read_body(exchange.receive, declared, self._settings, self._responder),
+                }
         except Problem as problem:
             return await send_reply(send, problem_reply(exchange, problem))
         except Disconnected:
             exchange.status = 400
             return None
-        if served and plan:
-            exchange.varies = True
-            return await self._responder.respond(exchange, send, served, plan)
+        if (
+            self._fast_path
+            and served
+            and operation
+            and (method == "GET" or (method == "POST" and operation.batch))
+        ):
+            form = http_form(operation, FORMS[method])
+            return await queries.respond(
+                self._service, form, served.graph.name, {**scope, "exchange": exchange}, send
+            )
+        return await self._pass_on(exchange, scope, send)
 
-        async def replay() -> Message:
-            return {"type": "http.request", "body": body}
-
-        # A bare `curl -d` calls its JSON a form.
-        headers[b"content-type"] = b"application/json"
-        return await self._pass_on(exchange, {**scope, "headers": list(headers.items())}, replay, send)
-
-    async def _pass_on(self, exchange: Exchange, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _pass_on(self, exchange: Exchange, scope: Scope, send: Send) -> None:
         async def noting_status(message: Message) -> None:
             if message["type"] == "http.response.start":
                 exchange.status = message["status"]
@@ -158,7 +146,7 @@ class Gateway:
 
         # The server drops the body of an answer to HEAD, going by its own copy of the scope.
         method = "GET" if scope["method"] == "HEAD" else scope["method"]
-        await self._api({**scope, "method": method, "exchange": exchange}, receive, noting_status)
+        await self._api({**scope, "method": method, "exchange": exchange}, exchange.receive, noting_status)
 
 
 def _log_access(scope: Scope, status: int, elapsed_ns: int) -> None:

@@ -1,4 +1,4 @@
-"""What a request's headers ask for: a host, a media type, or a version of the graph."""
+"""What a request's headers ask for: a host, or a version of the graph."""
 
 import re
 from collections.abc import Sequence
@@ -7,10 +7,8 @@ from starlette.types import Message, Scope, Send
 
 from tightgraph.app.server.http.responder import Exchange, problem_reply, send_reply
 from tightgraph.app.server.problems import Problem
-from tightgraph.app.server.queries.answer import ARROW, JSON
 
 _PORT = re.compile(r":[0-9]*\Z")
-_WEIGHT = re.compile(rb";q=([01](?:\.[0-9]*)?|\.[0-9]+)(?:;|\Z)")
 _KEPT_IN_A_304 = (b"server-timing", b"etag", b"vary")
 
 
@@ -22,24 +20,19 @@ def headers_of(scope: Scope) -> dict[bytes, bytes]:
     return {name: b", ".join(parts) for name, parts in values.items()}
 
 
+def has_one_host(scope: Scope) -> bool:
+    """HTTP/1.0 may leave the header out."""
+    hosts = sum(name == b"host" for name, _ in scope["headers"])
+    return hosts == 1 or (not hosts and scope.get("http_version") != "1.1")
+
+
 def is_allowed_host(host: bytes, allowed: Sequence[str]) -> bool:
     """`*.example.org` stands for any name under that domain, and a name without a port for every port."""
     whole = host.decode("latin-1").lower()
     for name in (whole, _PORT.sub("", whole).removesuffix(".")):
         if any(name == one or (one[0] == "*" and name.endswith(one[1:])) for one in allowed):
-            return "," not in whole  # Otherwise there were several.
+            return "," not in whole  # A proxy may have joined several.
     return False
-
-
-def wants_arrow(accept: bytes) -> bool:
-    """Whether Arrow has the greater weight. At equal weights it must be named."""
-    weights = {}
-    for choice in accept.translate(None, b" \t").lower().split(b","):
-        weight = _WEIGHT.search(choice)
-        weights[choice.partition(b";")[0]] = float(weight[1]) if weight else 1.0
-    any_other = weights.get(b"application/*", weights.get(b"*/*", 0.0))
-    arrow, json = weights.get(ARROW, any_other), weights.get(JSON, any_other)
-    return arrow > json or (arrow == json > 0 and ARROW in weights)
 
 
 def _names(condition: bytes, etag: bytes) -> bool:

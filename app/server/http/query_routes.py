@@ -1,146 +1,130 @@
-"""Lists, degrees and adjacency. GET asks about one node, and POST on the same path about many."""
+"""FastAPI's routes of the operations, and their part of the OpenAPI document, derived from the registry."""
 
-from typing import Annotated, Any
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Request, Response
+from pydantic import TypeAdapter
 
-from tightgraph.app.server.http import schemas
-from tightgraph.app.server.http.context import Asked
-from tightgraph.app.server.http.large_bodies import ParsedRoute
-from tightgraph.app.server.http.schemas import (
-    OR_ARROW,
-    Call,
-    DirectionParameter,
-    LimitParameter,
-    NodeParameter,
-    OffsetParameter,
-    PrefixParameter,
-    SideParameter,
-    SortParameter,
-    ValuesParameter,
-    WhereParameter,
-    on_side,
-)
-from tightgraph.app.server.problems import Problem
-from tightgraph.app.server.queries import selected, single
-from tightgraph.app.server.queries.ids import Direction
-from tightgraph.loaders.stored.wishes import Wishes
+from tightgraph.app.server.http.context import Deferred, service_of
+from tightgraph.app.server.http.queries import respond
+from tightgraph.app.server.http.schemas import GraphName, problems
+from tightgraph.app.server.requests.forms import FORMS, HttpForm, http_form
+from tightgraph.app.server.writers.answers import ARROW, JSON
+from tightgraph.query.engine import requests
+from tightgraph.query.engine.outputs import Entry, Extent, Output
+from tightgraph.query.engine.plans import Endpoint, Operation
+from tightgraph.query.engine.requests import BATCH, SINGLE, Form
+from tightgraph.query.operations import OPERATIONS
 
-router = APIRouter(
-    prefix="/v1/graphs/{graph}", tags=["queries"], responses=schemas.problems(), route_class=ParsedRoute
-)
+Schema = dict[str, Any]
 
-
-def _only(settled: Direction, advice: str) -> Any:
-    """For a route that has its direction in its name, and must not seem to take the other."""
-
-    async def check(direction: Annotated[str, Query(include_in_schema=False)] = settled) -> None:
-        if direction != settled:
-            raise Problem(422, f"direction={direction[:100]} contradicts this route; {advice}")
-
-    return [Depends(check)]
+_PREFIX = "/v1/graphs/{graph}"
+_TYPES: dict[Entry, Any] = {Entry.FLAG: bool, Entry.FLOAT: float, Entry.NUMBER: float, Entry.NODE: int | str}
+_TYPES |= {Entry.SIDE: requests.Side, Entry.VALUES: int | float | str | None}
+_IGNORED = {
+    "type": "array",
+    "items": {"type": "string"},
+    "description": "The parameters that a GET does not take, if it had any",
+}
 
 
-_OUTWARD = _only("out", "for the nodes that link to a node, ask /predecessors")
-_INWARD = _only("in", "for the nodes that a node links to, ask /successors")
-_AS_GIVEN = _only("out", "for the reverse arc, swap 'source' and 'target'")
+def endpoints() -> Iterator[tuple[Operation, str, Endpoint]]:
+    for operation in OPERATIONS.values():
+        for method, endpoint in (("GET", operation.single), ("POST", operation.batch)):
+            if endpoint:
+                yield operation, method, endpoint
 
 
-async def _wishes(
-    values: ValuesParameter, where: WhereParameter, sort: SortParameter = None, prefix: PrefixParameter = None
-) -> Wishes:
-    return Wishes(values, sort, where, prefix)
+def _handler(operation: Operation, form: Form) -> Callable[..., Any]:
+    async def handle(request: Request, graph: GraphName) -> Response:
+        return Deferred(partial(respond, service_of(request), http_form(operation, form), graph))
+
+    return handle
 
 
-GivenWishes = Annotated[Wishes, Depends(_wishes)]
+def create_router() -> APIRouter:
+    router = APIRouter(prefix=_PREFIX, responses=problems())
+    for operation, method, endpoint in endpoints():
+        handler, described = _handler(operation, FORMS[method]), endpoint.description
+        router.add_api_route(
+            f"/{operation.name}",
+            handler,
+            methods=[method],
+            name=endpoint.name,
+            description=described,
+            tags=[operation.group],
+        )
+    return router
 
 
-def _list(
-    asked: Asked, direction: str, node: str, offset: int, limit: int | None, wishes: Wishes, side: str | None
-) -> Response:
-    arguments = direction, node, asked.by, offset, limit
-    call: Call = (
-        (selected.neighbours, (*arguments, wishes)) if wishes.are_given else (single.neighbours, arguments)
+def _output_schema(output: Output, form: Form) -> Schema:
+    kind: Any = output.entry
+    if output.extent != Extent.CONSTANT:
+        kind, is_by_row = _TYPES.get(output.entry, int), output.extent >= Extent.PER_ROW
+        is_list = output.extent not in (Extent.FIELD, Extent.PER_ROW)
+        kind = list[kind | None if output.may_be_null and not is_by_row else kind] if is_list else kind  # type: ignore[valid-type]
+        kind = (
+            kind | None
+            if (form == BATCH and is_by_row) or (output.may_be_null and output.extent != Extent.COLUMN)
+            else kind
+        )
+        kind = list[kind] if form == BATCH and is_by_row else kind  # type: ignore[valid-type]
+        kind = dict[str, kind] if output.entry is Entry.VALUES else kind  # type: ignore[valid-type]
+    return TypeAdapter(kind).json_schema() | (
+        {"description": output.description} if output.description else {}
     )
-    query, given = on_side(side, direction, *call)
-    return asked.answer(1, query, *given)
 
 
-@router.get("/successors", response_model=schemas.Successors, dependencies=_OUTWARD)
-async def successors(
-    asked: Asked,
-    node: NodeParameter,
-    wishes: GivenWishes,
-    offset: OffsetParameter = 0,
-    limit: LimitParameter = None,
-    side: SideParameter = None,
-) -> Response:
-    """The nodes that a node links to, in index order unless sorted. Filters come before the page."""
-    return _list(asked, "out", node, offset, limit, wishes, side)
+def _answer_schema(operation: Operation, form: Form) -> Schema:
+    """An output is required if it has no condition, or if two alternatives share its name."""
+    outputs = [output for output in operation.outputs if output.form in (None, form)]
+    names = [output.name for output in outputs]
+    required = {
+        one.name
+        for one in outputs
+        if names.count(one.name) > 1
+        or not (one.when or one.if_result or one.entry in (Entry.SIDE, requests.Side))
+    }
+    properties = {output.name: _output_schema(output, form) for output in outputs}
+    properties |= {"ignored": _IGNORED} if form == SINGLE else {}
+    return {
+        "type": "object",
+        "properties": properties,
+        "required": sorted(required),
+        "additionalProperties": False,
+    }
 
 
-@router.get("/predecessors", response_model=schemas.Predecessors, dependencies=_INWARD)
-async def predecessors(
-    asked: Asked,
-    node: NodeParameter,
-    wishes: GivenWishes,
-    offset: OffsetParameter = 0,
-    limit: LimitParameter = None,
-    side: SideParameter = None,
-) -> Response:
-    """The nodes that link to a node, in index order unless sorted. Filters come before the page."""
-    return _list(asked, "in", node, offset, limit, wishes, side)
+def _in_the_query(schema: Schema, hidden: set[str]) -> Iterator[Schema]:
+    for name, one in schema["properties"].items():
+        if name not in hidden:
+            is_required = name in schema.get("required", ())
+            yield {
+                "name": name,
+                "in": "query",
+                "required": is_required,
+                "schema": one,
+                "description": one.get("description", ""),
+            }
 
 
-@router.get("/degree", response_model=schemas.Degree)
-async def degree(
-    asked: Asked, node: NodeParameter, direction: DirectionParameter = None, side: SideParameter = None
-) -> Response:
-    """How many successors or predecessors a node has."""
-    return asked.answer(1, single.degree, direction, node, asked.by, side)
+def _describe(form: HttpForm, endpoint: Endpoint, described: Schema, schemas: Schema) -> None:
+    request = form.model.model_json_schema()
+    schemas[endpoint.answer] = _answer_schema(form.operation, form.form) | {"title": endpoint.answer}
+    content = described["responses"]["200"]["content"]
+    content[JSON.decode()]["schema"] = {"$ref": f"#/components/schemas/{endpoint.answer}"}
+    if form.form == BATCH:
+        schemas[endpoint.body] = request | {"title": endpoint.body, "examples": [endpoint.example]}
+        body = {JSON.decode(): {"schema": {"$ref": f"#/components/schemas/{endpoint.body}"}}}
+        described["requestBody"], content[ARROW.decode()] = {"required": True, "content": body}, {}
+        request = requests.Request.model_json_schema()
+    described["parameters"] += _in_the_query(request, form.hidden)
 
 
-@router.get("/adjacent", response_model=schemas.Adjacent, dependencies=_AS_GIVEN)
-async def adjacent(
-    asked: Asked,
-    source: NodeParameter,
-    target: NodeParameter,
-    values: ValuesParameter,
-    side: SideParameter = None,
-) -> Response:
-    """Whether the source links to the target, and with what values."""
-    pair = source, target, asked.by
-    call: Call = (selected.adjacent, (*pair, values)) if values else (single.adjacent, pair)
-    query, arguments = on_side(side, "out", *call)
-    return asked.answer(1, query, *arguments)
-
-
-def _lists(asked: Asked, direction: str, body: schemas.ListsBody) -> Response:
-    query, arguments = body.query(direction, asked.by_of(body), asked.as_arrow)
-    return asked.answer(asked.size_of(body.nodes), query, *arguments)
-
-
-@router.post("/successors", response_model=schemas.SuccessorLists, responses=OR_ARROW)
-async def successors_of_many(asked: Asked, body: schemas.ListsBody) -> Response:
-    """A list for each node, or null for an unknown one."""
-    return _lists(asked, "out", body)
-
-
-@router.post("/predecessors", response_model=schemas.PredecessorLists, responses=OR_ARROW)
-async def predecessors_of_many(asked: Asked, body: schemas.ListsBody) -> Response:
-    """A list for each node, or null for an unknown one."""
-    return _lists(asked, "in", body)
-
-
-@router.post("/degree", response_model=schemas.Degrees, responses=OR_ARROW)
-async def degree_of_many(asked: Asked, body: schemas.DegreesBody) -> Response:
-    """A degree for each node, or null for an unknown one."""
-    query, arguments = body.query(asked.by_of(body), asked.as_arrow)
-    return asked.answer(asked.size_of(body.nodes), query, *arguments)
-
-
-@router.post("/adjacent", response_model=schemas.Adjacencies, responses=OR_ARROW)
-async def adjacent_pairs(asked: Asked, body: schemas.PairsBody) -> Response:
-    """A verdict for each pair, or null where either node is unknown."""
-    query, arguments = body.query(asked.by_of(body), asked.as_arrow)
-    return asked.answer(asked.size_of(body.sources, body.targets), query, *arguments)
+def describe_operations(document: Schema) -> None:
+    """Add the parameters, bodies and answers of the operations to an OpenAPI document that has their routes."""
+    for operation, method, endpoint in endpoints():
+        described = document["paths"][f"{_PREFIX}/{operation.name}"][method.lower()]
+        _describe(http_form(operation, FORMS[method]), endpoint, described, document["components"]["schemas"])

@@ -2,36 +2,38 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from time import perf_counter_ns
-from typing import Any
+from typing import NamedTuple
 
 from starlette.types import Receive, Send
 
 from tightgraph.app.server.catalog import Served
 from tightgraph.app.server.http.stopping import run_while_wanted
 from tightgraph.app.server.problems import MEDIA_TYPE, Problem, as_problem
-from tightgraph.app.server.queries.answer import Answer, Limits, Query, Text
 from tightgraph.app.server.settings import Settings
 from tightgraph.codec.common.context import usable_cores
-from tightgraph.codec.common.errors import TooLarge
-from tightgraph.codec.querying.effort import hurried
+from tightgraph.codec.jit.readiness import NotLoaded
+from tightgraph.codec.querying.effort import OutOfWork, work_limited
 
-HEAVY = 1 << 40  # the weight of a query that must never run on the event loop
-
-_LOOP_NS = 1_000_000  # work that the event loop may be expected to do for one request
-_NODE_NS = 300  # what a node of a batch costs besides its decoding
-_LOOP_LIMITS = Limits(arcs=1 << 15, name_bytes=1 << 20, is_hurried=True)
 _PIECE_BYTES = 1 << 18
 
 _log = logging.getLogger("tightgraph")
 
-# A query's weight (how many lists it reads), its function, and the arguments after graph and limits.
-Plan = tuple[int, Query, tuple[Any, ...]]
 Headers = list[tuple[bytes, bytes]]
 Reply = tuple[int, Headers, bytes]  # status, headers and body
+
+
+class Answer(NamedTuple):
+    body: bytes | memoryview
+    arcs: int = 0
+    decode_ns: int = 0
+    media_type: bytes = b"application/json"
+
+
+Work = Callable[[], Answer]  # It may raise a Problem or a GraphError, and may be run twice.
 
 
 class Exchange:
@@ -61,17 +63,16 @@ async def send_reply(send: Send, reply: Reply) -> None:
     await send({"type": "http.response.body", "body": body})
 
 
-async def _send_in_pieces(send: Send, parts: Sequence[Text]) -> None:
+async def _send_in_pieces(send: Send, body: bytes | memoryview) -> None:
     """`send` waits for a slow reader, and other requests get their turn between pieces."""
-    for part in parts:
-        for start in range(0, len(part), _PIECE_BYTES):
-            piece = bytes(part[start : start + _PIECE_BYTES])
-            await send({"type": "http.response.body", "body": piece, "more_body": True})
-            await asyncio.sleep(0)
+    for start in range(0, len(body), _PIECE_BYTES):
+        piece = bytes(body[start : start + _PIECE_BYTES])
+        await send({"type": "http.response.body", "body": piece, "more_body": True})
+        await asyncio.sleep(0)
     await send({"type": "http.response.body", "body": b""})
 
 
-def _headers(exchange: Exchange, served: Served, answer: Answer, size: int) -> Headers:
+def _headers(exchange: Exchange, served: Served, answer: Answer) -> Headers:
     exchange.arcs, exchange.decode_ns = answer.arcs, answer.decode_ns
     timing = b"decode;dur=%.4f, total;dur=%.4f" % (
         answer.decode_ns / 1e6,
@@ -79,7 +80,7 @@ def _headers(exchange: Exchange, served: Served, answer: Answer, size: int) -> H
     )
     return [
         (b"content-type", answer.media_type),
-        (b"content-length", b"%d" % size),
+        (b"content-length", b"%d" % len(answer.body)),
         (b"server-timing", timing),
         served.etag,
         *[(b"vary", b"Accept")] * exchange.varies,
@@ -96,10 +97,10 @@ def _refusal(exchange: Exchange, served: Served, error: Exception) -> Reply:
     return problem_reply(exchange, problem, (b"server-timing", timing), served.etag)
 
 
-def _run(served: Served, limits: Limits, query: Query, arguments: tuple[Any, ...]) -> Answer:
+def _run(served: Served, work: Work) -> Answer:
     served.require_whole()
     try:
-        return query(served.graph, limits, *arguments)
+        return work()
     finally:
         # Checked afterwards: whatever was read from a file that changed meanwhile cannot be trusted.
         served.require_intact()
@@ -107,11 +108,6 @@ def _run(served: Served, limits: Limits, query: Query, arguments: tuple[Any, ...
 
 class Responder:
     def __init__(self, settings: Settings) -> None:
-        self._limits = Limits(settings.max_arcs, settings.max_name_bytes)
-        self._loop_limits = _LOOP_LIMITS._replace(
-            arcs=min(_LOOP_LIMITS.arcs, settings.max_arcs),
-            name_bytes=min(_LOOP_LIMITS.name_bytes, settings.max_name_bytes),
-        )
         self._free_slots, self._timeout = settings.max_heavy, settings.query_timeout
         self._threads = ThreadPoolExecutor(max(2, usable_cores() // settings.workers), "heavy")
 
@@ -126,32 +122,30 @@ class Responder:
         finally:
             self._free_slots += 1
 
-    def at_once(self, exchange: Exchange, served: Served, plan: Plan) -> Reply | None:
-        """The reply, if the query turns out to be quick enough for the event loop."""
-        weight, query, arguments = plan
-        if weight * (served.graph.forward.list_cost + _NODE_NS) > _LOOP_NS:
-            return None
+    def _at_once(self, exchange: Exchange, served: Served, work: Work) -> Reply | None:
+        """Return the reply, if the query turns out to be quick enough for the event loop."""
         try:
-            answer = hurried(_run, served, self._loop_limits, query, arguments)
-        except TooLarge:
+            answer = work_limited(_run, served, work)
+        except (OutOfWork, NotLoaded):
             return None
         except Exception as error:
             return _refusal(exchange, served, error)
-        body = b"".join(answer.parts)
-        return 200, _headers(exchange, served, answer, len(body)), body
+        return 200, _headers(exchange, served, answer), bytes(answer.body)
 
-    async def respond(self, exchange: Exchange, send: Send, served: Served, plan: Plan) -> None:
-        if reply := self.at_once(exchange, served, plan):
+    async def respond(
+        self, exchange: Exchange, send: Send, served: Served, work: Work, is_heavy: bool
+    ) -> None:
+        if not is_heavy and (reply := self._at_once(exchange, served, work)):
             return await send_reply(send, reply)
-        _, query, arguments = plan
         headers = None
         try:
             with self.heavy_slot():
-                work = (_run, served, self._limits, query, arguments)
-                answer = await run_while_wanted(self._threads, exchange.receive, self._timeout, *work)
-                headers = _headers(exchange, served, answer, sum(map(len, answer.parts)))
+                answer = await run_while_wanted(
+                    self._threads, exchange.receive, self._timeout, _run, served, work
+                )
+                headers = _headers(exchange, served, answer)
                 await send({"type": "http.response.start", "status": 200, "headers": headers})
-                await _send_in_pieces(send, answer.parts)
+                await _send_in_pieces(send, answer.body)
         except Exception as error:
             if headers:
                 raise

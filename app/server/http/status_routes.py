@@ -1,17 +1,16 @@
 """What is being served, and how it is going."""
 
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
 from tightgraph.app.server.catalog import Served
 from tightgraph.app.server.http import status_schemas as schemas
-from tightgraph.app.server.http.context import GraphRequest, service_of
-from tightgraph.app.server.http.responder import HEAVY
+from tightgraph.app.server.http.context import Deferred, service_of
+from tightgraph.app.server.http.responder import Answer
 from tightgraph.app.server.http.schemas import GraphName, problems
 from tightgraph.app.server.metrics import report
-from tightgraph.app.server.queries.answer import Answer, Limits
-from tightgraph.loaders.stored.graph import Graph
 from tightgraph.loaders.writers.picture import matrix_png
 
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
@@ -45,9 +44,9 @@ async def graph_info(request: Request, response: Response, graph: GraphName) -> 
     return served.graph.info()
 
 
-def _picture(graph: Graph, limits: Limits, served: Served) -> Answer:
-    served.matrix_picture = served.matrix_picture or matrix_png(graph, _PICTURE_SIDE, _PICTURE_ARCS)
-    return Answer((served.matrix_picture,), media_type=b"image/png")
+def _picture(served: Served) -> Answer:
+    served.matrix_picture = served.matrix_picture or matrix_png(served.graph, _PICTURE_SIDE, _PICTURE_ARCS)
+    return Answer(served.matrix_picture, media_type=b"image/png")
 
 
 @router.get(
@@ -57,8 +56,10 @@ def _picture(graph: Graph, limits: Limits, served: Served) -> Answer:
 )
 async def matrix_picture(request: Request, graph: GraphName) -> Response:
     """The density of the adjacency matrix, in stored order. A large graph is sampled."""
-    asked = GraphRequest(request, graph, "index")
-    return asked.answer(HEAVY, _picture, asked.served)
+    served, respond = service_of(request).catalog.find(graph), service_of(request).responder.respond
+    return Deferred(
+        lambda scope, send: respond(scope["exchange"], send, served, partial(_picture, served), True)
+    )
 
 
 @router.get("/v1/stats", response_model=schemas.Stats)

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from tightgraph.app.server.queries.ids import Side
+from tightgraph.query.engine.requests import Side
 
 
 class BitsPerArc(BaseModel):

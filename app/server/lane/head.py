@@ -1,20 +1,34 @@
-"""Recognising the head of a request. Headers that no route reads are checked for their form and skipped."""
+"""Recognising the head of a request, and finding its body. Headers that no route reads are checked for their form and skipped."""
 
 import string
 
 import numpy as np
 
-from tightgraph.app.server.lane.shared import MOST_HEAD_BYTES, Asked, Rules, Turn, unpack_desk
-from tightgraph.app.server.lane.text import as_integer, holds_at, require, says, says_at, says_in_any_case
-from tightgraph.app.server.queries.answer import ARROW
-from tightgraph.codec.jit import inline, subroutine
+from tightgraph.app.server.lane.state import MOST_HEAD_BYTES, Head, State
+from tightgraph.app.server.requests.matching import (
+    as_integer,
+    equals,
+    find_byte,
+    hex_value,
+    holds_at,
+    require,
+    says_at,
+    says_in_any_case,
+)
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.calling import routine
 from tightgraph.codec.jit.intrinsics import get
 from tightgraph.codec.jit.packing import U8
+from tightgraph.codec.jit.system import copy_memory
+from tightgraph.query.workspace import empty
 
-_SPACE, _COLON, _SEMICOLON, _LINE_FEED = b" :;\n"
+_SPACE, _COLON, _LINE_FEED, _RETURN, _STAR = b" :\n\r*"
 _IN_PATH, _IN_QUERY, _IN_NAME, _IN_VALUE = (1 << bit for bit in range(4))
-# The headers that matter, as bits. None may come twice.
-_HOST, _TOKEN, _LENGTH, _CONNECTION, _ACCEPT, _IF_MATCH, _IF_NONE_MATCH = (1 << bit for bit in range(7))
+# The headers that matter, as bits. None may come twice, and a body has a length or chunks but not both.
+_HOST, _TOKEN, _LENGTH, _CHUNKS, _CONNECTION, _ACCEPT, _IF_MATCH, _IF_NONE_MATCH = (
+    1 << bit for bit in range(8)
+)
+_MOST_CHUNKS, _MOST_SIZE_DIGITS = 256, 8
 
 
 def _classes() -> np.ndarray:
@@ -41,7 +55,7 @@ def _skip(data: U8, position: int, kind: int) -> int:
 
 @inline
 def _is_token(value: U8, token: U8) -> bool:
-    """In a time that depends only on the length of what the client sent."""
+    """Compare in a time that depends only on the length of what the client sent."""
     given = value[len(b"bearer ") :]
     difference = len(given) ^ len(token)
     place = 0
@@ -63,72 +77,60 @@ def _is_known_host(value: U8, hosts: U8) -> bool:
     return False
 
 
-@inline
-def _read_accept(value: U8, asked: Asked) -> None:
-    """Weights, and Arrow as one of several choices, are for the gateway to judge."""
-    asked.as_arrow = says(value, ARROW)
-    if not asked.as_arrow:
-        for i in range(len(value)):
-            require(get(value, i) != _SEMICOLON and not says_in_any_case(value[i : i + 5], b"arrow"))
-
-
-@inline
-def _read_connection(value: U8, asked: Asked) -> None:
-    if says_in_any_case(value, b"close"):
-        asked.closes = True
-    else:
-        require(says_in_any_case(value, b"keep-alive") or says_in_any_case(value, b"upgrade, http2-settings"))
-
-
-@inline
-def _read_header(name: U8, value: U8, value_start: int, rules: Rules, asked: Asked) -> int:
-    """Returns its bit, or 0 if it does not matter."""
+@routine
+def _read_header(state: State, name: U8, value: U8) -> int:
+    """Return the header's bit, or 0 if it does not matter."""
+    head = state.head
     if says_in_any_case(name, b"host"):
-        require(not rules.checks_hosts or _is_known_host(value, rules.hosts))
+        require(not state.checks_hosts or _is_known_host(value, state.hosts))
         return _HOST
     if says_in_any_case(name, b"authorization"):
-        require(not len(rules.token) or _is_token(value, rules.token))
+        require(not len(state.token) or _is_token(value, state.token))
         return _TOKEN
     if says_in_any_case(name, b"accept"):
-        if asked.is_post:
-            _read_accept(value, asked)
+        head.accept = value
         return _ACCEPT
     if says_in_any_case(name, b"connection"):
-        _read_connection(value, asked)
+        if says_in_any_case(value, b"close"):
+            head.closes = True
+        else:
+            require(
+                says_in_any_case(value, b"keep-alive") or says_in_any_case(value, b"upgrade, http2-settings")
+            )
         return _CONNECTION
     if says_in_any_case(name, b"content-length"):
-        asked.stop = as_integer(value)
-        require(0 <= asked.stop <= rules.most_body_bytes * asked.is_post)
+        head.stop = as_integer(value)
+        require(0 <= head.stop <= state.most_body_bytes * head.is_post)
         return _LENGTH
+    if says_in_any_case(name, b"transfer-encoding"):
+        require(head.is_post and says_in_any_case(value, b"chunked"))
+        return _CHUNKS
     if says_in_any_case(name, b"if-match"):
-        asked.if_match = value_start
+        head.if_match = value
         return _IF_MATCH
     if says_in_any_case(name, b"if-none-match"):
-        asked.if_none_match = value_start
+        head.if_none_match = value
         return _IF_NONE_MATCH
-    require(not says_in_any_case(name, b"transfer-encoding"))
     require(not says_in_any_case(name, b"expect"))
     require(not says_in_any_case(name, b"proxy-connection"))  # which httptools takes for Connection
     return 0
 
 
-@inline
-def _read_request_line(data: U8, start: int, asked: Asked) -> int:
-    asked.is_post = says_at(data, start, b"POST /")
-    require(asked.is_post or says_at(data, start, b"GET /"))
-    asked.query_stop = asked.path_stop = _skip(data, start + len(b"GET ") + asked.is_post, _IN_PATH)
-    if says_at(data, asked.path_stop, b"?"):
-        asked.query_stop = _skip(data, asked.path_stop, _IN_QUERY)
-    asked.closes = says_at(data, asked.query_stop, b" HTTP/1.0\r\n")  # nginx's default
-    require(asked.closes or says_at(data, asked.query_stop, b" HTTP/1.1\r\n"))
-    return asked.query_stop + len(b" HTTP/1.1\r\n")
-
-
-@subroutine
-def read_head(desk_at: int, received: U8, turn: Turn, asked: Asked) -> None:
-    rules, data = unpack_desk(desk_at).rules, received[: turn.taken + MOST_HEAD_BYTES]
-    asked.stop = asked.as_arrow = asked.if_match = asked.if_none_match = seen = 0
-    position = _read_request_line(data, turn.taken, asked)
+@routine
+def read_head(state: State, received: U8) -> None:
+    head, data, start, seen = state.head, received[: state.taken + MOST_HEAD_BYTES], state.taken, 0
+    head.stop, head.accept, head.is_post = 0, data[:0], says_at(data, start, b"POST /")
+    require(head.is_post or says_at(data, start, b"GET /"))
+    position = head.path_stop = _skip(data, start + len(b"GET ") + head.is_post, _IN_PATH)
+    if says_at(data, position, b"?"):
+        position = _skip(data, position, _IN_QUERY)
+    is_old = says_at(data, position, b" HTTP/1.0\r\n")  # nginx's default
+    require(is_old or says_at(data, position, b" HTTP/1.1\r\n"))
+    head.query, head.closes, position = (
+        data[head.path_stop + 1 : position],
+        is_old,
+        position + len(b" HTTP/1.1\r\n"),
+    )
     while not says_at(data, position, b"\r\n"):
         colon = _skip(data, position, _IN_NAME)
         require(colon > position and data[colon] == _COLON)
@@ -136,10 +138,71 @@ def read_head(desk_at: int, received: U8, turn: Turn, asked: Asked) -> None:
         stop = _skip(data, start, _IN_VALUE)
         require(says_at(data, stop, b"\r\n") and data[start] != _SPACE)
         require(stop == start or data[stop - 1] != _SPACE)
-        header = _read_header(data[position:colon], data[start:stop], start, rules, asked)
+        header = _read_header(state, data[position:colon], data[start:stop])
         require(not seen & header)
         seen, position = seen | header, stop + 2
-    if not turn.is_vetted:
-        require((seen & _HOST or not rules.checks_hosts) and (seen & _TOKEN or not len(rules.token)))
-    asked.body_start = position + 2
-    asked.stop += asked.body_start
+    require((seen & _HOST or (is_old and not state.checks_hosts)) and (seen & _TOKEN or not len(state.token)))
+    require(not (seen & _CHUNKS and (is_old or seen & _LENGTH)))
+    head.headers, head.body_start = seen, position + 2
+    head.stop += head.body_start
+
+
+@routine
+def _join_chunks(state: State, received: U8, body: U8) -> int:
+    """Return the size of a chunked body, or −1 if more is to come, and copy it unless `body` is empty."""
+    head, size = state.head, 0
+    head.stop = head.body_start
+    for _ in range(_MOST_CHUNKS):
+        line = received[head.stop : head.stop + _MOST_SIZE_DIGITS + 1]
+        digits = find_byte(line, 0, _RETURN)
+        length, start = hex_value(line, 0, digits), head.stop + digits + 2
+        require(digits <= _MOST_SIZE_DIGITS and size + length <= state.most_body_bytes)
+        if start + length + 2 > len(received):
+            head.stop = len(received) + 1
+            return -1
+        require(
+            digits and says_at(received, start - 2, b"\r\n") and says_at(received, start + length, b"\r\n")
+        )
+        if len(body):
+            copy_memory(received[start:], body, size, length)
+        head.stop, size = start + length + 2, size + length
+        if not length:
+            return size
+    require(False)
+    return -1
+
+
+@inline
+def find_body(state: State, received: U8) -> bool:
+    """Set the request's body, and return whether all of it has come."""
+    head = state.head
+    head.body = received[head.body_start : head.stop]
+    if head.headers & _CHUNKS:
+        size = _join_chunks(state, received, received[:0])
+        head.body = empty(state.work.memory, max(size, 0), np.uint8)
+        if size > 0:
+            _join_chunks(state, received, head.body)
+    return head.stop <= len(received)
+
+
+@routine
+def _names_version(condition: U8, etag: U8) -> bool:
+    """Say whether If-None-Match has this version. A condition that may have it among others is declined."""
+    if equals(condition, etag) or (says_at(condition, 0, b"W/") and equals(condition[2:], etag)):
+        return True
+    for i in range(len(condition)):
+        require(
+            condition[i] != _STAR
+            and not holds_at(condition, i, etag)
+            and not (i and says_at(condition, i, b"W/"))
+        )
+    return False
+
+
+@inline
+def is_cached(head: Head, etag: U8) -> bool:
+    """Say whether the answer is a 304. A condition that fails is declined."""
+    require(not head.headers & _IF_MATCH or equals(head.if_match, etag))
+    is_named = head.headers & _IF_NONE_MATCH != 0 and _names_version(head.if_none_match, etag)
+    require(not (is_named and head.is_post))
+    return is_named

@@ -1,43 +1,61 @@
 """The lane as the rest of the server sees it."""
 
 import asyncio
-import threading
+import mmap
 from collections.abc import Callable
+from contextlib import suppress
 from email.utils import formatdate
 from itertools import pairwise
 from typing import Any, Protocol
 
+import numpy as np
 from numba import types
 
-from tightgraph.app.server.lane import shared
-from tightgraph.app.server.lane.desk import MOST_PICKS, MOST_ROUTES, Desk
-from tightgraph.app.server.lane.hubs import decode_for_the_lane
-from tightgraph.app.server.lane.picks import Pick, compile_value_kernels, pick_in
-from tightgraph.app.server.lane.rounds import SPOILT, end_round
-from tightgraph.app.server.lane.routes import Route, addresses, byte_array, compile_kernels_of, parse_key
-from tightgraph.app.server.lane.turns import take_turn
+from tightgraph.app.server.lane import state as outcomes
+from tightgraph.app.server.lane.routes import plan_of, route_of
+from tightgraph.app.server.lane.serving import SLICE_BYTES, serve_slice
+from tightgraph.app.server.lane.state import (
+    MOST_ANSWER_BYTES,
+    MOST_BODY_BYTES,
+    Entry,
+    Head,
+    Route,
+    State,
+    WriteBatch,
+)
+from tightgraph.app.server.lane.write_batches import SPOILT, end_batch
+from tightgraph.app.server.metrics.layout import BOUNDS
+from tightgraph.app.server.requests.bodies import most_items
+from tightgraph.app.server.requests.scanner import Scanner
 from tightgraph.app.server.served import Served
 from tightgraph.app.server.settings import Settings
-from tightgraph.codec.jit.calling import NotCompiled
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.app.server.writers.answers import limits_of
+from tightgraph.app.server.writers.text import Text, byte_array
+from tightgraph.codec.jit.calling import ROUTINES, callback_error
+from tightgraph.codec.querying.effort import work_limited
+from tightgraph.query.workspace import thread_workspace
 
-Turn = tuple[bytes, int, int]  # answers, where their requests end, and the outcome
+TimeSlice = tuple[bytes, int, int]  # answers, where their requests end, and the outcome
 
+MOST_ROUTES, MOST_PLANS = 1 << 13, 1 << 11
+_BATCH_GRAPHS, _BATCH_ANSWERS, _BATCH_BYTES = 16, 256, 1 << 18
+_HOST_BYTES = _HEAD_ROOM = _SHAPE_BYTES = 1 << 10
 _TICK_SECONDS = 0.2
 _NO_SOCKET = -1
 _BYTES = types.Bytes(types.uint8, 1, "C", readonly=True)
 _SIGNATURES: dict[Any, Any] = {
-    take_turn: (types.int64, _BYTES, types.int64, types.int64),
-    end_round: (types.int64, types.boolean),
+    serve_slice: (types.int64, _BYTES, types.int64, types.int64),
+    end_batch: (types.int64, types.boolean),
 }
 
 _compiled: list[Callable[..., int]] = []  # those kernels, past their dispatchers
 
 
-def prepare(graph: Graph) -> None:
-    """Compile the lane, and what it calls for this graph. Until then requests go the ordinary way."""
-    compile_kernels_of(graph)
-    compile_value_kernels(graph)
+def open_lane() -> None:
+    """Compile the lane's own kernels. Until then requests go the ordinary way."""
+    for module, links in ROUTINES.items():
+        for link in links if module.startswith(__package__) else ():
+            link.resolve()
     if not _compiled:
         _compiled[:] = [kernel.compile(signature) for kernel, signature in _SIGNATURES.items()]
 
@@ -50,60 +68,70 @@ class Lane:
     """For the thread that made it, which is an event loop's."""
 
     def __init__(self, settings: Settings, catalog: Catalog) -> None:
-        self._catalog, self._desk, self._thread = catalog, Desk(settings), threading.get_ident()
-        self._desk_at, self._out, self._turn = self._desk.address, self._desk.out, self._desk.turn
+        # A map, because a slice of one is `bytes`, and pages that no answer has needed take no memory.
+        self._out = mmap.mmap(-1, SLICE_BYTES + _HEAD_ROOM + MOST_ANSWER_BYTES, mmap.MAP_PRIVATE)
+        self._batch = WriteBatch(
+            routes=np.zeros(_BATCH_GRAPHS, np.int64),
+            descriptors=np.zeros(_BATCH_ANSWERS, np.int64),
+            stops=np.zeros(_BATCH_ANSWERS + 1, np.int64),
+            answers=np.zeros(_BATCH_BYTES, np.uint8),
+        )
+        self._state = State(
+            work=thread_workspace(),
+            limits=limits_of(settings),
+            token=byte_array(settings.bearer_token() or b""),
+            checks_hosts=bool(settings.allowed_hosts),
+            hosts=np.zeros(_HOST_BYTES, np.uint8),
+            most_body_bytes=min(MOST_BODY_BYTES, settings.max_body_bytes),
+            most_items=min(most_items(settings), MOST_BODY_BYTES),
+            bounds=np.array(BOUNDS, np.int64),
+            entries=np.zeros(2 * MOST_ROUTES, np.int64),
+            shape=Text(data=np.zeros(_SHAPE_BYTES, np.uint8)),
+            head=Head(),
+            scanner=Scanner(),
+            batch=self._batch,
+            out=np.frombuffer(self._out, np.uint8),
+        )
+        self._catalog, self._state_at, self._batch_at = catalog, self._state.address, self._batch.address
         self._graphs: dict[str, Served] | None = None  # those that the routes were made of
-        self._routes: dict[int, Route] = {}  # by address
-        self._picks: list[Pick] = []  # as in `Rules.picks`, the newest first
+        self._routes: list[Entry] = []
+        self._plans: list[Entry] = []
         self._hosts: list[bytes] = []
         self._is_spoilt = False
         self._set_date()
 
-    def answer(self, received: bytes, start: int) -> Turn:
-        """One turn at received[start:]."""
+    def answer(self, received: bytes, start: int) -> TimeSlice:
+        """Serve one time slice at received[start:]."""
         if self._graphs is not self._catalog.graphs and not self._follow_catalog():
-            return b"", start, shared.UNRECOGNISED
-        self._take_turn(self._desk_at, received, start, _NO_SOCKET)
-        return self._finish_turn(received, start)
+            return b"", start, outcomes.DECLINED
+        self._serve(self._state_at, received, start, _NO_SOCKET)
+        return self._finish(received, start)
 
-    def answer_in_round(self, received: bytes, descriptor: int) -> Turn | None:
-        """The same, but usually None: all is answered, and `end_round` will send it to that socket."""
+    def answer_to_socket(self, received: bytes, descriptor: int) -> TimeSlice | int:
+        """Do the same, but usually return HELD for `end_batch` to send to that socket, or else SENT."""
         if self._graphs is not self._catalog.graphs:
             return self.answer(received, 0)
-        take_turn = self._take_turn  # Python is slower to call it as if it were a method.
-        return None if take_turn(self._desk_at, received, 0, descriptor) else self._finish_turn(received, 0)
+        serve = self._serve  # Python is slower to call it as if it were a method.
+        return serve(self._state_at, received, 0, descriptor) or self._finish(received, 0)
 
-    def end_round(self, may_send: bool) -> list[bytes] | None:
-        """None if the round's answers are spoilt. Otherwise, unless all were sent, what is left of each."""
-        left = SPOILT if self._is_spoilt else self._end_round(self._desk_at, may_send)
-        turns, held = self._turn.turns_in_round, self._desk.round
-        self._turn.turns_in_round = self._turn.graphs_in_round = 0
-        self._is_spoilt = False
+    def end_batch(self, may_send: bool) -> list[bytes] | None:
+        """Return None if the batch's answers are spoilt, or else, unless all were sent, what is left of each."""
+        batch = self._batch
+        left = SPOILT if self._is_spoilt else self._end_batch(self._batch_at, may_send)
+        size, batch.size, batch.graphs, self._is_spoilt = batch.size, 0, 0, False
         if left <= 0:
             return None if left == SPOILT else []
-        stops = held.stops[: turns + 1].clip(held.stops[turns] - left)
-        return [held.answers[start:stop].tobytes() for start, stop in pairwise(stops)]
+        stops = batch.stops[: size + 1].clip(batch.stops[size] - left)
+        return [batch.answers[start:stop].tobytes() for start, stop in pairwise(stops)]
 
     @property
     def awaited_stop(self) -> int:
-        """After BODY_TO_COME, where the request will end."""
-        return self._desk.asked.stop
-
-    def answer_vetted(self, request: bytes) -> tuple[bytes, int, int] | None:
-        """For a request whose host, token and metrics are seen to: its answer, arcs and decoding time."""
-        if threading.get_ident() != self._thread:
-            return None
-        self._turn.is_vetted = True
-        try:
-            answer, _, outcome = self.answer(request, 0)
-        finally:
-            self._turn.is_vetted = False
-        asked = self._desk.asked
-        return (answer, asked.arcs, asked.decode_ns) if outcome == shared.ALL_ANSWERED else None
+        """After BODY_TO_COME, this is how far the bytes must reach before it is worth asking again."""
+        return self._state.head.stop
 
     def let_in(self, host: bytes) -> None:
-        """Take requests with this value of Host from now on. The oldest make way."""
-        known, line = self._desk.rules.hosts, host + b"\n"
+        """Take requests with this value of Host from now on. If there is no room, forget the oldest."""
+        known, line = self._state.hosts, host + b"\n"
         if host and len(line) < len(known) and line not in self._hosts:
             self._hosts.append(line)
             while len(lines := b"".join(self._hosts) + b"\0") > len(known):
@@ -113,63 +141,51 @@ class Lane:
     def keep_up(self, loop: asyncio.AbstractEventLoop) -> None:
         """From now on keep the date, and let go of graphs that are no longer served even if nobody asks."""
         self._set_date()
+        self._state.work.release()
         if self._graphs is not self._catalog.graphs:
             self._follow_catalog()
         loop.call_later(_TICK_SECONDS, self.keep_up, loop)
 
     def _set_date(self) -> None:
-        self._desk.rules.date[:] = byte_array(formatdate(usegmt=True).encode())
+        self._state.date = byte_array(formatdate(usegmt=True).encode())
 
-    def _finish_turn(self, received: bytes, start: int) -> Turn:
+    def _finish(self, received: bytes, start: int) -> TimeSlice:
         """Do what the kernel has asked of Python, and go on."""
-        turn, outcome = self._turn, self._turn.outcome
-        if outcome in (shared.NEW_PATH, shared.NEW_VALUES, shared.COSTLY_LIST) and turn.written:
-            outcome = shared.YIELDED  # so that the request is the first of the next turn
-        elif outcome == shared.NEW_PATH:
-            is_added = self._add_route(received[start : self._desk.asked.path_stop])
-            return self.answer(received, start) if is_added else (b"", start, shared.UNRECOGNISED)
-        elif outcome == shared.NEW_VALUES:
-            return self.answer(received, start) if self._add_pick(received) else (b"", start, shared.GAVE_UP)
-        elif outcome == shared.COSTLY_LIST:
-            is_decoded = decode_for_the_lane(self._desk, self._routes[turn.route_at])
-            return self.answer(received, start) if is_decoded else (b"", start, shared.GAVE_UP)
-        return self._out[: turn.written], turn.taken, outcome
+        state, outcome = self._state, self._state.outcome
+        callback_error()  # which would keep a graph alive; the ordinary way meets the same and reports it
+        if outcome in (outcomes.NEW_PATH, outcomes.NEW_SHAPE):
+            if not state.written:
+                is_added = self._add_entry(received, start, outcome == outcomes.NEW_PATH)
+                return self.answer(received, start) if is_added else (b"", start, outcomes.DECLINED)
+            outcome = outcomes.YIELDED  # so that the request is the first of the next time slice
+        return self._out[state.sent : state.written], state.taken, outcome
 
     def _follow_catalog(self) -> bool:
-        """Whether the lane is open."""
+        """Return whether the lane is open."""
         if not _compiled:
             return False
-        (self._take_turn, self._end_round), self._graphs = _compiled, self._catalog.graphs
-        self._forget_routes()
+        (self._serve, self._end_batch), self._graphs = _compiled, self._catalog.graphs
+        self._forget()
         return True
 
-    def _forget_routes(self) -> None:
-        self._is_spoilt |= self._end_round(self._desk_at, False) == SPOILT  # while the round's routes exist
-        self._desk.rules.routes[:] = self._desk.rules.picks[:] = self._turn.decoded_ns = 0
-        self._routes.clear()
-        self._picks.clear()
+    def _forget(self) -> None:
+        self._is_spoilt |= self._end_batch(self._batch_at, False) == SPOILT  # while the batch's routes exist
+        self._state.entries[:] = 0
+        self._routes, self._plans = [], []
 
-    def _add_pick(self, received: bytes) -> bool:
-        """The oldest makes way."""
-        asked, rules = self._desk.asked, self._desk.rules
-        route = self._routes[int(rules.routes[asked.cell])]
-        if not (pick := pick_in(route, received[asked.values_start : asked.stop])):
-            return False
-        self._picks = [pick, *self._picks[: MOST_PICKS - 1]]
-        rules.picks[: len(self._picks)] = addresses(self._picks)
-        return True
-
-    def _add_route(self, key: bytes) -> bool:
-        method, name, route = parse_key(key) or ("", "", "")
-        if not (self._graphs and (served := self._graphs.get(name))):
-            return False
-        if len(self._routes) == MOST_ROUTES:
-            self._forget_routes()
-            return False
-        try:
-            made = Route(key, method, served, route)
-        except NotCompiled:
-            return False
-        self._routes[made.address] = made
-        self._desk.rules.routes[self._desk.asked.cell] = made.address
-        return True
+    def _add_entry(self, received: bytes, start: int, is_route: bool) -> bool:
+        """Make the route or the plan that the request in hand lacks. A full cache starts afresh."""
+        state, made = self._state, None
+        if len(self._routes) == MOST_ROUTES or len(self._plans) == MOST_PLANS:
+            self._forget()
+            return True
+        if is_route:
+            made = route_of(received[start : state.head.path_stop], self._graphs or {}, state.limits)
+        else:
+            with suppress(Exception):  # The ordinary way says what is wrong.
+                key = state.shape.data[: state.shape.size].tobytes()
+                made = work_limited(plan_of, key, Route.at(state._route_at), state.head, state.limits)
+        if made is not None:
+            (self._routes if is_route else self._plans).append(made)
+            state.entries[state.cell] = made.address
+        return made is not None

@@ -1,159 +1,112 @@
-"""Describing a graph to the lane: the addresses of its kernels and arrays, and what each route takes."""
+"""Describing to the lane what a route takes, and preparing the plan of a shape that it has not seen."""
 
+import json
+import math
 import re
-from typing import Any, NamedTuple
-from urllib.parse import unquote
+from functools import cache
+from typing import Any
+from urllib.parse import parse_qsl, unquote
 
 import numpy as np
 
-from tightgraph.app.server.lane import shared
-from tightgraph.app.server.lane.shared import BY, DIRECTION, FIRST, IDS, LIMIT, OFFSET, SECOND, VALUES
-from tightgraph.app.server.lane.templates import arrow_templates
+from tightgraph.app.server.lane.state import MOST_NODES, Argument, GuardedFile, Head, Plan, Route
+from tightgraph.app.server.requests.forms import FORMS, HttpForm, http_form, wants_arrow
 from tightgraph.app.server.served import Served
-from tightgraph.codec.jit.packing import Packed
-from tightgraph.codec.orderings.permutation import positions_of
-from tightgraph.codec.orderings.permuted import Permuted
-from tightgraph.codec.orderings.restoring import restore_lists
-from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.codec.querying.kernel_decoder import KernelDecoder
-from tightgraph.loaders.dictionary import Contiguous, FrontCoded, NodeDictionary
-from tightgraph.loaders.dictionary.integers import Searched
-from tightgraph.loaders.dictionary.sides import Side
-from tightgraph.loaders.dictionary.strings import find_names, read_names
+from tightgraph.app.server.writers.answers import ARROW, JSON, prepare_answer
+from tightgraph.app.server.writers.text import byte_array
+from tightgraph.codec.jit.structs import word_of
 from tightgraph.loaders.disk.files import MappedFile
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.query.access.conditions import float_key
+from tightgraph.query.access.ids import Ids
+from tightgraph.query.engine.requests import BATCH, MOST, SINGLE, Kind
+from tightgraph.query.operations import OPERATIONS
+from tightgraph.query.workspace import Limits
 
-NAME_ROOM = 1 << 16
-_BATCH_NS = 1_000_000  # A batch that is expected to take longer is not begun.
-
-
-class _Form(NamedTuple):
-    query: int
-    nodes: tuple[str, ...]  # the fields that hold them; in a body these end in an s
-    in_a_get: int
-    in_a_post: int
+_KEY = re.compile(rb"(GET|POST) /v1/graphs/([^/]+)/(\w+)")
+_NO_IDS = Ids()
 
 
-_FORMS = {
-    "successors": _Form(shared.LISTS, ("node",), FIRST | OFFSET | LIMIT, FIRST | LIMIT),
-    "predecessors": _Form(shared.LISTS, ("node",), FIRST | OFFSET | LIMIT, FIRST | LIMIT),
-    "degree": _Form(shared.DEGREES, ("node",), FIRST | DIRECTION, FIRST | DIRECTION),
-    "adjacent": _Form(shared.ADJACENCY, ("source", "target"), FIRST | SECOND, FIRST | SECOND),
-}
-ROUTES = tuple(_FORMS)
-_KEY = re.compile(rb"(GET|POST) /v1/graphs/([^/]+)/(%b)" % "|".join(ROUTES).encode())
+def _bare(schema: dict[str, Any]) -> dict[str, Any]:
+    return schema | schema.get("anyOf", [{}])[0]
 
 
-def parse_key(key: bytes) -> tuple[str, str, str] | None:
-    """The method, graph and route of a request that starts so, if the lane has such a route."""
-    found = _KEY.fullmatch(key)
-    return found and (found[1].decode(), unquote(found[2].decode()), found[3].decode())
-
-
-def byte_array(text: bytes) -> np.ndarray:
-    return np.frombuffer(text, np.uint8)
-
-
-def _direction(decoder: Decoder | None, query: int, may_compile: bool) -> shared.Direction:
-    direction, stored = shared.Direction(), decoder and decoder.in_stored_order()
-    if decoder is None or not isinstance(stored, KernelDecoder):
-        return direction
-    shape, kernel = {
-        shared.LISTS: (shared.LISTS_KERNEL, stored.kernels.lists),
-        shared.DEGREES: (shared.DEGREES_KERNEL, stored.kernels.degrees),
-        shared.ADJACENCY: (shared.ARCS_KERNEL, stored.kernels.has_arcs),
-    }[query]
-    direction.kernel = shape.address_of(kernel, may_compile)
-    direction.most_nodes = min(shared.MOST_NODES, _BATCH_NS // decoder.list_cost)
-    if isinstance(decoder, Permuted):
-        direction.permutation_at = decoder.permutation_at
-        direction.positions_of = shared.POSITIONS_KERNEL.address_of(positions_of, may_compile)
-        direction.restore_lists = shared.RESTORE_KERNEL.address_of(restore_lists, may_compile)
-    if not may_compile:  # The scratch is the calling thread's.
-        direction.graph_at, direction.scratch_at, direction.work_at = stored.kernel_arguments()
-    return direction
-
-
-def _ids(dictionary: NodeDictionary, may_compile: bool) -> shared.Ids:
-    ids = shared.Ids(nodes=dictionary.nodes, first_id=dictionary.first_id)
-    if isinstance(dictionary, Side):
-        ids.first_index, dictionary = dictionary.first, dictionary.own
-    if isinstance(dictionary, FrontCoded) and dictionary.name_room <= NAME_ROOM:
-        ids.is_named, ids.table_at, ids.search_work = True, dictionary.table_at, dictionary.search_work
-        ids.to_indexes = shared.FIND_NAMES_KERNEL.address_of(find_names, may_compile)
-        ids.to_ids = shared.READ_NAMES_KERNEL.address_of(read_names, may_compile)
-    elif isinstance(dictionary, Searched):
-        ids.table_at, ids.search_work = dictionary.table_at, dictionary.search_work
-        ids.to_indexes = shared.INTEGERS_KERNEL.address_of(dictionary.to_indexes, may_compile)
-        ids.to_ids = shared.INTEGERS_KERNEL.address_of(dictionary.to_ids, may_compile)
-    elif not isinstance(dictionary, Contiguous):
-        ids.is_unusable = True
-    return ids
-
-
-def _all_ids(graph: Graph, may_compile: bool) -> list[shared.Ids]:
-    by_id = graph.sides.ends("out") if graph.sides else (graph.dictionary,) * 2
-    return [_ids(dictionary, may_compile) for dictionary in (*by_id, *[Contiguous(graph.nodes)] * 2)]
-
-
-def compile_kernels_of(graph: Graph) -> None:
-    """All that the lane calls for this graph."""
-    _all_ids(graph, may_compile=True)
-    for decoder in (graph.forward, graph.backward):
-        for query in (shared.LISTS, shared.DEGREES, shared.ADJACENCY):
-            _direction(decoder, query, may_compile=True)
-
-
-def _guarded(file: MappedFile) -> shared.Guarded:
-    path_at = byte_array(file.location).ctypes.data  # A `bytes` ends in a zero.
-    return shared.Guarded(file.descriptor, path_at, file.stamp.inode, file.stamp.size, file.stamp.modified)
-
-
-def addresses(records: list[Any]) -> np.ndarray:
-    return np.array([record.address for record in records], np.int64)
-
-
-class Route:
-    """A packed `shared.Route`, and all that it points to. It is for the thread that made it.
-
-    Making one never waits for the compiler, but may raise NotCompiled.
-    """
-
-    def __init__(self, key: bytes, method: str, served: Served, route: str) -> None:
-        form, graph = _FORMS[route], served.graph
-        is_post, is_inward = method == "POST", route == "predecessors"
-        outward = None if is_inward else graph.forward
-        inward = graph.backward if is_inward or route == "degree" else None
-        directions = [_direction(decoder, form.query, may_compile=False) for decoder in (outward, inward)]
-        ids, files = _all_ids(graph, may_compile=False), list(map(_guarded, served.guarded))
-        names = [byte_array(name.encode() + b"s" * is_post) for name in form.nodes]
-        self.name, self.is_named = route, bool(ids[not is_inward].is_named)
-        arrow_starts, templates = arrow_templates(route, self.is_named)
-        has_values = form.query == shared.LISTS and bool(graph.arc_values or graph.node_scores)
-        row = served.series.row(route, method)
-        self.served, self.query, self._records = served, form.query, (directions, ids, files)
-        self._packed = Packed(
-            shared.Route(
-                key=byte_array(key),
-                graph=id(served),
-                query=form.query,
-                is_inward=is_inward,
-                has_sides=graph.sides is not None,
-                query_fields=BY | IDS | (0 if is_post else form.in_a_get),
-                body_fields=BY | IDS | form.in_a_post | VALUES * has_values if is_post else 0,
-                first_name=names[0],
-                second_name=names[-1],
-                directions=addresses(directions),
-                outward_marks=graph.forward.kept.marks,
-                inward_marks=(inward or graph.forward).kept.marks,
-                ids=addresses(ids),
-                files=addresses(files),
-                etag=byte_array(served.etag[1]),
-                last_headers=byte_array(b"\r\netag: " + served.etag[1] + b"\r\nvary: Accept" * is_post),
-                arrow_starts=arrow_starts,
-                arrow_templates=templates,
-                counts=np.asarray(row.counts),
-                times=np.asarray(row.times),
-            )
+@cache
+def arguments_of(form: HttpForm, most_nodes: int) -> list[Argument]:
+    """Return what the lane accepts of a form. The bounds are those of its JSON schema."""
+    request, schemas, arguments = form.operation.request, form.model.model_json_schema(by_alias=False), []
+    for name, parameter in form.parameters.items():
+        schema, nodes = _bare(schemas["properties"][parameter.name]), parameter.nodes
+        entry, is_float = schema.get("items", schema), parameter.kind in (Kind.FLOAT, Kind.FLOATS)
+        bound, widest = (float_key, math.nextafter(math.inf, 0)) if is_float else (int, MOST)
+        argument = Argument(
+            name=byte_array(name.encode()), number=request.parameters.index(parameter), kind=parameter.kind
         )
-        self.address = self._packed.address
+        argument.low, argument.high = (
+            bound(entry.get("minimum", -widest)),
+            bound(min(entry.get("maximum", widest), widest)),
+        )
+        argument.fewest, argument.most = schema.get("minItems", 0), schema.get("maxItems", most_nodes)
+        argument.is_list = parameter.name in form.lists
+        argument.must_be_known, argument.are_seeds = (
+            bool(nodes and nodes.single and form.form == SINGLE),
+            bool(nodes and nodes.are_seeds),
+        )
+        if Kind.FLAG < parameter.kind < Kind.CONDITIONS:
+            argument.word = word_of(request.kernel_view, parameter.name)
+        arguments.append(argument)
+    return arguments
+
+
+def _guarded(file: MappedFile) -> GuardedFile:
+    inode, size, modified = file.stamp.inode, file.stamp.size, file.stamp.modified
+    path_at = byte_array(file.location).ctypes.data  # A `bytes` ends in a zero.
+    return GuardedFile(descriptor=file.descriptor, path_at=path_at, inode=inode, size=size, modified=modified)
+
+
+def route_of(key: bytes, graphs: dict[str, Served], limits: Limits) -> Route | None:
+    """Return the route of the requests that start so, if they are queries about a graph that is served."""
+    if not (found := _KEY.fullmatch(key)):
+        return None
+    method, name, route = (part.decode() for part in found.groups())
+    served, operation = graphs.get(unquote(name)), OPERATIONS.get(route)
+    if not (served and operation and (method == "GET" or operation.batch)):
+        return None
+    form, row = http_form(operation, FORMS[method]), served.series.row(route, method)
+    return Route(
+        key=byte_array(key),
+        graph=id(served),
+        has_sides=served.graph.sides is not None,
+        arguments=arguments_of(form, min(MOST_NODES, limits.batch)),
+        files=list(map(_guarded, served.guarded)),
+        etag=byte_array(served.etag[1]),
+        last_headers=byte_array(b"\r\netag: " + served.etag[1] + b"\r\nvary: Accept" * (method == "POST")),
+        counts=np.asarray(row.counts),
+        times=np.asarray(row.times),
+        served=served,
+        form=form,
+    )
+
+
+def plan_of(key: bytes, route: Route, head: Head, limits: Limits) -> Plan | None:
+    """Check the request in hand as the ordinary way does, and prepare its shape. It raises for any error."""
+    form, graph, as_arrow, ignored = route.form, route.served.graph, False, ()
+    pairs = parse_qsl(head.query.tobytes().decode(), keep_blank_values=True)
+    if form.form == BATCH:
+        request, as_arrow = (
+            form.read_body(pairs, json.loads(head.body.tobytes())),
+            wants_arrow(head.accept.tobytes()),
+        )
+    else:
+        request, ignored = form.read_query(pairs)
+    query = prepare_answer(graph, form.operation, request, form.form, limits, as_arrow, ignored)
+    conditions = query.prepared.filter.conditions if query.prepared.filter else []
+    if conditions and any(":" in name for name in (*graph.arc_values, *graph.node_scores)):
+        return None  # The lane takes a condition's name to end at the first colon.
+    return Plan(
+        key=byte_array(key),
+        query=query,
+        answer=query.writer.text,
+        media_type=byte_array(ARROW if as_arrow else JSON),
+        ids=[query.prepared.given.get(one.name, _NO_IDS) for one in form.operation.request.parameters],
+        conditions=conditions,
+    )

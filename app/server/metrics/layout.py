@@ -1,11 +1,9 @@
 """What is counted, and in which cells."""
 
+from tightgraph.query.operations import OPERATIONS
+
 # Labels come from these lists and from the names of served files, never from a request.
-GRAPH_ROUTES = (
-    *("successors", "predecessors", "degree", "adjacent"),
-    *("common", "neighborhood", "path", "pagerank", "recommend", "sample", "nodes", "matrix.png", "info"),
-    *("groups", "members"),
-)
+GRAPH_ROUTES = (*OPERATIONS, "matrix.png", "info")
 SERVER_ROUTES = ("/", "/v1/graphs", "/v1/stats", "/metrics", "/healthz", "/readyz", "/openapi.json", "/docs")
 OTHER_ROUTE = "other"
 ROWS = [

@@ -6,12 +6,13 @@ from email.utils import formatdate
 from typing import Any, cast
 
 from tightgraph.app.server.http.responder import problem_reply
-from tightgraph.app.server.lane import shared
+from tightgraph.app.server.lane import state
 from tightgraph.app.server.lane.lane import Lane
+from tightgraph.app.server.lane.serving import HELD
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.process.framing import EndlessHeaders, Framer, NotHttp
 from tightgraph.app.server.process.relay import Relay
-from tightgraph.app.server.process.rounds import Round
+from tightgraph.app.server.process.write_batches import HeldConnections
 
 KEEP_ALIVE_SECONDS = 75  # longer than clients and proxies keep theirs, so that they are the ones to close
 
@@ -37,23 +38,23 @@ class Connection(asyncio.Protocol):
 
     __slots__ = (
         "_awaited", "_descriptor", "_drains", "_framer", "_has_ended", "_held_in", "_is_clear", "_is_due",
-        "_is_past_the_lane", "_last_seen", "_loop", "_may_read", "_may_write", "_peers", "_quiet_checks",
-        "_relay", "_round", "_stall_timeout", "_start", "_timer", "_turns", "_unread", "_uvicorns",
+        "_is_too_costly", "_last_seen", "_loop", "_may_read", "_may_write", "_peers", "_quiet_checks",
+        "_relay", "_batch", "_stall_timeout", "_start", "_timer", "_turns", "_unread", "_uvicorns",
         "transport",
     )  # fmt: skip
 
     def __init__(
-        self, round: Round | None, stall_timeout: float, peers: set["Connection"], **uvicorns: Any
+        self, batch: HeldConnections | None, stall_timeout: float, peers: set["Connection"], **uvicorns: Any
     ) -> None:
-        """Without a round there is no lane."""
-        self._round, self._stall_timeout, self._peers, self._uvicorns = round, stall_timeout, peers, uvicorns
-        self._held_in: object = None  # the members of the last round that it was in
+        """Without a batch there is no lane."""
+        self._batch, self._stall_timeout, self._peers, self._uvicorns = batch, stall_timeout, peers, uvicorns
+        self._held_in: object = None  # the members of the last write batch that it was in
         self._loop = asyncio.get_running_loop()
         self._unread, self._start = b"", 0  # What has not been dealt with is _unread[_start:].
         self._awaited = 0  # how much of it the lane needs for the next request
         self._framer: Framer | None = None  # of an ordinary request that has not all come
         self._relay: Relay | None = None
-        self._is_past_the_lane = self._is_due = self._has_ended = False
+        self._is_too_costly = self._is_due = self._has_ended = False
         self._may_read = self._may_write = True
         self._is_clear = (
             True  # Nothing is unread or unsent, so the lane may take new bytes and send its answers.
@@ -75,20 +76,21 @@ class Connection(asyncio.Protocol):
         self._relay, self._framer, self._unread = None, None, b""
 
     def data_received(self, data: bytes) -> None:
-        round = self._round
-        if round is not None and self._held_in is round.members:
-            round.end()
-        if round is not None and self._is_clear:
-            turn = round.lane.answer_in_round(data, self._descriptor)
-            if turn is None:
-                members = self._held_in = round.members
-                if not members:
-                    self._loop.call_soon(round.end)
-                members.append((self, data))
+        batch = self._batch
+        if batch is not None and self._held_in is batch.members:
+            batch.end()
+        if batch is not None and self._is_clear:
+            outcome = batch.lane.answer_to_socket(data, self._descriptor)
+            if outcome.__class__ is int:
+                if outcome == HELD:
+                    members = self._held_in = batch.members
+                    if not members:
+                        self._loop.call_soon(batch.end)
+                    members.append((self, data))
                 self._turns += 1
                 return
             self._unread = data
-            self._follow(round.lane, *turn)
+            self._follow(batch.lane, *outcome)  # type: ignore[misc]
         else:
             self._unread, self._start = self._unread[self._start :] + data, 0
         if self._is_due:
@@ -98,7 +100,7 @@ class Connection(asyncio.Protocol):
 
     def eof_received(self) -> bool:
         """A client that has only stopped sending still gets its answers."""
-        self._leave_round()
+        self._leave_batch()
         if self._is_idle:
             return False
         self._has_ended = True
@@ -119,7 +121,7 @@ class Connection(asyncio.Protocol):
         self._advance_soon()
 
     def resume(self, unanswered: bytes, unsent: bytes) -> None:
-        """After a round that did not go smoothly."""
+        """Go on after a write batch that did not go smoothly."""
         if not self.transport.is_closing():
             self.transport.write(unsent)
             self._unread = unanswered
@@ -127,15 +129,15 @@ class Connection(asyncio.Protocol):
 
     def leave_to_uvicorn(self) -> None:
         """For a shutdown: uvicorn closes the connections that it knows, once they have been answered."""
-        self._leave_round()
-        self._round, self._awaited = None, 0
+        self._leave_batch()
+        self._batch, self._awaited = None, 0
         if not self.transport.is_closing():
             self._open_relay()
             self._advance()
 
-    def _leave_round(self) -> None:
-        if self._round and self._held_in is self._round.members:
-            self._round.end()
+    def _leave_batch(self) -> None:
+        if self._batch and self._held_in is self._batch.members:
+            self._batch.end()
 
     @property
     def _is_answering(self) -> bool:
@@ -187,25 +189,25 @@ class Connection(asyncio.Protocol):
         self._start = cast(re.Match[bytes], _EMPTY_LINES.match(self._unread, self._start)).end()
         if len(self._unread) - self._start < max(self._awaited, 1):
             return
-        if self._round:
-            self._follow(self._round.lane, *self._round.lane.answer(self._unread, self._start))
+        if self._batch:
+            self._follow(self._batch.lane, *self._batch.lane.answer(self._unread, self._start))
         else:
             self._framer = Framer()
 
     def _follow(self, lane: Lane, answers: bytes, taken: int, outcome: int) -> None:
-        """Act on a turn of the lane."""
+        """Act on a time slice of the lane."""
         self._start, self._awaited, self._is_clear = taken, 0, False
-        if outcome == shared.BODY_TO_COME:
+        if outcome == state.BODY_TO_COME:
             self._awaited = lane.awaited_stop - taken
         if answers:
             self._turns += 1
             self.transport.write(answers)
-        if outcome == shared.MUST_CLOSE:
+        if outcome == state.MUST_CLOSE:
             self.transport.close()
-        elif outcome == shared.YIELDED or _EMPTY_LINES.match(self._unread, taken, taken + 1)[0]:  # type: ignore[index]
+        elif outcome == state.YIELDED or _EMPTY_LINES.match(self._unread, taken, taken + 1)[0]:  # type: ignore[index]
             self._advance_soon()
-        elif outcome in (shared.UNRECOGNISED, shared.GAVE_UP):
-            self._framer, self._is_past_the_lane = Framer(), outcome == shared.GAVE_UP
+        elif outcome in (state.DECLINED, state.GAVE_UP):
+            self._framer, self._is_too_costly = Framer(), outcome == state.GAVE_UP
 
     def _frame(self, framer: Framer) -> None:
         """Give uvicorn what has come of an ordinary request."""
@@ -225,11 +227,11 @@ class Connection(asyncio.Protocol):
                 return
             if framer.has_head:
                 if not had_head:
-                    self._open_relay().begin(self._is_past_the_lane)
+                    self._open_relay().begin(self._is_too_costly)
                 self._open_relay().protocol.data_received(piece)
             if framer.is_complete:
                 framer.release()
-                self._framer, self._is_past_the_lane = None, False
+                self._framer, self._is_too_costly = None, False
                 self._turns += 1
                 if self._is_answering:
                     return

@@ -11,7 +11,7 @@ from typing import Any
 from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from tightgraph.app.server.http.gateway import PAST_THE_LANE
+from tightgraph.app.server.http.queries import TOO_COSTLY
 
 _RELAY = "tightgraph.relay"
 _MOST_HELD_BYTES = 1 << 18
@@ -36,9 +36,9 @@ class Relay(asyncio.Transport):
         self.protocol: asyncio.Protocol = HttpToolsProtocol(app_state=self._state, **uvicorns)
         self.protocol.connection_made(self)
 
-    def begin(self, is_past_the_lane: bool) -> None:
+    def begin(self, is_too_costly: bool) -> None:
         """Call this before `protocol` is given a request's head."""
-        self._state[PAST_THE_LANE] = is_past_the_lane
+        self._state[TOO_COSTLY] = is_too_costly
         self.is_answering, self.has_begun = True, False
 
     def end(self) -> None:

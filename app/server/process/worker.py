@@ -18,7 +18,7 @@ from tightgraph.app.server.http.context import Service
 from tightgraph.app.server.http.gateway import Gateway
 from tightgraph.app.server.process.protocol import Connection
 from tightgraph.app.server.process.relay import telling_relays
-from tightgraph.app.server.process.rounds import Round
+from tightgraph.app.server.process.write_batches import HeldConnections
 from tightgraph.app.server.settings import Settings
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
@@ -65,12 +65,12 @@ class _Server(uvicorn.Server):
         super().__init__(config)
 
     @cached_property
-    def _round(self) -> Round | None:
+    def _batch(self) -> HeldConnections | None:
         lane = None if self._settings.access_log else self._gateway.lane  # The gateway writes that log.
-        return Round(lane) if lane else None
+        return HeldConnections(lane) if lane else None
 
     def _connect(self, **uvicorns: Any) -> Connection:
-        return Connection(self._round, self._settings.stall_timeout, self._connections, **uvicorns)
+        return Connection(self._batch, self._settings.stall_timeout, self._connections, **uvicorns)
 
     async def on_tick(self, counter: int) -> bool:
         is_orphan = os.getppid() != self._supervisor

@@ -24,7 +24,7 @@ from tightgraph.loaders.building.loading import load, stored_input
 from tightgraph.loaders.building.reorder import reordered
 from tightgraph.loaders.dictionary import Contiguous
 from tightgraph.loaders.disk.workshop import Workshop
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, open_stored
 from tightgraph.loaders.stored.tg import Contents
 
@@ -54,7 +54,7 @@ class _Trials:
     def __init__(self, original: Contents, options: BuildOptions, workshop: Workshop) -> None:
         self._original, self._options, self._workshop = original, options, workshop
         self._paths = (workshop.folder / f"{number}.tg" for number in count())
-        self._graphs: list[Graph] = []
+        self._graphs: list[StoredGraph] = []
         arcs, _ = digest_of(original.lists)
         if not arcs:
             raise GraphError("the graph has no arcs, so there is nothing to compare")
@@ -93,7 +93,7 @@ class _Trials:
             raise error
         self.comparison.skipped.append({**what, "reason": str(error)})
 
-    def _build(self, contents: Contents, candidate: Candidate) -> tuple[Graph, float]:
+    def _build(self, contents: Contents, candidate: Candidate) -> tuple[StoredGraph, float]:
         options = replace(self._options, codec=candidate.codec, settings=candidate.settings)
         build_contents(_rehearsal(), path := next(self._paths), options)
         started = time.perf_counter()
@@ -101,7 +101,7 @@ class _Trials:
         seconds = time.perf_counter() - started
         return open_stored(path), seconds
 
-    def _note(self, candidate: Candidate, graph: Graph, seconds: float) -> None:
+    def _note(self, candidate: Candidate, graph: StoredGraph, seconds: float) -> None:
         info = graph.info()
         kept = ("codec", "parameters", "order", "predecessors", "bytes", "bits_per_arc")
         row = {"label": candidate.label, **{key: info[key] for key in kept}}

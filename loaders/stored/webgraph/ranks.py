@@ -15,7 +15,7 @@ from tightgraph.loaders.disk.container import Container, write_container
 from tightgraph.loaders.indexing.names_file import modest_workshop
 from tightgraph.loaders.stored.attached import ScoreRecord, open_scores
 from tightgraph.loaders.stored.attaching import score_pieces
-from tightgraph.loaders.stored.graph import Graph
+from tightgraph.loaders.stored.graph import StoredGraph
 
 _log = logging.getLogger("tightgraph")
 _RECORDS = TypeAdapter(list[ScoreRecord])
@@ -37,7 +37,7 @@ def _write(ranks: Path, dictionary: NodeDictionary, destination: Path) -> None:
         write_container(destination, pieces(), lambda: {"scores": _RECORDS.dump_python(records)})
 
 
-def attach_ranks(graph: Graph, ranks: Path) -> None:
+def attach_ranks(graph: StoredGraph, ranks: Path) -> None:
     """Ranks that cannot be used cost the graph its scores, and nothing more."""
     stored = graph.storage
     try:
@@ -52,7 +52,7 @@ def attach_ranks(graph: Graph, ranks: Path) -> None:
         attach_scores(graph, container)
 
 
-def attach_scores(graph: Graph, container: Container) -> None:
+def attach_scores(graph: StoredGraph, container: Container) -> None:
     stored, records = graph.storage, _RECORDS.validate_python(container.metadata["scores"])
     graph.node_scores = open_scores(records, container.arrays, graph.nodes)
     graph.storage = replace(

@@ -23,7 +23,7 @@ from tightgraph.loaders.dictionary import Contiguous, NodeDictionary
 from tightgraph.loaders.disk.cache import cached
 from tightgraph.loaders.disk.container import Container, write_container
 from tightgraph.loaders.disk.files import FileSpool, MappedFile
-from tightgraph.loaders.stored.graph import Graph, Storage
+from tightgraph.loaders.stored.graph import Storage, StoredGraph
 from tightgraph.loaders.stored.webgraph.paths import names_of, sibling, transpose_of
 from tightgraph.loaders.stored.webgraph.properties import Properties, read_properties
 
@@ -123,7 +123,7 @@ def _open_transpose(basename: Path, forward: Decoder) -> _Side | None:
     return None
 
 
-def _graph_of(name: str, sides: Sequence[_Side], names: Container | None) -> Graph:
+def _graph_of(name: str, sides: Sequence[_Side], names: Container | None) -> StoredGraph:
     side, transpose = sides[0], sides[1] if len(sides) > 1 else None
     properties, containers = side.properties, [each.offsets for each in sides]
     files = [file for each in sides for file in (each.stream, each.offsets.file)]
@@ -140,10 +140,10 @@ def _graph_of(name: str, sides: Sequence[_Side], names: Container | None) -> Gra
         bits["names"] = names.arrays.bits
     parameters = {key: getattr(properties, key) for key in ("window", "max_ref", "min_interval", "zeta_k")}
     storage = Storage("bv", parameters, "natural", bits, files, containers)
-    return Graph(name, side.decoder, transpose.decoder if transpose else None, dictionary, storage)
+    return StoredGraph(name, side.decoder, transpose.decoder if transpose else None, dictionary, storage)
 
 
-def open_webgraph(basename: Path, names: Path | None = None, encoding: str | None = None) -> Graph:
+def open_webgraph(basename: Path, names: Path | None = None, encoding: str | None = None) -> StoredGraph:
     side = _open_side(basename)
     sides, container = [side, *filter(None, [_open_transpose(basename, side.decoder)])], None
     if names := names or names_of(basename):
@@ -153,7 +153,7 @@ def open_webgraph(basename: Path, names: Path | None = None, encoding: str | Non
     return _graph_of(basename.name, sides, container)
 
 
-def webgraph_of_files(files: Sequence[MappedFile], name: str) -> Graph:
+def webgraph_of_files(files: Sequence[MappedFile], name: str) -> StoredGraph:
     """The graph that had these `storage.files`, whatever lies under their names now."""
     pending, sides = list(files), []
     while pending and pending[0].path.suffix == ".graph":

@@ -1,0 +1,83 @@
+"""The ordinary way of a query: check the request, find its prepared query, run it, and send the answer."""
+
+import asyncio
+from functools import partial
+from typing import Any
+from urllib.parse import parse_qsl
+
+from starlette.types import Scope, Send
+
+from tightgraph.app.server.http.context import Service
+from tightgraph.app.server.http.headers import headers_of
+from tightgraph.app.server.http.responder import Answer, problem_reply, send_reply
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.requests.bodies import is_large, parse_large, parse_small, too_many_nodes
+from tightgraph.app.server.requests.forms import HttpForm, wants_arrow
+from tightgraph.app.server.requests.nodes import find_nodes
+from tightgraph.app.server.settings import Settings
+from tightgraph.app.server.writers.answers import ARROW, JSON, prepare_answer
+from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.stored.graph import StoredGraph
+from tightgraph.query.engine.plans import cached, execute, shape_of
+from tightgraph.query.engine.requests import BATCH
+from tightgraph.query.workspace import Limits, thread_workspace
+
+TOO_COSTLY = "tightgraph.too_costly"  # true in a scope's state if the lane began the query and gave it up
+
+
+def answer(
+    graph: StoredGraph,
+    form: HttpForm,
+    request: Any,
+    limits: Limits,
+    as_arrow: bool = False,
+    ignored: tuple[str, ...] = (),
+) -> Answer:
+    """Run a request that has been checked."""
+    make = partial(prepare_answer, graph, form.operation, request, form.form, limits, as_arrow, ignored)
+    query = cached(
+        graph, (*shape_of(graph, form.operation, request), form.form, id(limits), as_arrow, ignored), make
+    )
+    memory = execute(query, request, partial(find_nodes, graph, form.form))
+    text, work = query.writer.text, thread_workspace()  # type: ignore[attr-defined]
+    body = text.data[: text.size].copy().data
+    del memory
+    return Answer(body, work.arcs, work.decode_ns, ARROW if as_arrow else JSON)
+
+
+def _read_post(form: HttpForm, pairs: list[tuple[str, str]], fields: Any, settings: Settings) -> Any:
+    request = form.read_body(pairs, fields)
+    for name in form.batches:
+        batch = getattr(request, form.parameters[name].name)
+        if (
+            batch is not None
+            and (batch.size if isinstance(batch, Names) else len(batch)) > settings.max_batch
+        ):
+            raise too_many_nodes(settings)
+    return request
+
+
+async def respond(service: Service, form: HttpForm, name: str, scope: Scope, send: Send) -> None:
+    """Answer a request about the graph `name`. The gateway has put its exchange and its body in the scope."""
+    exchange, settings, ignored, as_arrow = scope["exchange"], service.settings, (), False
+    pairs = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
+    is_heavy = bool(scope.get("state", {}).get(TOO_COSTLY))
+    try:
+        if form.form != BATCH:
+            served = service.catalog.find(name)
+            request, ignored = form.read_query(pairs)
+        elif is_large(body := scope["body"]):
+            with service.responder.heavy_slot():
+                fields, is_heavy = await asyncio.to_thread(parse_large, body, settings, form.batches), True
+                served = service.catalog.find(name)
+                request = await asyncio.to_thread(_read_post, form, pairs, fields, settings)
+        else:
+            fields, served = parse_small(body, settings), service.catalog.find(name)
+            request = _read_post(form, pairs, fields, settings)
+    except Problem as problem:
+        problem.__traceback__ = None  # Its frames hold a graph.
+        return await send_reply(send, problem_reply(exchange, problem))
+    if form.form == BATCH:
+        exchange.varies, as_arrow = True, wants_arrow(headers_of(scope).get(b"accept", b""))
+    work = partial(answer, served.graph, form, request, service.limits, as_arrow, ignored)
+    return await service.responder.respond(exchange, send, served, work, is_heavy)

@@ -1,0 +1,178 @@
+"""Splitting a request's fields into its shape and its arguments, and binding those to a prepared query.
+
+Python checked the shape when it made the plan, so only the arguments are checked here.
+"""
+
+import numpy as np
+
+from tightgraph.app.server.lane.bounds import set_bounds
+from tightgraph.app.server.lane.state import Argument, Plan, Route, State
+from tightgraph.app.server.requests.matching import as_float, as_integer, equals, find_byte, require, says
+from tightgraph.app.server.requests.scanner import (
+    FRACTION,
+    INTEGER,
+    STRING,
+    WIDE_INTEGER,
+    Field,
+    begin_scan,
+    scan_body,
+    scan_query,
+)
+from tightgraph.app.server.writers.text import Text
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.calling import routine
+from tightgraph.codec.jit.intrinsics import store_word
+from tightgraph.codec.jit.packing import U8
+from tightgraph.codec.jit.structs import address_of, array_at, struct_at
+from tightgraph.codec.jit.system import copy_memory
+from tightgraph.codec.values.coding import bits_of, key_of
+from tightgraph.query.access.ids import Cells, find_indexes
+from tightgraph.query.engine.requests import Kind
+from tightgraph.query.workspace import Workspace, empty, resized
+
+_FLAG, _FLOAT, _FLOATS, _NODES, _CONDITIONS = map(
+    int, (Kind.FLAG, Kind.FLOAT, Kind.FLOATS, Kind.NODES, Kind.CONDITIONS)
+)
+_COLON, _COMMA = b":,"
+_MOST_BODY_FIELDS = 64
+
+
+@inline
+def _add_to_shape(shape: Text, tag: int, piece: U8) -> None:
+    """Add a tag and a length in four bytes and then the piece, so that no two shapes have the same bytes."""
+    require(shape.size + len(piece) + 8 <= len(shape.data))
+    store_word(shape.data, shape.size, tag << 16 | len(piece))
+    copy_memory(piece, shape.data, shape.size + 4, len(piece))
+    shape.size += 4 + len(piece)
+
+
+@inline
+def _is_word(field: Field, argument: Argument) -> bool:
+    """Null is a part of the shape even where a number or a list of nodes would not be."""
+    return argument.kind <= _FLAG or (field.is_in_body and says(field.raw, b"null"))
+
+
+@routine
+def read_shape(state: State, route: Route) -> None:
+    """Scan the request in hand, and write its shape: its route, its parameters' names, and their words."""
+    head, scanner, shape, seen, fields = state.head, state.scanner, state.shape, 0, 0
+    begin_scan(state.work, scanner, len(head.query) + len(head.body))
+    scan_query(state.work, scanner, head.query)
+    store_word(shape.data, 0, address_of(route) << 8)  # No route's key starts with a zero.
+    shape.size = 8
+    if head.is_post:
+        scan_body(state.work, scanner, head.body)
+        require(scanner.items <= state.most_items)
+        _add_to_shape(shape, 0, head.accept)
+    require(not scanner.has_surrogates)
+    field = scanner.first.next
+    while field:
+        for argument in route.arguments:
+            if field.is_in_body == head.is_post and equals(field.name, argument.name):
+                field.parameter_at = address_of(argument)
+                break
+        argument, fields = struct_at(Argument, field.parameter_at), fields + field.is_in_body
+        if not argument:  # A GET ignores it, and a POST's query string has words alone.
+            require(not field.is_in_body)
+            _add_to_shape(shape, 1, field.name)
+            _add_to_shape(shape, 1, field.raw[: len(field.raw) * head.is_post])
+        else:
+            is_repeated, tag = seen >> argument.number & 1, 2 * argument.number + 2
+            require(not is_repeated or (argument.is_list and not head.is_post))
+            seen |= 1 << argument.number
+            if _is_word(field, argument):
+                _add_to_shape(shape, tag + 1, field.raw)
+                field.parameter_at = 0
+            elif argument.kind == _CONDITIONS:
+                require(field.kinds in (0, STRING))
+                for i in range(field.count):
+                    text = field.text[field.starts[i] : field.starts[i + 1]]
+                    _add_to_shape(shape, tag, text[: find_byte(text, 0, _COLON) + 1])
+            elif not is_repeated:
+                _add_to_shape(shape, tag, field.raw[:0])
+        field = field.next
+    require(fields <= _MOST_BODY_FIELDS)
+
+
+@routine
+def _read_integers(work: Workspace, field: Field, is_split: bool) -> None:
+    """Make the field's `integers` of its text, in which commas may part them."""
+    integers, count = empty(work.temporary, len(field.raw) // 2 + 1, np.int64), 0
+    for i in range(field.count):
+        text, start = field.text[field.starts[i] : field.starts[i + 1]], 0
+        while start <= len(text):
+            stop = find_byte(text, start, _COMMA) if is_split else len(text)
+            integers[count], count, start = as_integer(text[start:stop]), count + 1, stop + 1
+    field.integers, field.count = integers[:count], count
+
+
+@routine
+def _read_numbers(work: Workspace, field: Field, argument: Argument) -> None:
+    """Make the field's `integers` the numbers that it gives, or their bits if they are floats."""
+    is_float = argument.kind == _FLOAT or argument.kind == _FLOATS  # noqa: SIM109
+    if field.is_in_body:
+        require(not field.kinds & ~(INTEGER | (WIDE_INTEGER | FRACTION) * is_float))
+    elif is_float:
+        field.integers[0] = bits_of(as_float(work, field.text[field.starts[0] : field.starts[1]]))
+    else:
+        _read_integers(work, field, argument.is_list)
+    numbers = field.integers
+    for i in range(len(numbers)):
+        if is_float and field.kinds == INTEGER:
+            numbers[i] = bits_of(float(numbers[i]))
+        require(argument.low <= (key_of(numbers[i]) if is_float else numbers[i]) <= argument.high)
+
+
+@routine
+def bind_arguments(state: State, route: Route, plan: Plan) -> Field:
+    """Give the plan's query the request's arguments. Return the first unknown node that must be known."""
+    work, field, unknown, seen, conditions = state.work, state.scanner.first.next, struct_at(Field, 0), 0, 0
+    while field:
+        argument = struct_at(Argument, field.parameter_at)
+        if argument and argument.kind == _CONDITIONS:
+            for i in range(field.count):
+                text = field.text[field.starts[i] : field.starts[i + 1]]
+                set_bounds(work, plan.conditions[conditions], text[find_byte(text, 0, _COLON) + 1 :])
+                conditions += 1
+        elif argument:
+            require(field.is_array == argument.is_list or not field.is_in_body)
+            ids, words = (
+                plan.ids[argument.number],
+                array_at(address_of(plan.query.arguments) + 8 * argument.word, 2, np.int64),
+            )
+            if argument.kind != _NODES:
+                _read_numbers(work, field, argument)
+            else:
+                require(
+                    not field.kinds & ~(INTEGER | STRING) and not (ids.is_named and field.kinds == INTEGER)
+                )
+                if not ids.is_named and field.kinds & STRING:
+                    _read_integers(work, field, argument.is_list and not field.is_in_body)
+            if argument.kind != _NODES and not argument.is_list:
+                words[0] = field.integers[0]
+            else:
+                before = (
+                    words[1] if seen >> argument.number & 1 else 0
+                )  # A GET may repeat a list's parameter.
+                require(argument.fewest <= before + field.count <= argument.most)
+                entries = resized(work.memory, array_at(words[0], before, np.int64), before + field.count)
+                words[0], words[1], seen, greatest = (
+                    address_of(entries),
+                    len(entries),
+                    seen | 1 << argument.number,
+                    -1,
+                )
+                if argument.kind != _NODES:
+                    copy_memory(field.integers, entries, before, 8 * field.count)
+                else:
+                    find_indexes(work, ids, struct_at(Cells, address_of(field)), entries[before:])
+                    for index in entries[: len(entries) * (argument.must_be_known or argument.are_seeds)]:
+                        greatest = max(greatest, index)
+                    if greatest < 0 and len(entries) and (argument.must_be_known or argument.are_seeds):
+                        require(ids.is_index or not route.has_sides)  # The ordinary way adds advice.
+                        is_first = (
+                            not unknown or argument.number < struct_at(Argument, unknown.parameter_at).number
+                        )
+                        unknown = field if argument.must_be_known and is_first else unknown
+        field = field.next
+    return unknown

@@ -1,0 +1,188 @@
+"""The GET and the POST of each operation, derived from its one request model."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import Annotated, Any, get_origin
+
+import numpy as np
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    ValidationError,
+    create_model,
+)
+from pydantic.fields import FieldInfo
+from pydantic_core import core_schema
+
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.writers.answers import ARROW, JSON
+from tightgraph.loaders.dictionary import Names
+from tightgraph.query.engine.plans import Operation
+from tightgraph.query.engine.requests import (
+    BATCH,
+    SINGLE,
+    Alias,
+    Form,
+    Kind,
+    Only,
+    Parameter,
+    Remote,
+    Request,
+    bare_type,
+    marker,
+)
+
+FORMS: dict[str, Form] = {"GET": SINGLE, "POST": BATCH}
+NOT_A_NODE = "a node is an integer or a string"
+
+_LONGEST_NAME = 100
+_WEIGHT = re.compile(rb";q=([01](?:\.[0-9]*)?|\.[0-9]+)(?:;|\Z)")
+
+
+def _unless_scanned(source: Any, schema_of: Any) -> core_schema.CoreSchema:
+    """Spare a long batch, which the scanner of large bodies has checked."""
+    return core_schema.no_info_wrap_validator_function(
+        lambda given, check: given if isinstance(given, np.ndarray | Names) else check(given),
+        schema_of(source),
+    )
+
+
+_BATCH = Annotated[list[int | str], Field(fail_fast=True), GetPydanticSchema(_unless_scanned)]
+_NONE_FOR_NULL = BeforeValidator(lambda given: [] if given is None else given)
+_SPLIT_AT_COMMAS = BeforeValidator(lambda values: ",".join(values).split(","))
+
+
+def _in_a_get(parameter: Parameter, field: FieldInfo, annotation: Any) -> tuple[Any, dict[str, Any]]:
+    if parameter.nodes and parameter.nodes.single:
+        described = "A node's id, or its index with by=index" if field.is_required() else field.description
+        return str, {"alias": parameter.nodes.single, "description": described, "examples": ["5"]}
+    if parameter.nodes:
+        return list[str], {}
+    is_split = get_origin(kind := bare_type(annotation)) is list and kind != list[str]
+    return Annotated[annotation, _SPLIT_AT_COMMAS] if is_split else annotation, {}
+
+
+def _in_a_post(parameter: Parameter, field: FieldInfo, annotation: Any) -> tuple[Any, dict[str, Any]]:
+    if parameter.nodes and parameter.nodes.is_one:
+        annotation = int | str
+    elif parameter.nodes and field.default is None:
+        annotation = _BATCH | None
+    elif parameter.nodes:
+        annotation = _BATCH if field.is_required() else Annotated[_BATCH, _NONE_FOR_NULL]
+    alias = marker(field, Alias)
+    return annotation, {"validation_alias": AliasChoices(parameter.name, alias.name)} if alias else {}
+
+
+def _complaint(error: Mapping[str, Any], part: str) -> str:
+    place = [part, *(str(step)[:_LONGEST_NAME] for step in error["loc"])]
+    if place[-1] in ("int", "str") and len(place) > 2:
+        return f"{'.'.join(place[:-1])}: {NOT_A_NODE}"
+    return f"{'.'.join(place)}: {error['msg']}"
+
+
+def _validated(model: type[BaseModel], fields: Any, part: str) -> Any:
+    try:
+        return model.model_validate(fields, from_attributes=not isinstance(fields, dict))
+    except ValidationError as error:
+        raise Problem(
+            422, "; ".join(dict.fromkeys(_complaint(one, part) for one in error.errors()[:4]))
+        ) from None
+
+
+class HttpForm:
+    """One method of one operation. `parameters` has what it takes, under every name that a client may use."""
+
+    def __init__(self, operation: Operation, form: Form) -> None:
+        self.operation, self.form = operation, form
+        self.parameters: dict[str, Parameter] = {}
+        self.hidden, self._overrides, fields, left_out = set(), {}, {}, {}
+        for parameter in operation.request.parameters:
+            name, field = parameter.name, operation.request.model_fields[parameter.name]
+            only, remote, alias = marker(field, Only), marker(field, Remote), marker(field, Alias)
+            if only and only.form != form:
+                left_out[name] = field.default
+                continue
+            annotation = remote.annotation if remote else field.annotation
+            annotation = Annotated[annotation, *field.metadata] if field.metadata else annotation
+            annotation, changes = (_in_a_get if form == SINGLE else _in_a_post)(parameter, field, annotation)
+            described = {"description": field.description, "examples": field.examples} | changes
+            fields[name] = annotation, Field(field.default, **described)
+            self.parameters[changes.get("alias", name)] = parameter
+            self.hidden |= {name} if only and only.is_hidden else set()
+            if alias and (form == BATCH or alias.overrides):
+                self.parameters[alias.name] = parameter
+            if alias and form == SINGLE and alias.overrides:
+                self._overrides[alias.name] = name
+                fields[alias.name] = (
+                    annotation | None,
+                    Field(None, description=f"Another name for `{name}`, which it overrides"),
+                )
+        config = ConfigDict(extra="forbid", strict=form == BATCH)
+        self.model = create_model(
+            operation.name, __config__=config, __doc__=operation.request.__doc__, **fields
+        )  # type: ignore[call-overload]
+        for name, default in left_out.items():
+            setattr(self.model, name, default)
+        self.lists = {
+            name
+            for name, one in self.model.model_fields.items()
+            if get_origin(bare_type(one.annotation)) is list and name in self.parameters
+        }
+        self.batches = {
+            name for name, one in self.parameters.items() if one.kind is Kind.NODES and form == BATCH
+        }
+        self.batches -= {name for name, one in self.parameters.items() if one.nodes and one.nodes.is_one}
+
+    def read_query(self, pairs: Iterable[tuple[str, str]]) -> tuple[Any, tuple[str, ...]]:
+        """Return a GET's request, and the names that it ignores or of which it takes the last of several values."""
+        given: dict[str, list[str]] = {}
+        for name, value in pairs:
+            given.setdefault(name, []).append(value)
+        fields = {
+            name: all if name in self.lists else all[-1]
+            for name, all in given.items()
+            if name in self.parameters
+        }
+        request = _validated(self.model, fields, "query")
+        for alias, name in self._overrides.items():
+            if alias in fields:
+                setattr(request, name, getattr(request, alias))
+        ignored = (
+            name[:_LONGEST_NAME]
+            for name, values in given.items()
+            if name and (name not in fields or (name not in self.lists and len(set(values)) > 1))
+        )
+        return request, tuple(ignored)
+
+    def read_body(self, pairs: Iterable[tuple[str, str]], body: Any) -> Any:
+        """Return a POST's request. Its query string may have the parameters of every operation."""
+        in_query = dict(pairs)
+        if stray := in_query.keys() - Request.model_fields.keys():
+            raise Problem(422, f"in a POST, {min(stray)[:_LONGEST_NAME]!r} belongs in the JSON body")
+        if in_query:
+            _validated(Request, in_query, "query")
+        if body is None:
+            raise Problem(422, "body: Field required")
+        request = _validated(self.model, body, "body")
+        for name, value in in_query.items():
+            setattr(request, name, getattr(request, name) or value)
+        return request
+
+
+http_form = cache(HttpForm)
+
+
+def wants_arrow(accept: bytes) -> bool:
+    """Say whether Arrow has the greater weight. At equal weights it must be named."""
+    weights = {}
+    for choice in accept.translate(None, b" \t").lower().split(b","):
+        weight = _WEIGHT.search(choice)
+        weights[choice.partition(b";")[0]] = float(weight[1]) if weight else 1.0
+    any_other = weights.get(b"application/*", weights.get(b"*/*", 0.0))
+    arrow, json = weights.get(ARROW, any_other), weights.get(JSON, any_other)
+    return arrow > json or (arrow == json > 0 and ARROW in weights)

@@ -1,0 +1,190 @@
+"""Between the ids that users know and indexes, in kernels, through a dictionary's own kernels."""
+
+import numpy as np
+
+from tightgraph.codec.common.errors import TooManyBytes
+from tightgraph.codec.jit import inline
+from tightgraph.codec.jit.calling import Link, Signature, callback, linked, routine
+from tightgraph.codec.jit.intrinsics import get, put
+from tightgraph.codec.jit.packing import I64, U8
+from tightgraph.codec.jit.structs import Struct, struct
+from tightgraph.codec.jit.system import copy_memory
+from tightgraph.codec.querying.effort import spend
+from tightgraph.loaders.dictionary import FrontCoded, NodeDictionary, strings
+from tightgraph.loaders.dictionary.base import UNKNOWN
+from tightgraph.loaders.dictionary.integers import Searched
+from tightgraph.loaders.dictionary.printing import INTEGER_ROOM, write_integer
+from tightgraph.loaders.dictionary.sides import Side, Sides
+from tightgraph.query.workspace import Workspace, empty, new, resized
+
+_TRANSLATE = Signature(None, int, int, I64)
+_translate, _find_names, _read_names = _TRANSLATE.call, linked(strings.find_names), linked(strings.read_names)
+_USUAL_NAME_BYTES, _WIDEST_INTEGER = 96, 20
+
+
+@struct
+class Ids(Struct):
+    """How a request or an answer calls the nodes of one side, or of the whole graph."""
+
+    first_index: int
+    nodes: int
+    first_id: int
+    is_named: bool
+    is_text: bool  # Ids are written as strings: names, or integers in quotes.
+    table_at: int
+    name_room: int
+    search_work: int
+    fetch_work: int
+    to_indexes: Link  # Consecutive integers need neither.
+    to_ids: Link
+    targets: "Ids"  # set if it covers two sides, and is itself the sources'
+    dictionary: NodeDictionary
+    side: str | None
+    is_index: bool
+
+
+def ids_of(dictionary: NodeDictionary, is_quoted: bool, is_index: bool = False) -> Ids:
+    ids = Ids(dictionary=dictionary, is_text=is_quoted or dictionary.node_type == "string", is_index=is_index)
+    ids.side = dictionary.name if isinstance(dictionary, Side) else None
+    if isinstance(dictionary, Sides):
+        ids.targets, dictionary = ids_of(dictionary.target, ids.is_text), dictionary.source
+    if isinstance(dictionary, Side):
+        ids.first_index, dictionary = dictionary.first, dictionary.own
+    ids.nodes, ids.first_id = dictionary.nodes, dictionary.first_id
+    if isinstance(dictionary, FrontCoded | Searched):
+        ids.table_at, ids.search_work = dictionary.table_at, dictionary.search_work
+    if isinstance(dictionary, FrontCoded):
+        ids.is_named, ids.name_room = True, dictionary.name_room
+    elif isinstance(dictionary, Searched):
+        ids.to_indexes, ids.to_ids = (
+            _TRANSLATE.link(dictionary.to_indexes),
+            _TRANSLATE.link(dictionary.to_ids),
+        )
+        ids.fetch_work = dictionary.fetch_work
+    return ids
+
+
+@struct
+class Cells(Struct):
+    """A column of integers, or of strings: string i is text[starts[i]:starts[i + 1]]."""
+
+    integers: I64
+    starts: I64
+    text: U8
+
+
+@routine
+def find_indexes(work: Workspace, ids: Ids, given: Cells, indexes: I64) -> None:
+    """Look up names or integers, as the dictionary holds them, and give UNKNOWN for those that it lacks."""
+    spend(work.meter, len(indexes) * ids.search_work)
+    if ids.is_named:
+        name = empty(work.temporary, ids.name_room, np.uint8)
+        _find_names(ids.table_at, given.starts, given.text, name, indexes)
+    else:
+        integers, shift = given.integers, 0 if ids.to_indexes else ids.first_id
+        for i in range(min(len(indexes), len(integers))):
+            put(indexes, i, get(integers, i) - shift)
+        if ids.to_indexes:
+            _translate(ids.to_indexes, ids.table_at, ids.first_id, indexes)
+    first, nodes = ids.first_index, ids.nodes
+    for i in range(len(indexes)):
+        index = get(indexes, i)
+        put(indexes, i, first + index if (index >= 0) & (index < nodes) else UNKNOWN)
+
+
+@callback
+def refuse_bytes(limit: int) -> None:
+    raise TooManyBytes(limit)
+
+
+@routine
+def _spell_names(work: Workspace, ids: Ids, indexes: I64, most_bytes: int, cells: Cells) -> None:
+    starts, name = empty(work.memory, len(indexes) + 1, np.int64), empty(work.memory, ids.name_room, np.uint8)
+    most, starts[0], done = most_bytes + ids.name_room, 0, 0
+    text = empty(work.memory, min(len(indexes) * _USUAL_NAME_BYTES + ids.name_room, most), np.uint8)
+    while True:
+        done = _read_names(ids.table_at, indexes, done, starts, text, name, work.meter)
+        if done == len(indexes):
+            break
+        if len(text) == most:
+            refuse_bytes(most_bytes)
+        text = resized(work.memory, text[: starts[done]], min(2 * len(text), most))
+    cells.starts, cells.text = starts, text[: starts[done]]
+
+
+@routine
+def _spell_integers(work: Workspace, cells: Cells) -> None:
+    integers = cells.integers
+    starts = empty(work.memory, len(integers) + 1, np.int64)
+    text, starts[0] = empty(work.memory, _WIDEST_INTEGER * len(integers) + INTEGER_ROOM, np.uint8), 0
+    for i in range(len(integers)):
+        put(starts, i + 1, write_integer(text, get(starts, i), get(integers, i)))
+    cells.starts, cells.text = starts, text[: starts[len(integers)]]
+
+
+@routine
+def _read_one_side(work: Workspace, ids: Ids, indexes: I64, most_bytes: int) -> Cells:
+    cells, shift = new(work.memory, Cells), (0 if ids.to_ids else ids.first_id) - ids.first_index
+    if shift or ids.to_ids:
+        own = empty(work.memory, len(indexes), np.int64)
+        for i in range(len(own)):
+            put(own, i, get(indexes, i) + shift)
+        indexes = own
+    cells.integers = indexes
+    if ids.to_ids:
+        spend(work.meter, len(indexes) * ids.fetch_work)
+        _translate(ids.to_ids, ids.table_at, ids.first_id, indexes)
+    if ids.is_named:
+        _spell_names(work, ids, indexes, most_bytes, cells)
+    elif ids.is_text:
+        _spell_integers(work, cells)
+    return cells
+
+
+@inline
+def _side_of(ids: Ids, index: int) -> int:
+    """Give 0 for a source or any node of a graph with one side, 1 for a target, and −1 for a null."""
+    return -1 if index < 0 else int(bool(ids.targets) and index >= ids.targets.first_index)
+
+
+@routine
+def _read_mixture(work: Workspace, ids: Ids, indexes: I64, most_bytes: int) -> Cells:
+    """Read each side's nodes by themselves, and put them back in order."""
+    cells, size = new(work.memory, Cells), 0
+    cells.integers = empty(work.memory, len(indexes), np.int64)
+    sources = targets = cells
+    for side in range(1 + bool(ids.targets)):
+        own, count = empty(work.memory, len(indexes), np.int64), 0
+        for index in indexes:
+            own[count] = index
+            count += _side_of(ids, index) == side
+        targets = _read_one_side(work, ids.targets if side else ids, own[:count], most_bytes)
+        sources, size = sources if side else targets, size + len(targets.text)
+    starts, text = empty(work.memory, len(indexes) + 1, np.int64), empty(work.memory, size, np.uint8)
+    starts[0] = sources_done = targets_done = 0
+    for i in range(len(indexes)):
+        side = _side_of(ids, indexes[i])
+        half, row = targets if side else sources, targets_done if side else sources_done
+        cells.integers[i], starts[i + 1] = half.integers[row] if side >= 0 else 0, starts[i]
+        if side >= 0 and ids.is_text:
+            name = half.text[half.starts[row] : half.starts[row + 1]]
+            copy_memory(name, text, starts[i], len(name))
+            starts[i + 1] += len(name)
+        sources_done, targets_done = sources_done + (side == 0), targets_done + (side == 1)
+    cells.starts, cells.text = starts, text
+    return cells
+
+
+@routine
+def read_ids(work: Workspace, ids: Ids, indexes: I64, may_be_null: bool, most_bytes: int) -> Cells:
+    """Give the id of each index. If nulls may be there, a negative index gets 0 or an empty string."""
+    least = 0
+    for i in range(len(indexes) if may_be_null else 0):
+        least = min(least, get(indexes, i))
+    if least < 0 or ids.targets:
+        cells = _read_mixture(work, ids, indexes, most_bytes)
+    else:
+        cells = _read_one_side(work, ids, indexes, most_bytes)
+    if len(cells.text) > most_bytes:
+        refuse_bytes(most_bytes)
+    return cells

@@ -1,0 +1,92 @@
+"""Steps on a request's batches of nodes."""
+
+import numpy as np
+
+from tightgraph.codec.common.errors import BadQuery
+from tightgraph.codec.jit.calling import callback, routine
+from tightgraph.codec.jit.packing import I64
+from tightgraph.codec.jit.structs import Struct, struct
+from tightgraph.codec.querying.decoder import LONG_LIST
+from tightgraph.query.access.lists import Reader, read_degrees
+from tightgraph.query.algorithms.sorting import sort_by_keys
+from tightgraph.query.workspace import Workspace, empty, new, resized
+
+PIECE_ARCS = 1 << 20
+
+
+@struct
+class Pairs(Struct):
+    sources: I64
+    targets: I64
+
+
+@callback
+def _refuse_pairs(sources: int, targets: int) -> None:
+    raise BadQuery(
+        f"{sources} sources cannot be paired with {targets} targets; give as many of each, or just one of either"
+    )
+
+
+@routine
+def pair_up(work: Workspace, sources: I64, targets: I64) -> Pairs:
+    """Give two batches of equal length. A lone node is paired with all, and an unknown one spoils its pair."""
+    count = len(targets) if len(sources) == 1 else len(sources)
+    if len(targets) not in (1, count):
+        _refuse_pairs(len(sources), len(targets))
+    pairs = new(work.memory, Pairs)
+    pairs.sources, pairs.targets = empty(work.memory, count, np.int64), empty(work.memory, count, np.int64)
+    for i in range(count):
+        source, target = sources[i * (len(sources) > 1)], targets[i * (len(targets) > 1)]
+        pairs.sources[i], pairs.targets[i] = (source, target) if min(source, target) >= 0 else (-1, -1)
+    return pairs
+
+
+@callback
+def _refuse_side(index: int, is_source: bool) -> None:
+    found, wanted = ("source", "target") if is_source else ("target", "source")
+    raise BadQuery(f"the index {index} is that of a {found}, not a {wanted}; give side={found}")
+
+
+@routine
+def require_side(reader: Reader, nodes: I64) -> None:
+    """Refuse an index on the other side, for a query that reads its first lists in one direction only."""
+    for node in nodes:
+        if node >= 0 and not reader.first <= node < reader.stop:
+            _refuse_side(node, node < reader.first)
+
+
+@struct
+class Distinct(Struct):
+    """A batch without its repeats. nodes[i] was at each of the rows[starts[i]:starts[i + 1]]."""
+
+    nodes: I64
+    degrees: I64
+    starts: I64
+    rows: I64
+
+
+@routine
+def find_distinct(work: Workspace, reader: Reader, batch: I64) -> Distinct:
+    distinct, size = new(work.memory, Distinct), 0
+    nodes, rows = resized(work.memory, batch, len(batch)), empty(work.memory, len(batch), np.int64)
+    starts = empty(work.memory, len(batch) + 1, np.int64)
+    for row in range(len(rows)):
+        rows[row] = row
+    sort_by_keys(work, nodes, rows)
+    for i in range(len(nodes)):
+        if not size or nodes[i] != nodes[size - 1]:
+            nodes[size], starts[size], size = nodes[i], i, size + 1
+    starts[size] = len(nodes)
+    distinct.nodes, distinct.starts, distinct.rows = nodes[:size], starts[: size + 1], rows
+    distinct.degrees = empty(work.memory, size, np.int64)
+    read_degrees(work, reader, distinct.nodes, distinct.degrees)
+    return distinct
+
+
+@routine
+def end_of_piece(distinct: Distinct, start: int) -> int:
+    """Say how far to read at once: a long list by itself, or short ones by the million arcs."""
+    degrees, stop, arcs = distinct.degrees, start + 1, 0
+    while stop < len(degrees) and max(degrees[start], degrees[stop]) < LONG_LIST and arcs < PIECE_ARCS:
+        arcs, stop = arcs + degrees[stop], stop + 1
+    return stop

@@ -1,0 +1,1 @@
+"""What an operation is made of, and how one is prepared and run."""

@@ -1,0 +1,182 @@
+"""Preparing a request's shape as a `Query`, and running that with a request's arguments."""
+
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.jit import inline, kernel
+from tightgraph.codec.jit.calling import CallbackFailed, Link, Signature, callback_error
+from tightgraph.codec.jit.structs import Struct, address_of, struct, struct_at
+from tightgraph.loaders.stored.graph import StoredGraph
+from tightgraph.query.access.conditions import set_bounds
+from tightgraph.query.access.graph import Access, condition_name
+from tightgraph.query.access.ids import Ids
+from tightgraph.query.access.values import Filter
+from tightgraph.query.engine.outputs import Output
+from tightgraph.query.engine.requests import ABSENT, Form, Kind, Parameter, Request
+from tightgraph.query.workspace import Limits, Workspace, begin_query, thread_workspace
+
+Q = TypeVar("Q")
+FindNodes = Callable[[Ids, Parameter, Any], np.ndarray]  # from an argument as it was given to int64 indexes
+
+_MOST_CACHED, _LONGEST_SHAPE = 512, 2000
+_run, _write = Signature(None, int, int, int, int).call, Signature(None, int, int).call
+
+
+class Prepared(NamedTuple):
+    """What an operation's `prepare` makes of a request's shape."""
+
+    plan: Struct  # for its kernel to read
+    result: Struct  # for its kernel to fill
+    given: Mapping[str, Ids]  # how each parameter of nodes calls them
+    facts: Mapping[str, Any]  # for its outputs
+    filter: Filter | None = None  # whose conditions are those of `where`
+
+
+class Endpoint(NamedTuple):
+    """How one form of an operation is documented."""
+
+    name: str
+    description: str
+    answer: str  # the name of its schema
+    body: str = ""  # the same for the request of a batch
+    example: Mapping[str, Any] | None = None  # of that request
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    name: str
+    group: str  # under which it is listed
+    request: type[Request]
+    prepare: Callable[[Access, Any, Form], Prepared]
+    run: Any  # a routine of the workspace, the plan, the request and the result
+    outputs: tuple[Output, ...]
+    single: Endpoint
+    batch: Endpoint | None = None
+
+
+@struct
+class Query(Struct):
+    """A prepared operation with room for its arguments and its result, for the thread that made it.
+
+    It does not keep its graph alive, so whoever runs it must.
+    """
+
+    run: Link
+    plan: Struct
+    arguments: Struct
+    result: Struct
+    limits: Limits
+    write: Link  # If set, it is called with the workspace and `writer` once the result is there.
+    writer: Struct
+    prepared: Prepared
+    parameters: tuple[Parameter, ...]  # those that are arguments
+
+
+def prepare(graph: StoredGraph, operation: Operation, request: Any, form: Form, limits: Limits) -> Query:
+    prepared = operation.prepare(Access(graph, request.by == "index", request.ids == "string"), request, form)
+    query = Query(run=operation.run.link, plan=prepared.plan, result=prepared.result, limits=limits)
+    query.prepared, query.arguments = prepared, operation.request.kernel_view()
+    query.parameters = tuple(one for one in operation.request.parameters if one.kind is not Kind.WORD)
+    for name, kind, _ in query.parameters:
+        if kind in ABSENT:
+            value = getattr(request, name)
+            setattr(query.arguments, name, ABSENT[kind] if value is None else value)
+    return query
+
+
+class _Cache(threading.local):
+    def __init__(self) -> None:
+        self.graphs: WeakKeyDictionary[StoredGraph, dict[Any, Any]] = WeakKeyDictionary()
+        self.added = 0
+
+
+_cache = _Cache()
+
+
+def shape_of(graph: StoredGraph, operation: Operation, request: Any) -> tuple[Any, ...]:
+    shape: list[Any] = [operation]
+    for name, kind, _ in operation.request.parameters:
+        value = getattr(request, name)
+        if kind is Kind.CONDITIONS:
+            shape.append(tuple([condition_name(graph, text) for text in value]) if value else ())
+        else:
+            shape.append(
+                value is None if kind > Kind.FLAG else tuple(value) if type(value) is list else value
+            )
+    return tuple(shape)
+
+
+def cached(graph: StoredGraph, shape: tuple[Any, ...], make: Callable[[], Q]) -> Q:
+    """Return what this thread made for a shape before. A flood of shapes only empties the cache."""
+    try:
+        return _cache.graphs[graph][shape]
+    except KeyError:
+        pass
+    made = make()
+    if len(repr(shape[1:])) <= _LONGEST_SHAPE:
+        _cache.added = (_cache.added + 1) % _MOST_CACHED
+        if not _cache.added:
+            _cache.graphs.clear()
+        _cache.graphs.setdefault(graph, {})[shape] = made
+    return made
+
+
+@inline
+def run_query(work: Workspace, query: Query) -> None:
+    _run(
+        query.run,
+        address_of(work),
+        address_of(query.plan),
+        address_of(query.arguments),
+        address_of(query.result),
+    )
+    if query.write:
+        _write(query.write, address_of(work), address_of(query.writer))
+
+
+@kernel
+def _execute(work_at: int, query_at: int) -> None:
+    work, query = struct_at(Workspace, work_at), struct_at(Query, query_at)
+    begin_query(work, query.limits)
+    run_query(work, query)
+
+
+def _bind(query: Query, request: Any, find_nodes: FindNodes) -> None:
+    arguments, prepared = query.arguments, query.prepared
+    if prepared.filter and prepared.filter.is_used:
+        for condition, text in zip(prepared.filter.conditions, request.where, strict=True):
+            set_bounds(condition, text[len(condition.column.record.name) + 1 :])
+    for parameter in query.parameters:
+        name, kind, _ = parameter
+        if (value := getattr(request, name)) is None or kind is Kind.CONDITIONS:
+            continue
+        if kind is Kind.NODES:
+            value = find_nodes(prepared.given[name], parameter, value)
+        elif kind > Kind.FLOAT:
+            value = np.array(value, np.int64 if kind is Kind.INTEGERS else np.float64)
+        setattr(arguments, name, value)
+
+
+def execute(query: Query, request: Any, find_nodes: FindNodes) -> object:
+    """Run a query with the arguments of a request of its shape.
+
+    The result's arrays are good until this thread's next query, and only while the return value is held.
+    """
+    work, arguments = thread_workspace(), query.arguments
+    try:
+        _bind(query, request, find_nodes)
+        try:
+            _execute(work.address, query.address)
+        except CallbackFailed:
+            raise callback_error() or AssertionError from None
+        except IndexError:
+            raise DamagedData("a stored position points outside its array") from None
+    finally:
+        held, arguments.__dict__ = (work.release(), arguments.__dict__), {}
+    return held

@@ -1,0 +1,127 @@
+"""Running operations for callers in this process: from ids in numpy arrays, and back to such arrays."""
+
+from collections.abc import Callable
+from functools import partial
+from operator import index as as_integer
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import ValidationError
+
+from tightgraph.codec.common.errors import BadQuery, DamagedData, UnknownNode
+from tightgraph.codec.values.kinds import NULL, ValueType
+from tightgraph.loaders.dictionary import Contiguous, Names
+from tightgraph.loaders.dictionary.base import UNKNOWN
+from tightgraph.loaders.stored.graph import StoredGraph
+from tightgraph.query.access.ids import Ids
+from tightgraph.query.engine.plans import Operation, cached, execute, prepare, shape_of
+from tightgraph.query.engine.requests import LOCAL, Parameter
+from tightgraph.query.workspace import UNLIMITED
+
+_NO_NODES = np.empty(0, np.int64)
+
+
+class One(NamedTuple):
+    """An argument that must be one node, where the operation would take a batch."""
+
+    node: Any
+
+
+class Outcome(NamedTuple):
+    """The result's arrays are views, which must be copied while this lives and before the next query."""
+
+    result: Any
+    facts: Any
+    memory: object
+
+    def values(self) -> dict[str, np.ndarray]:
+        columns = self.facts["values"]
+        parts = np.split(self.result.values, len(columns)) if columns else ()
+        return {one.record.name: _natural(one.type, part) for one, part in zip(columns, parts, strict=True)}
+
+
+def _natural(kind: ValueType, bits: np.ndarray) -> np.ndarray:
+    """Return values as numpy would hold them. A null is NaN, NaT or None, and among integers a masked entry."""
+    values = bits.copy()
+    if kind.kind == "label":
+        if values.max(initial=-1) >= len(kind.labels):
+            raise DamagedData("a stored label is none of its value's labels")
+        return np.array([*kind.labels, None], np.dtypes.StringDType(na_object=None))[np.maximum(values, -1)]
+    if kind.kind == "integer" and len(values) and values[values.argmin()] == NULL:
+        return np.ma.masked_equal(values, NULL, copy=False)
+    return values.view({"date": "M8[D]", "time": "M8[us]"}.get(kind.kind, kind.dtype))
+
+
+class LocalGraph(StoredGraph):
+    """The base of `Graph`, which adds the public methods."""
+
+    def __init__(self, stored: StoredGraph) -> None:
+        vars(self).update(vars(stored))
+        self._stored = stored
+        self._ids_are_indexes = isinstance(self.dictionary, Contiguous) and self.dictionary.first_id == 0
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        return type(self), (self._stored,)
+
+    def _run(self, operation: Operation, **arguments: Any) -> Outcome:
+        try:
+            request = operation.request.__pydantic_validator__.validate_python(arguments)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise BadQuery(f"{first['loc'][0]}: {first['msg']}, not {first['input']!r}") from None
+        make = partial(prepare, self, operation, request, LOCAL, UNLIMITED)
+        query = cached(self, shape_of(self, operation, request), make)
+        return Outcome(query.result, query.prepared.facts, execute(query, request, self._find))
+
+    def _find(self, ids: Ids, parameter: Parameter, nodes: Any) -> np.ndarray:
+        if type(nodes) is One:
+            return np.array((self._index(nodes.node, ids.side),), np.int64)
+        return self._indexes(nodes, ids.side, bool(parameter.nodes and parameter.nodes.may_be_unknown))
+
+    def _index(self, node: Any, side: str | None = None) -> int:
+        dictionary = self.dictionary_of(side)
+        index = dictionary.index_of(str(node) if dictionary.node_type == "string" else as_integer(node))
+        if index == UNKNOWN:
+            raise self._unknown(node, side)
+        return index
+
+    def _unknown(self, node: Any, side: str | None) -> UnknownNode:
+        message = f"the graph {self.name} has no {side or 'node'} {node!r}"
+        if self.sides and side:
+            other = self.sides.target if side == "source" else self.sides.source
+            is_named = other.node_type == "string"
+            if (
+                isinstance(node, str) == is_named
+                and other.index_of(node if is_named else int(node)) != UNKNOWN
+            ):
+                message += f", but it has a {other.name} of that id"
+        return UnknownNode(message)
+
+    def _indexes(self, nodes: Any, side: str | None = None, may_be_unknown: bool = False) -> np.ndarray:
+        if type(nodes) is int and self._ids_are_indexes and 0 <= nodes < self.nodes:
+            return np.array((nodes,), np.int64)
+        if type(nodes) is tuple and not nodes:
+            return _NO_NODES
+        dictionary = self.dictionary_of(side)
+        if dictionary.node_type == "string":
+            nodes = np.atleast_1d(np.asarray(nodes, np.dtypes.StringDType()))
+            indexes = dictionary.indexes_of(Names.of(nodes.tolist()))
+        else:
+            nodes = np.atleast_1d(nodes)
+            if nodes.ndim > 1 or (nodes.size and nodes.dtype.kind not in "iu"):
+                raise TypeError(f"the nodes of {self.name} are given as a flat array of 64-bit integers")
+            indexes = dictionary.indexes_of(nodes.astype(np.int64, copy=False))
+            if nodes.dtype == np.uint64:
+                indexes[nodes >= 2**63] = UNKNOWN
+        if (
+            len(indexes) and not may_be_unknown and indexes[indexes.argmin()] == UNKNOWN
+        ):  # argmin is the quicker to call.
+            raise self._unknown(nodes.item(indexes.argmin()), side)
+        return indexes
+
+    def _ids(self, indexes: np.ndarray, side: str | None = None) -> np.ndarray:
+        ids = self.dictionary_of(side).ids_of(indexes)
+        return ids.to_numpy() if isinstance(ids, Names) else ids
+
+    def _sides(self, indexes: np.ndarray) -> np.ndarray | None:
+        return np.where(self.sides.source.holds(indexes), "source", "target") if self.sides else None
