@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -16,7 +16,7 @@ from benchmarks.processes import TIGHTGRAPH, Running, require_programs, running,
 from benchmarks.report import captioned, ratio, table
 from benchmarks.yardstick_servers import nginx, redis, redis_bits_per_arc, redis_lists_a_second
 from benchmarks.yardsticks import BATCH, random_batches
-from tightgraph import Graph, open_graph
+from tightgraph import Graph, build, open_graph
 from tightgraph.app.tools.timing import medians
 from tightgraph.codec.common.arrays import collect
 from tightgraph.codec.common.context import BuildContext
@@ -47,6 +47,12 @@ def _with_urls(graph: Graph, path: Path) -> FrontCoded:
     return names
 
 
+def stock_fastapi(graph: Graph, folder: Path) -> AbstractContextManager[Running]:
+    lists = graph.forward.scan(0, graph.nodes)
+    np.savez(folder / "csr.npz", offsets=lists.offsets, targets=lists.targets)
+    return running(_STOCK, "/v1/graphs/g/successors?node=0", {"YARDSTICK_CSR": str(folder / "csr.npz")})
+
+
 def _requests(server: Running, requests: Sequence[str], **options: Any) -> Callable[[], float]:
     return lambda: wrk(server, requests, _SECONDS, _CONNECTIONS, **options).rate
 
@@ -59,24 +65,26 @@ def run(path: Path, folder: Path) -> str:
     require_programs("wrk", "nginx", "redis-server", "redis-benchmark")
     graph = open_graph(path)
     lists, batches = graph.forward.scan(0, graph.nodes), random_batches(graph.nodes, 200 * BATCH)
-    np.savez(folder / "csr.npz", offsets=lists.offsets, targets=lists.targets)
+    build(path, folder / "quick.tg", codec="tight", settings={"favour": "speed"})
     nodes, base = np.concatenate(batches), f"/v1/graphs/{graph.name}"
     urls = _with_urls(graph, folder / "named.tg").ids_of(nodes).to_numpy()
     gets = [f"{base}/successors?node={node}" for node in nodes]
     named_gets = [f"/v1/graphs/named/successors?node={quote(url, safe='')}" for url in urls]
     posts = [f"{base}/successors {json.dumps({'nodes': batch.tolist()})}" for batch in batches]
     indexed_posts = [post.replace(" ", "?by=index ", 1) for post in posts]
+    quick_posts = [post.replace(base, "/v1/graphs/quick") for post in posts]
     commons = [
         f"{base}/common {json.dumps({'node': int(row[0]), 'candidates': row.tolist()})}" for row in batches
     ]
     with ExitStack() as stack:
         start = stack.enter_context
-        ours = start(running([*TIGHTGRAPH, "serve", path, folder / "named.tg"]))
+        ours = start(running([*TIGHTGRAPH, "serve", path, folder / "named.tg", folder / "quick.tg"]))
         wait_for_lane(ours, graph.name)
         wait_for_lane(ours, "named")
+        wait_for_lane(ours, "quick")
         guarded = start(running([*TIGHTGRAPH, "serve", path], env={"TIGHTGRAPH_TOKEN": _TOKEN}))
         wait_for_lane(guarded, graph.name, _TOKEN)
-        stock = start(running(_STOCK, gets[0], {"YARDSTICK_CSR": str(folder / "csr.npz")}))
+        stock = start(stock_fastapi(graph, folder))
         store = start(redis(lists, folder))
         redis_bits = redis_bits_per_arc(store, graph.arcs)
         single: Contenders = {
@@ -96,6 +104,7 @@ def run(path: Path, folder: Path) -> str:
             "tightgraph, JSON": _lists(ours, posts),
             "tightgraph, Arrow": _lists(ours, posts, _ARROW),
             "tightgraph, Arrow, `by=index`": _lists(ours, indexed_posts, _ARROW),
+            "tightgraph, Arrow, `tight` at `favour=speed`": _lists(ours, quick_posts, _ARROW),
             "tightgraph `common`, JSON": _lists(ours, commons),
         }
         rates = medians(single | batched, _ROUNDS)

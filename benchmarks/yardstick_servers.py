@@ -1,10 +1,12 @@
 """What the socket allows: nginx with a fixed answer, and Redis at its best."""
 
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from itertools import pairwise
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks.processes import Running, free_port, running
 from tightgraph.codec.csr.lists import Lists
@@ -29,26 +31,55 @@ def nginx(folder: Path) -> AbstractContextManager[Running]:
 
 
 @contextmanager
-def redis(lists: Lists, folder: Path) -> Iterator[Running]:
-    """A string of packed uint32 for each node."""
+def _redis_after(commands: Iterable[bytes], folder: Path) -> Iterator[Running]:
     command = ["redis-server", "--bind", "127.0.0.1", "--save", "", "--dir", folder]
     with running(command, probe=None) as server:
-        packed = lists.targets.tobytes()
-        commands = b"".join(
-            b"*3\r\n$3\r\nSET\r\n$14\r\nn:%012d\r\n$%d\r\n%b\r\n" % (node, stop - start, packed[start:stop])
-            for node, (start, stop) in enumerate(pairwise((4 * lists.offsets).tolist()))
-        )
         pipe = ["redis-cli", "-p", str(server.port), "--pipe"]
-        subprocess.run(pipe, input=commands, stdout=subprocess.DEVNULL, check=True)
+        subprocess.run(pipe, input=b"".join(commands), stdout=subprocess.DEVNULL, check=True)
         yield server
+
+
+def _command(name: bytes, node: int, *words: bytes) -> bytes:
+    words = (name, b"n:%012d" % node, *words)
+    return b"*%d\r\n%b" % (len(words), b"".join(b"$%d\r\n%b\r\n" % (len(word), word) for word in words))
+
+
+def redis(lists: Lists, folder: Path) -> AbstractContextManager[Running]:
+    """A string of packed uint32 for each node."""
+    packed, bounds = lists.targets.tobytes(), pairwise((4 * lists.offsets).tolist())
+    return _redis_after(
+        (_command(b"SET", node, packed[start:stop]) for node, (start, stop) in enumerate(bounds)), folder
+    )
+
+
+def redis_sorted_sets(lists: Lists, scores: np.ndarray, folder: Path) -> AbstractContextManager[Running]:
+    """A sorted set for each node, of its list by the entries' scores."""
+    members = [(b"%r" % score, b"%d" % node) for node, score in enumerate(scores.tolist())]
+    entries = (lists.targets[start:stop].tolist() for start, stop in pairwise(lists.offsets))
+    commands = (
+        _command(b"ZADD", node, *(word for entry in row for word in members[entry]))
+        for node, row in enumerate(entries)
+        if row
+    )
+    return _redis_after(commands, folder)
+
+
+def _redis_rate(server: Running, nodes: int, requests: int, connections: int, *query: str) -> float:
+    options = ["--csv", "-c", connections, "-p", server.port, "-r", nodes, "-n", requests]
+    output = subprocess.check_output(["redis-benchmark", *map(str, options), *query], text=True)
+    return float(output.splitlines()[-1].split(",")[1].strip('"'))
 
 
 def redis_lists_a_second(server: Running, nodes: int, requests: int, keys: int, connections: int) -> float:
     """By GET of one random key, or MGET of several."""
-    options = ["--csv", "-c", connections, "-p", server.port, "-r", nodes, "-n", requests]
     query = ["MGET" if keys > 1 else "GET", *["n:__rand_int__"] * keys]
-    output = subprocess.check_output(["redis-benchmark", *map(str, options), *query], text=True)
-    return keys * float(output.splitlines()[-1].split(",")[1].strip('"'))
+    return keys * _redis_rate(server, nodes, requests, connections, *query)
+
+
+def redis_tops_a_second(server: Running, nodes: int, requests: int, connections: int) -> float:
+    return _redis_rate(
+        server, nodes, requests, connections, "ZREVRANGE", "n:__rand_int__", "0", "9", "WITHSCORES"
+    )
 
 
 def redis_bits_per_arc(server: Running, arcs: int) -> float:

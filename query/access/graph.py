@@ -64,10 +64,8 @@ def first_step(graph: StoredGraph, direction: str | None, side: str | None) -> t
 
 def condition_name(graph: StoredGraph, text: str) -> str:
     """Return the name that a `where` starts with, which may itself hold a colon."""
-    if ":" not in text:
-        raise BadQuery(f"where: write NAME:LOW..HIGH or NAME:LABEL, not {text[:100]!r}")
     known = (name for name in (*graph.arc_values, *graph.node_scores) if text.startswith(f"{name}:"))
-    return max(known, key=len, default=text.partition(":")[0])
+    return max(known, key=len, default=text[: max(text.find(":"), 0)])
 
 
 class Access:
@@ -144,7 +142,11 @@ class Access:
 
     def filter(self, where: Sequence[str], weight: str | None = None, are_chances: bool = False) -> Filter:
         """Return the conditions and the weight. The conditions' bounds are set for each request."""
-        columns = [self.column(condition_name(self.graph, text), "where") for text in where]
+        columns = []
+        for text in where:
+            if ":" not in text:
+                raise BadQuery(f"where: write NAME:LOW..HIGH or NAME:LABEL, not {text[:100]!r}")
+            columns.append(self.column(condition_name(self.graph, text), "where"))
         made = Filter(is_used=bool(where or weight), are_chances=are_chances, scale=1.0)
         made.conditions = list(map(condition_on, columns))
         if weight:

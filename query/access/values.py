@@ -13,7 +13,7 @@ from tightgraph.codec.jit.structs import Struct, struct
 from tightgraph.codec.jit.system import clock_ns
 from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.values import arcs, scores
-from tightgraph.codec.values.coding import NAN_BITS, float_of, key_of
+from tightgraph.codec.values.coding import FLOATS, NAN_BITS, TABLE, Coding, float_of, key_of
 from tightgraph.codec.values.kinds import NULL, ValueType
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.stored.attached import ArcValue, NodeScore, Record
@@ -22,6 +22,7 @@ from tightgraph.query.workspace import Workspace, empty, zeros
 
 _find_starts, _read_runs = linked(arcs.find_starts), linked(arcs.read_runs)
 _read_scores = linked(scores.read_scores)
+_FLOAT32_STEP = 1 << 29  # between the keys of neighbouring float32 values
 _SCORE_WORK, _VALUE_WORK, _RUN_WORK = 3, 6, 30
 
 
@@ -31,6 +32,9 @@ class Column(Struct):
 
     is_score: bool
     is_float: bool
+    is_float32: (
+        bool  # Its bounds are rounded as its values were, or 0.7.. would lose the 0.7 that it was given.
+    )
     tables: I64  # by direction
     starts: I64
     label_starts: I64  # The labels are in byte order.
@@ -39,14 +43,26 @@ class Column(Struct):
     type: ValueType
 
 
+def _holds_float32(coding: Coding) -> bool:
+    """Say whether floats were widened from 32 bits. Short decimals, which may fit those too, are FRACTIONS."""
+    if coding.form != TABLE:
+        return coding.form == FLOATS and not coding.step % _FLOAT32_STEP
+    values = coding.table.view(np.float64)
+    with np.errstate(all="ignore"):
+        are_decimals = np.array_equal(values.round(9), values, equal_nan=True)
+    return not (coding.table % _FLOAT32_STEP).any() and not are_decimals
+
+
 def column_of(stored: ArcValue | NodeScore) -> Column:
     column = Column(is_float=stored.type.kind == "float", record=stored.record, type=stored.type)
     column.label_starts, column.label_text = Names.of(stored.type.labels)
     if isinstance(stored, NodeScore):
-        column.is_score, column.tables = True, np.array([stored.table_at])
+        column.is_score, column.tables, coding = True, np.array([stored.table_at]), stored.coding
     else:
         column.tables = np.array([one.table_at for one in stored.columns.values()])
         column.starts = np.array([one.starts.table_at for one in stored.columns.values()])
+        coding = stored["out"].coding
+    column.is_float32 = column.is_float and _holds_float32(coding)
     return column
 
 
@@ -130,6 +146,13 @@ def _test_prefix(filter: Filter, targets: U32, is_kept: U8) -> None:
     is_kept &= filter.prefix_test(targets)
 
 
+@inline
+def _nearest_float32(key: int) -> int:
+    magnitude = abs(key)
+    magnitude = (magnitude + _FLOAT32_STEP // 2 - 1 + (magnitude // _FLOAT32_STEP & 1)) & -_FLOAT32_STEP
+    return magnitude if key >= 0 else -magnitude
+
+
 @routine
 def mark_kept(work: Workspace, filter: Filter, reader: Reader, lists: Lists, is_kept: U8) -> None:
     """Mark the entries of whole lists that meet every condition."""
@@ -139,6 +162,8 @@ def mark_kept(work: Workspace, filter: Filter, reader: Reader, lists: Lists, is_
         read_values(work, condition.column, reader, lists, keys[:0], keys)
         to_keys(condition.column, keys, 1)
         low, high, labels = condition.low, condition.high, condition.labels
+        if condition.column.is_float32:
+            low, high = _nearest_float32(low), _nearest_float32(high)
         for i in range(len(keys) if len(labels) else 0):
             put(
                 is_kept,

@@ -17,53 +17,39 @@ from itertools import pairwise
 import httptools
 import pytest
 
-from tests.golden import FOLDER, GOLDEN
 from tests.support.graphs import store
 from tests.support.odd_requests import Requests
 from tests.support.processes import serving
-from tests.support.served import NAMES, ROWS
-from tests.support.valued import store_valued
+from tests.support.questions import GRAPHS, HUBS
+from tests.support.served import ROWS
 from tests.support.wire import express_count, read_to_end, request, steady, wait_for_lane
+from tightgraph.query.operations import OPERATIONS
 
 CASES, SEED = int(os.environ.get("FUZZ_CASES", 12_000)), int(os.environ.get("FUZZ_SEED", 0))
 SENDINGS = 4
 TOKEN = "s3cret"
 FLAGS = ["--allowed-hosts=test,127.0.0.1", "--max-batch=50", "--max-arcs=400", "--max-name-bytes=4000"]
-VALUES = {"sides": ["n", "n", "half", "half", "n,half", "rel"]}
 ANSWER = re.compile(rb"(?=HTTP/1\.1 [2-5]\d\d )")
 
 
-def cells(source, target):
-    """With nulls, and a rare float that has too many digits for the lane."""
-    return {
-        "n": source - target if target % 5 else None,
-        "half": 1 / 3 if source == 11 else target % 9 / 2,
-        "rel": "ab"[target % 2],
-    }
-
-
-def golden_ids(name):
-    return (sorted({node for arc in GOLDEN[name].arcs() for node in arc}),) * 2
+# A seed that a request does not give is drawn, and so is what follows from it.
+_SEEDED = re.compile(rb'[?&]seed=\d+[& ]|"seed": ?\d+[,}\s]')
 
 
 @pytest.fixture(scope="module")
-def graphs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("fuzzed")
+def graphs(tmp_path_factory, every_kind):
+    folder = shutil.copytree(every_kind, tmp_path_factory.mktemp("fuzzed"), dirs_exist_ok=True)
     store(folder / "ping.tg", ROWS)
-    store(folder / "plain.tg", ROWS)
-    store(folder / "two words.tg", ROWS, names=NAMES)
-    arcs = {
-        (source + 10, NAMES[target]): cells(source, target)
-        for source, row in enumerate(ROWS)
-        for target in row
-    }
-    store_valued(folder / "sides.tg", arcs, bipartite=True)
-    ids = {"plain": (range(len(ROWS)),) * 2, "two words": (NAMES,) * 2}
-    ids["sides"] = tuple(sorted({arc[end] for arc in arcs}) for end in (0, 1))
-    for name in ("runs", "sparse", "order-random"):
-        shutil.copy(FOLDER / "v1" / f"{name}.tg", folder)
-        ids[name] = golden_ids(name)
-    return folder, ids
+    return folder
+
+
+def next_request(requests):
+    while True:
+        whole = requests.one()
+        if not (b"/sample" in whole or b"fanout" in whole) or (
+            _SEEDED.search(whole) and whole.count(b'seed"') < 2
+        ):
+            return whole
 
 
 class Heads:
@@ -109,7 +95,7 @@ def send_in_pieces(server, stream, cuts, bystander):
 
 
 def test_the_lane_changes_no_byte(graphs):
-    folder, ids = graphs
+    folder, ids = graphs, [*GRAPHS, *HUBS]
     env, rng, statuses = {"TIGHTGRAPH_TOKEN": TOKEN}, random.Random(SEED), Counter()
     with (
         serving(folder, *FLAGS, env=env) as express,
@@ -119,12 +105,12 @@ def test_the_lane_changes_no_byte(graphs):
             server.client.headers["authorization"] = f"Bearer {TOKEN}"
         wait_for_lane(express, "ping", *ids)
         etags = {name: express.get(f"/v1/graphs/{name}").headers["etag"] for name in ids}
-        requests = Requests(rng, ids, etags, ["Host: test", f"Authorization: Bearer {TOKEN}"], values=VALUES)
+        requests = Requests(rng, etags, ["Host: test", f"Authorization: Bearer {TOKEN}"])
         cases = 0
         with express.connect() as bystander:
             while cases < CASES:
                 requests.oddness = rng.choice([0.02, 0.1, 0.3])
-                stream = b"".join(requests.one() for _ in range(rng.randint(1, 12)))
+                stream = b"".join(next_request(requests) for _ in range(rng.randint(1, 12)))
                 with ordinary.connect() as connection:
                     connection.sendall(stream)
                     cuts = [sorted(rng.sample(range(1, len(stream)), count)) for count in (0, 1, 3, 6)]
@@ -138,6 +124,8 @@ def test_the_lane_changes_no_byte(graphs):
                 cases += SENDINGS * max(len(answered), 1)
         in_lane = sum(express_count(express, name) for name in ids)
         print(f"{cases:,} cases, {in_lane:,.0f} in the lane; statuses {dict(sorted(statuses.items()))}")
+        routes = re.findall(r'express_requests_total{.*route="(\w+)".*} [1-9]', express.get("/metrics").text)
+        assert set(routes) == OPERATIONS.keys()
         assert in_lane > cases / 3 and express_count(ordinary) == 0
         assert {"200", "304", "400", "401", "403", "404", "412", "413", "422"} <= statuses.keys()
         assert not any(status.startswith("5") for status in statuses)

@@ -4,7 +4,7 @@ import asyncio
 import json
 import random
 from itertools import pairwise, product
-from unittest.mock import Mock
+from unittest.mock import MagicMock, Mock
 
 import numpy as np
 import pytest
@@ -19,8 +19,8 @@ from tightgraph.loaders.dictionary import Names
 
 
 def parsed(body):
-    """The fields of a body, with the batches `nodes` and `b` as lists of integers or of strings."""
-    fields = parse_large(body, Settings(), ("nodes", "b"))
+    """The fields of a body, with every array as a batch: a list of integers or of strings."""
+    fields = parse_large(body, Settings(), MagicMock(__contains__=lambda *_: True))
     for name, value in fields.items():
         if isinstance(value, Names):
             fields[name] = [
@@ -34,7 +34,7 @@ def parsed(body):
 def as_batches(fields):
     """A batch that holds a string has all its nodes as strings, which stand for the same nodes."""
     return {
-        name: list(map(str, value)) if name in ("nodes", "b") and str in map(type, value) else value
+        name: list(map(str, value)) if isinstance(value, list) and str in map(type, value) else value
         for name, value in fields.items()
     }
 

@@ -3,8 +3,9 @@
 import json
 from urllib.parse import quote, quote_plus
 
+from tests.support.questions import Questions
+
 ARROW = "application/vnd.apache.arrow.stream"
-ROUTES = ("successors", "successors", "predecessors", "degree", "adjacent")
 
 CLIENTS = {
     "curl": ["User-Agent: curl/8.5.0", "Accept: */*"],
@@ -52,12 +53,15 @@ _ODD_HEADERS = [
         f"Accept: application/json, {ARROW};q=0.5",
         "Accept: application/json;q=0, */*",
         "Accept: application/*",
+        "Accept: application/json; charset=utf-8",
     ),
     *(
         'If-Match: "0"',
         "If-Match: *",
         "If-None-Match: *",
         'If-None-Match: "0"',
+        'If-None-Match: W/"0", "1"',
+        "If-None-Match: W/*",
         "If-Match:",
         "If-None-Match:",
     ),
@@ -91,6 +95,27 @@ _ODD_VALUES = [
         "9" * 200,
     ),
     *("id", "index", "in", "out", "string", "native", "null", "0", "1"),
+    *(
+        "1,2",
+        "1,,2",
+        "2,",
+        "0.5",
+        ".5",
+        "1e-400",
+        "1e400",
+        "nan",
+        "true",
+        "stars:1..",
+        "trust:-0.5..1.",
+        "rel:,",
+    ),
+    *("stars:1e1000..", "trust:..9223372036854775807.5", "seen:2026-01-01T10:00:60..", "seen:2026/01/01.."),
+    *(
+        "seen:1970-01-01+00:20+00:10..",
+        "seen:..1980-01-01T10:00:00.",
+        "day:2026-01-01T00:00-01",
+        "stars:1...5",
+    ),
 ]
 _ODD_KEYS = [
     "node",
@@ -103,6 +128,20 @@ _ODD_KEYS = [
     "offset",
     "direction",
     "values",
+    *(
+        "where",
+        "sort",
+        "k",
+        "hops",
+        "fanout",
+        "fanouts",
+        "exclude",
+        "seeds",
+        "seed_weights",
+        "steps",
+        "alpha",
+    ),
+    *("min_score", "budget", "side", "index", "indexes", "prefix", "exclude_neighbors"),
     "n%6fde",
     "",
     "x",
@@ -125,6 +164,7 @@ _ODD_JSON = [
     [],
     [[1]],
     {},
+    *(0.5, -0.0, 1e308, ["stars:2.."], "stars:..2", [1, "2"], [0.5, 1], [None], ["in"]),
 ]
 _ODD_BYTES = [
     *(bytes([byte]) for byte in b'\r\n \t:%&=?#/+-0159",[]{}\\u\0\x7f\x80\xc3\xed\xf4\xff'),
@@ -133,44 +173,23 @@ _ODD_BYTES = [
 
 
 class Requests:
-    """`graphs` has each one's source ids and target ids, `etags` its ETag, and `values` any names of values.
+    """`etags` has each graph's ETag, and `oddness` is a probability."""
 
-    `oddness` is a probability.
-    """
-
-    def __init__(self, rng, graphs, etags, always=(), oddness=0.0, values=None):
-        self.rng, self.graphs, self.etags, self.always, self.oddness = rng, graphs, etags, always, oddness
-        self.values = values or {}
+    def __init__(self, rng, etags, always=(), oddness=0.0):
+        self.rng, self.etags, self.always, self.oddness = rng, etags, always, oddness
+        self.questions = Questions(rng, list(etags))
 
     def _is_odd(self, scale=1.0):
         return self.rng.random() < self.oddness * scale
 
-    def _options(self, graph, route, is_post):
-        rng = self.rng
-        choices = {"by": ["id", "index", "index"], "ids": ["native", "string", "string"]}
-        if route == "degree":
-            choices["direction"] = ["in", "out"]
-        elif route != "adjacent":
-            choices["limit"] = [0, 1, 3, 100, 2**63 - 1]
-            if not is_post:
-                choices["offset"] = [0, 1, 4, 70, 2**63 - 1]
-        options = {name: rng.choice(values) for name, values in choices.items() if rng.random() < 0.25}
-        if is_post and "limit" in choices and rng.random() < (0.6 if graph in self.values else 0.02):
-            options["values"] = rng.choices(self.values.get(graph, ["none"]), k=rng.choice([1, 1, 2, 3]))
-        return options
-
-    def _nodes(self, graph, route, options):
-        """What each field's nodes are drawn from."""
-        sources, targets = self.graphs[graph]
-        if options.get("by") == "index":
-            sources = targets = range(min(len(sources), len(targets)))
-        if route == "adjacent":
-            return {"source": sources, "target": targets}
-        return {"node": targets if route == "predecessors" or options.get("direction") == "in" else sources}
-
     def _query(self, fields):
         escape = self.rng.choice([quote_plus, lambda text: quote(text, safe=":/")])
-        pairs = [(name, escape(str(value))) for name, value in fields.items()]
+        pairs = []
+        for name, value in fields.items():
+            values = value if isinstance(value, list) else [value]
+            if name in ("fanout", "steps", "values", "exclude") and values and self.rng.random() < 0.5:
+                values = [",".join(map(str, values))]
+            pairs += [(name, escape(str(one))) for one in values]
         if self._is_odd(0.5):
             pairs.append((self.rng.choice(_ODD_KEYS), self.rng.choice(_ODD_VALUES)))
         self.rng.shuffle(pairs)
@@ -178,26 +197,16 @@ class Requests:
             f"{name}={self.rng.choice(_ODD_VALUES) if self._is_odd(0.3) else v}" for name, v in pairs
         )
 
-    def _node(self, pool):
-        if self.rng.random() < 0.9:
-            return self.rng.choice(pool)
-        names = ["no such name", "7", 'a"b', "a\\b", "é?", "a\x7f", "x" * 400, "x" * 499]
-        return self.rng.choice(names if isinstance(pool[0], str) else [-5, 10**15, 2**63 - 1])
+    def _odd(self, value):
+        if isinstance(value, list) and value and self._is_odd(0.2):
+            value[self.rng.randrange(len(value))] = self.rng.choice(_ODD_JSON)
+        elif isinstance(value, list) and self._is_odd(0.1):
+            value *= 15
+        return self.rng.choice(_ODD_JSON) if self._is_odd(0.1) else value
 
-    def _batch(self, pool, size):
+    def _body(self, options):
         rng = self.rng
-        unknown = "no such name" if isinstance(pool[0], str) else rng.choice([-5, 10**15, 2**63 - 1])
-        nodes = [unknown if rng.random() < 0.1 else rng.choice(pool) for _ in range(size)]
-        nodes = list(map(str, nodes)) if rng.random() < 0.2 else nodes
-        if self._is_odd(0.3):
-            nodes[rng.randrange(size)] = rng.choice(_ODD_JSON)
-        return nodes
-
-    def _body(self, pools, options):
-        rng = self.rng
-        size = rng.choice([1, 2, 3, 7, 8, 9, 17, 60 if self._is_odd() else 4])
-        fields = {f"{name}s": self._batch(pool, rng.choice([1, size, size])) for name, pool in pools.items()}
-        fields = list((fields | options).items())
+        fields = [(name, self._odd(value)) for name, value in options.items()]
         if self._is_odd(0.5):
             fields.append((rng.choice(_ODD_KEYS), rng.choice([*_ODD_JSON, [1, 2]])))
         rng.shuffle(fields)
@@ -212,33 +221,38 @@ class Requests:
     def _chunked(self, body):
         cut = self.rng.randrange(len(body) + 1)
         chunks = (b"%x\r\n%b\r\n" % (len(part), part) for part in (body[:cut], body[cut:]) if part)
-        return b"".join(chunks) + self.rng.choice([b"0\r\n\r\n", b"0;a=b\r\nTrailer: 1\r\n\r\n"])
+        return b"".join(chunks) + self.rng.choice(
+            [b"0\r\n\r\n", b"0\r\n\r\n", b"0;a=b\r\nTrailer: 1\r\n\r\n"]
+        )
 
     def one(self):
         rng = self.rng
-        graph, route, is_post = rng.choice(list(self.graphs)), rng.choice(ROUTES), rng.random() < 0.4
-        options = self._options(graph, route, is_post)
-        pools, body = self._nodes(graph, route, options), b""
+        (graph, route, is_post, options), body = self.questions.one(), b""
+        if not is_post and "node" in options and rng.random() < 0.05:
+            options["node"] = rng.choice(
+                ['a"b', "a\\b", "é?", "a\x7f", "a\tb", "x" * 400, "x" * 499, 2**63 - 1]
+            )
         headers = [line for line in self.always if not self._is_odd(0.05)]
         headers += rng.choice(list(CLIENTS.values()))
         if is_post:
             in_query = {
                 name: options.pop(name) for name in ("by", "ids") if name in options and rng.random() < 0.5
             }
-            query, body = self._query(in_query), self._body(pools, options)
+            query, body = self._query(in_query), self._body(options)
             body = self._damaged(body) if self._is_odd() else body
             if rng.random() < 0.5:
                 headers = [line for line in headers if not line.lower().startswith("accept:")]
                 headers.append(f"Accept: {ARROW}")
         else:
-            query = self._query({name: self._node(pool) for name, pool in pools.items()} | options)
+            query = self._query(options)
         if rng.random() < 0.1:
-            headers.append(
-                f"{'If-Match' if is_post or rng.random() < 0.5 else 'If-None-Match'}: {self.etags[graph]}"
+            name = (
+                "If-Match: " if rng.random() < 0.5 else rng.choice(["If-None-Match: ", "If-None-Match: W/"])
             )
+            headers.append(name + self.etags[graph if rng.random() < 0.8 else rng.choice(list(self.etags))])
         if self._is_odd(0.1) and not is_post:
             body = b"GET /healthz HTTP/1.1\r\nHost: test\r\n\r\n"
-        if body and self._is_odd(0.3):
+        if body and rng.random() < 0.15:
             headers, body = [*headers, "Transfer-Encoding: chunked"], self._chunked(body)
         elif body:
             headers.append(f"Content-Length: {len(body)}")
