@@ -1,7 +1,7 @@
 """Preparing a request's shape as a `Query`, and running that with a request's arguments."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -16,7 +16,7 @@ from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.access.conditions import set_bounds
 from tightgraph.query.access.graph import Access, condition_name
 from tightgraph.query.access.ids import Ids
-from tightgraph.query.access.values import Filter
+from tightgraph.query.access.values import Condition, Filter
 from tightgraph.query.engine.outputs import Output
 from tightgraph.query.engine.requests import ABSENT, Form, Kind, Parameter, Request
 from tightgraph.query.workspace import Limits, Workspace, begin_query, thread_workspace
@@ -75,18 +75,30 @@ class Query(Struct):
     write: Link  # If set, it is called with the workspace and `writer` once the result is there.
     writer: Struct
     prepared: Prepared
-    parameters: tuple[Parameter, ...]  # those that are arguments
+    numbers: list[str]  # These four say how to bind a request's arguments.
+    arrays: list[tuple[str, type]]
+    nodes: list[tuple[str, Ids, Parameter]]
+    conditions: Sequence[Condition]
 
 
 def prepare(graph: StoredGraph, operation: Operation, request: Any, form: Form, limits: Limits) -> Query:
     prepared = operation.prepare(Access(graph, request.by == "index", request.ids == "string"), request, form)
     query = Query(run=operation.run.link, plan=prepared.plan, result=prepared.result, limits=limits)
     query.prepared, query.arguments = prepared, operation.request.kernel_view()
-    query.parameters = tuple(one for one in operation.request.parameters if one.kind is not Kind.WORD)
-    for name, kind, _ in query.parameters:
+    query.numbers, query.arrays, query.nodes = [], [], []
+    query.conditions = prepared.filter.conditions if prepared.filter else ()
+    for parameter in operation.request.parameters:
+        name, kind, value = parameter.name, parameter.kind, getattr(request, parameter.name)
         if kind in ABSENT:
-            value = getattr(request, name)
             setattr(query.arguments, name, ABSENT[kind] if value is None else value)
+        if value is None:
+            continue
+        if kind in (Kind.INTEGER, Kind.FLOAT):
+            query.numbers.append(name)
+        elif kind in (Kind.INTEGERS, Kind.FLOATS):
+            query.arrays.append((name, np.int64 if kind is Kind.INTEGERS else np.float64))
+        elif kind is Kind.NODES:
+            query.nodes.append((name, prepared.given[name], parameter))
     return query
 
 
@@ -100,16 +112,11 @@ _cache = _Cache()
 
 
 def shape_of(graph: StoredGraph, operation: Operation, request: Any) -> tuple[Any, ...]:
-    shape: list[Any] = [operation]
-    for name, kind, _ in operation.request.parameters:
-        value = getattr(request, name)
-        if kind is Kind.CONDITIONS:
-            shape.append(tuple([condition_name(graph, text) for text in value]) if value else ())
-        else:
-            shape.append(
-                value is None if kind > Kind.FLAG else tuple(value) if type(value) is list else value
-            )
-    return tuple(shape)
+    model = operation.request
+    shape = [tuple(word) if type(word) is list else word for word in model.get_words(request)]
+    shape += [value is None for value in model.get_optional(request)]
+    shape += [condition_name(graph, text) for text in request.where] if model.has_where else ()
+    return (operation, len(shape), *shape)
 
 
 def cached(graph: StoredGraph, shape: tuple[Any, ...], make: Callable[[], Q]) -> Q:
@@ -148,19 +155,15 @@ def _execute(work_at: int, query_at: int) -> None:
 
 
 def _bind(query: Query, request: Any, find_nodes: FindNodes) -> None:
-    arguments, prepared = query.arguments, query.prepared
-    if prepared.filter and prepared.filter.is_used:
-        for condition, text in zip(prepared.filter.conditions, request.where, strict=True):
-            set_bounds(condition, text[len(condition.column.record.name) + 1 :])
-    for parameter in query.parameters:
-        name, kind, _ = parameter
-        if (value := getattr(request, name)) is None or kind is Kind.CONDITIONS:
-            continue
-        if kind is Kind.NODES:
-            value = find_nodes(prepared.given[name], parameter, value)
-        elif kind > Kind.FLOAT:
-            value = np.array(value, np.int64 if kind is Kind.INTEGERS else np.float64)
-        setattr(arguments, name, value)
+    arguments = query.arguments
+    for condition, text in zip(query.conditions, request.where, strict=True) if query.conditions else ():
+        set_bounds(condition, text[len(condition.column.record.name) + 1 :])
+    for name in query.numbers:
+        setattr(arguments, name, getattr(request, name))
+    for name, dtype in query.arrays:
+        setattr(arguments, name, np.array(getattr(request, name), dtype))
+    for name, ids, parameter in query.nodes:
+        setattr(arguments, name, find_nodes(ids, parameter, getattr(request, name)))
 
 
 def execute(query: Query, request: Any, find_nodes: FindNodes) -> object:

@@ -99,8 +99,7 @@ def plan_of(key: bytes, route: Route, head: Head, limits: Limits) -> Plan | None
     else:
         request, ignored = form.read_query(pairs)
     query = prepare_answer(graph, form.operation, request, form.form, limits, as_arrow, ignored)
-    conditions = query.prepared.filter.conditions if query.prepared.filter else []
-    if conditions and any(":" in name for name in (*graph.arc_values, *graph.node_scores)):
+    if query.conditions and any(":" in name for name in (*graph.arc_values, *graph.node_scores)):
         return None  # The lane takes a condition's name to end at the first colon.
     return Plan(
         key=byte_array(key),
@@ -108,5 +107,5 @@ def plan_of(key: bytes, route: Route, head: Head, limits: Limits) -> Plan | None
         answer=query.writer.text,
         media_type=byte_array(ARROW if as_arrow else JSON),
         ids=[query.prepared.given.get(one.name, _NO_IDS) for one in form.operation.request.parameters],
-        conditions=conditions,
+        conditions=query.conditions,
     )
