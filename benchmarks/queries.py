@@ -94,10 +94,8 @@ def _rate(server: Running, requests: list[str]) -> Callable[[], float]:
 
 def run(path: Path, folder: Path) -> str:
     require_programs("wrk", "redis-server", "redis-benchmark")
-    graph, rng = (
-        build(path, folder / "g.tg", codec="tight", predecessors=True, score="pagerank"),
-        np.random.default_rng(1),
-    )
+    graph = build(path, folder / "g.tg", codec="tight", predecessors=True, score="pagerank")
+    rng = np.random.default_rng(1)
     urls = FrontCoded(graph.nodes, collect(Generator("web", graph.nodes, 1).url_dictionary(BuildContext())))
     _store(graph, urls, folder / "named.tg")
     _store(graph, graph.dictionary, folder / "timed.tg")
@@ -116,7 +114,7 @@ def run(path: Path, folder: Path) -> str:
                 graph.decoder("in").scan(0, graph.nodes), graph.scores_of(graph.ids_of())["pagerank"], folder
             )
         )
-        ranked = {
+        ranked: dict[str, Callable[[], float]] = {
             "Redis `ZREVRANGE`": partial(redis_tops_a_second, store, graph.nodes, 60_000, _CONNECTIONS),
             "tightgraph": _rate(ours, tops),
             "tightgraph through FastAPI, with `--no-express-lane`": _rate(ordinary, tops),
@@ -149,7 +147,7 @@ def run(path: Path, folder: Path) -> str:
     return "\n\n".join(
         (
             captioned(
-                f"The ten best predecessors by PageRank, with their scores, of any node of {path.stem}. More is better.",
+                f"The ten best predecessors by PageRank, with scores, in {path.stem}. More is better.",
                 table(("Server", "requests a second", "against Redis", "bits per arc"), top_rows),
             ),
             captioned(

@@ -31,14 +31,10 @@ _HUB, _HUB_NODES, _TOP = 1_000_000, 4_000_000, 20
 
 def _rated(lists: Lists, path: Path) -> Graph:
     """With predecessors, a random integer from 1 to 10 on each arc, and its half as a float."""
-    sources, ratings = (
-        np.arange(lists.size).repeat(lists.degrees),
-        np.random.default_rng(0).integers(1, 11, len(lists.targets)),
-    )
-    reverse, reverse_order = (
-        from_arcs(lists.targets, sources, lists.size),
-        np.argsort(lists.targets, stable=True),
-    )
+    sources = np.arange(lists.size).repeat(lists.degrees)
+    ratings = np.random.default_rng(0).integers(1, 11, len(lists.targets))
+    reverse = from_arcs(lists.targets, sources, lists.size)
+    reverse_order = np.argsort(lists.targets, stable=True)
 
     def columns(direction: Lists, values: np.ndarray) -> ArcColumns:
         return ArcColumns(lambda: [direction.degrees], [lambda: [values], lambda: [values / 2]])
@@ -149,10 +145,8 @@ def _recommend(graph: Graph, client: _Client) -> Iterator[Row]:
     for low, high in ((1, 100), (100, 1000), (1000, 100_000)):
         if not len(candidates := np.flatnonzero((degrees >= low) & (degrees < high))):
             continue
-        seeds, name = (
-            rng.choice(candidates, _SEEDS if low < 1000 else 20).tolist(),
-            f"{low:,} to {high:,} predecessors",
-        )
+        seeds = rng.choice(candidates, _SEEDS if low < 1000 else 20).tolist()
+        name = f"{low:,} to {high:,} predecessors"
         ours = partial(graph.recommend, steps=["in", "out"])
         yield _row(f"Python, {name}", _microseconds((ours, seeds), (fetch, seeds), (multiply, seeds)))
         asked = [

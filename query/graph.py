@@ -145,10 +145,8 @@ class Graph(LocalGraph):
             raise MissingExtra("to_scipy", "scipy") from None
         rows, others = map(self.span_of, self.ends("out"))
         name = Access(self).weight(weight).record.name if weight else ""
-        index_type, entries = (
-            np.int32 if max(self.nodes, self.arcs) < 2**31 else np.int64,
-            np.ones(self.arcs, dtype),
-        )
+        index_type = np.int32 if max(self.nodes, self.arcs) < 2**31 else np.int64
+        entries = np.ones(self.arcs, dtype)
         starts, columns = np.zeros(self.nodes + 1, index_type), np.empty(self.arcs, index_type)
         row = done = 0
         for run in self.forward.runs():

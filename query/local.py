@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 
 def _natural(kind: ValueType, bits: np.ndarray) -> np.ndarray:
-    """Return values as numpy would hold them. A null is NaN, NaT or None, and among integers a masked entry."""
+    """Return values as numpy would hold them. A null is NaN, NaT, None or a masked entry among integers."""
     values = bits.copy()
     if kind.kind == "label":
         if values.max(initial=-1) >= len(kind.labels):
@@ -113,9 +113,8 @@ class LocalGraph(StoredGraph):
             indexes = dictionary.indexes_of(nodes.astype(np.int64, copy=False))
             if nodes.dtype == np.uint64:
                 indexes[nodes >= 2**63] = UNKNOWN
-        if (
-            len(indexes) and not may_be_unknown and indexes[indexes.argmin()] == UNKNOWN
-        ):  # argmin is the quicker to call.
+        # `argmin` is quicker to call than `min`.
+        if len(indexes) and not may_be_unknown and indexes[indexes.argmin()] == UNKNOWN:
             raise self._unknown(nodes.item(indexes.argmin()), side)
         return indexes
 

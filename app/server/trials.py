@@ -12,6 +12,7 @@ import numpy as np
 
 from tightgraph.app.server.compilers import Work
 from tightgraph.app.server.lane.lane import open_lane
+from tightgraph.app.server.lane.routes import arguments_of
 from tightgraph.app.server.requests.bodies import warm_up_large
 from tightgraph.app.server.requests.forms import FORMS, http_form
 from tightgraph.app.server.writers.answers import prepare_answer
@@ -22,7 +23,7 @@ from tightgraph.codec.common.errors import TooLarge
 from tightgraph.codec.csr.chunks import Chunk
 from tightgraph.codec.csr.lists import Lists
 from tightgraph.codec.formats.registry import find_codec
-from tightgraph.codec.jit.calling import ROUTINES
+from tightgraph.codec.jit.calling import resolve_routines
 from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.loaders.dictionary import FrontCoded, Names, NodeDictionary
 from tightgraph.loaders.dictionary.prefixes import prefix_test, with_prefix
@@ -84,36 +85,29 @@ def _try_decoder(decoder: Decoder) -> None:
 def _try_graph(graph: StoredGraph) -> None:
     for dictionary in _own_dictionaries(graph):
         if (ids := ids_of(dictionary, is_quoted=False)).to_ids:
-            ids.to_ids.resolve(), ids.to_indexes.resolve()
+            ids.to_ids.resolve()
+            ids.to_indexes.resolve()
         dictionary.indexes_of(Names.of([]) if dictionary.node_type == "string" else np.empty(0, np.int64))
-        (
-            with_prefix(dictionary, "1", 0, 1),
-            prefix_test(dictionary, "1")(np.zeros(min(dictionary.nodes, 1), np.uint32)),
-        )
+        with_prefix(dictionary, "1", 0, 1)
+        prefix_test(dictionary, "1")(np.zeros(min(dictionary.nodes, 1), np.uint32))
     for decoder in filter(None, (graph.forward, graph.backward) if graph.nodes else ()):
         _try_decoder(decoder)
         if graph.storage.codec == "grouped":
             _try_decoder(decoder.in_stored_order().group_graph())  # type: ignore[attr-defined]
 
 
-def _resolve_routines(package: str) -> None:
-    for module, links in ROUTINES.items():
-        for link in links if module.startswith(f"tightgraph.{package}") else ():
-            link.resolve()
-
-
 def _derive_forms() -> None:
     for operation in OPERATIONS.values():
         for form in FORMS.values():
-            http_form(operation, form)
+            arguments_of(http_form(operation, form))
 
 
 def later_steps(graph: StoredGraph) -> list[Work]:
-    """Return all the rest. Each step may run in a process of its own, so those that share steps go together."""
+    """Return all the rest. Each may run in a process of its own, so kernels that share code go together."""
     packages = ("query.operations", "query.", "app.server.requests", "app.server.writers", "codec", "loaders")
     return [
         partial(_try_graph, graph),
-        *(partial(_resolve_routines, one) for one in packages),
+        *(partial(resolve_routines, f"tightgraph.{one}") for one in packages),
         _derive_forms,
         warm_up_large,
         open_lane,

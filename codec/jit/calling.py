@@ -108,10 +108,8 @@ def callback(function: F) -> F:
     symbol = _export(function, ctypes.cast(enter, ctypes.c_void_p).value or 0)
 
     def emit(context: Any, builder: Any, arguments: list[Any]) -> Any:
-        words, given = (
-            cgutils.alloca_once(builder, WORD, size=size + 1),
-            zip(parameters, arguments, strict=True),
-        )
+        words = cgutils.alloca_once(builder, WORD, size=size + 1)
+        given = zip(parameters, arguments, strict=True)
         for i, word in enumerate(word for one in given for word in to_words(context, builder, *one)):
             builder.store(word, builder.gep(words, [WORD(i)]))
         target = cgutils.get_or_insert_function(builder.module, ir.FunctionType(WORD, [words.type]), symbol)
@@ -164,7 +162,7 @@ class Signature:
         self.attempt = _typed(attempt, types.boolean, (numba_type(Link), *self.parameters))
 
     def emit(self, context: Any, builder: Any, arguments: list[Any], is_attempt: bool = False) -> Any:
-        """Emit numba's calling convention, whose `call_function` takes a function but not a pointer to one."""
+        """Emit numba's calling convention, whose `call_function` takes no pointer to a function."""
         (link, *arguments), convention = arguments, context.call_conv
         code = word_pointer(builder, link, word_of(Link, "code"))
         with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(code))):
@@ -183,7 +181,7 @@ class Signature:
         return context.get_returned_value(builder, self.result, builder.load(value))
 
 
-ROUTINES: dict[str, list[Link]] = {}  # by the module that declares them
+_routines: dict[str, list[Link]] = {}  # by the module that declares them
 
 
 def linked(kernel: F) -> F:
@@ -192,20 +190,30 @@ def linked(kernel: F) -> F:
     signature = Signature(*_annotations(function))
     link = signature.link(kernel)
     symbol = _export(function, link.address)
-    ROUTINES.setdefault(function.__module__, []).append(link)
+    _routines.setdefault(function.__module__, []).append(link)
 
     def emit(context: Any, builder: Any, arguments: list[Any], is_attempt: bool = False) -> Any:
         variable = builder.module.globals.get(symbol) or ir.GlobalVariable(builder.module, WORD, symbol)
         return signature.emit(context, builder, [builder.ptrtoint(variable, WORD), *arguments], is_attempt)
 
     call = _typed(emit, signature.result, signature.parameters)
-    call.link, call.attempt = (
-        link,
-        _typed(partial(emit, is_attempt=True), types.boolean, signature.parameters),
-    )
+    call.link = link
+    call.attempt = _typed(partial(emit, is_attempt=True), types.boolean, signature.parameters)
     return cast(F, call)
 
 
 def routine(function: F) -> F:
     """Make a kernel that only other kernels call, by address. Its annotations give its types."""
     return linked(_compile(function, nogil=True, no_cpython_wrapper=True))
+
+
+def resolve_routines(prefix: str) -> None:
+    """Load or compile the routines of all imported modules whose names start so."""
+    for module, links in _routines.items():
+        for link in links if module.startswith(prefix) else ():
+            link.resolve()
+
+
+def link_of(routine: Any) -> Link:
+    """Return the link of a routine, for a structure to hold."""
+    return routine.link

@@ -140,7 +140,8 @@ def _reference_field(name: str, is_list: bool) -> property:
 def struct(structure: type[S]) -> type[S]:
     """Lay out the annotated fields after those of the base class. A string names the class itself."""
     layout = dict(_layouts.get(numba_type(structure.__base__).name, {}))
-    first, words = ctypes.sizeof(structure.__base__) // 8, []  # type: ignore[arg-type]
+    first = ctypes.sizeof(structure.__base__) // 8  # type: ignore[arg-type]
+    words: list[tuple[str, Any]] = []
     for name, annotation in structure.__annotations__.items():
         kind = numba_type(structure if isinstance(annotation, str) else annotation)
         if kind is None:
@@ -156,7 +157,7 @@ def struct(structure: type[S]) -> type[S]:
             setattr(structure, name, _reference_field(name, False))
         else:
             words.append((name, ctypes.c_double if kind == types.float64 else ctypes.c_int64))
-    structure._fields_ = words
+    structure._fields_ = words  # type: ignore[assignment]
     _layouts[numba_type(structure).name] = layout
     return structure
 

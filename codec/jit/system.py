@@ -51,7 +51,7 @@ def same_memory(e: _Emitter, left: Any, at: Any, right: Any, size: Any) -> Any:
 
 @_operation(types.float64)
 def parse_float(e: _Emitter, text: Any, size: Any) -> Any:
-    """Give the float nearest to a decimal of `size` bytes, or NaN if it is none. A zero byte must follow it."""
+    """Give the float nearest to a decimal of `size` bytes, or NaN for other text. A zero must follow it."""
     end = cgutils.alloca_once(e.ir, text.type)
     value = e.call("strtod", ir.DoubleType(), text, end)
     is_whole = e.ir.icmp_unsigned("==", e.ir.load(end), e.ir.gep(text, [size]))

@@ -56,10 +56,8 @@ def ids_of(dictionary: NodeDictionary, is_quoted: bool, is_index: bool = False) 
     if isinstance(dictionary, FrontCoded):
         ids.is_named, ids.name_room = True, dictionary.name_room
     elif isinstance(dictionary, Searched):
-        ids.to_indexes, ids.to_ids = (
-            _TRANSLATE.link(dictionary.to_indexes),
-            _TRANSLATE.link(dictionary.to_ids),
-        )
+        ids.to_indexes = _TRANSLATE.link(dictionary.to_indexes)
+        ids.to_ids = _TRANSLATE.link(dictionary.to_ids)
         ids.fetch_work = dictionary.fetch_work
     return ids
 

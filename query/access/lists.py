@@ -146,10 +146,8 @@ def _to_positions(work: Workspace, reader: Reader, nodes: I64, out: Lists) -> No
 @routine
 def _decode(work: Workspace, reader: Reader, nodes: I64, max_arcs: int, lists: Lists) -> int:
     """Decode with the codec's kernel for as long as that goes well, and return how many lists are done."""
-    count, room = (
-        len(nodes),
-        max(_USUAL_ROOM, len(nodes) * min(2 * reader.arcs // (reader.nodes + 1) + 1, 256)),
-    )
+    count = len(nodes)
+    room = max(_USUAL_ROOM, len(nodes) * min(2 * reader.arcs // (reader.nodes + 1) + 1, 256))
     if count == 1:  # A long list that is asked for by itself is worth caching.
         count, room = 1 - is_marked(reader.marks, nodes[0]), LONG_LIST
     elif reader.most_unsorted < min(count, _CHUNK):
@@ -250,18 +248,14 @@ def unite_halves(work: Workspace, lists: Lists, adds_weights: bool) -> None:
         return
     most, size = len(left.targets) + len(right.targets), 0
     spend(work.meter, _MERGE_WORK * most)
-    offsets, targets = (
-        empty(work.temporary, len(left.offsets), np.int64),
-        empty(work.temporary, most, np.uint32),
-    )
+    offsets = empty(work.temporary, len(left.offsets), np.int64)
+    targets = empty(work.temporary, most, np.uint32)
     weights, offsets[0] = empty(work.temporary, most if len(left.weights) else 0, np.float64), 0
     for row in range(len(offsets) - 1):
-        i, j, left_stop, right_stop = (
-            left.offsets[row],
-            right.offsets[row],
-            left.offsets[row + 1],
-            right.offsets[row + 1],
-        )
+        i = left.offsets[row]
+        j = right.offsets[row]
+        left_stop = left.offsets[row + 1]
+        right_stop = right.offsets[row + 1]
         while i < left_stop or j < right_stop:
             from_left = get(left.targets, i) if i < left_stop else SENTINEL + 1
             from_right = get(right.targets, j) if j < right_stop else SENTINEL + 1

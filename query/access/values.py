@@ -44,7 +44,7 @@ class Column(Struct):
 
 
 def _holds_float32(coding: Coding) -> bool:
-    """Say whether floats were widened from 32 bits. Short decimals, which may fit those too, are FRACTIONS."""
+    """Say whether floats were widened from 32 bits. Short decimals that fit those too are FRACTIONS."""
     if coding.form != TABLE:
         return coding.form == FLOATS and not coding.step % _FLOAT32_STEP
     values = coding.table.view(np.float64)
@@ -76,17 +76,15 @@ def read_scores(work: Workspace, column: Column, nodes: U32, out: I64) -> None:
 def read_values(
     work: Workspace, column: Column, reader: Reader, lists: Lists, skipped: I64, out: I64
 ) -> None:
-    """Read the bits of a value for each entry of some lists, which begin after skipped[i] entries, if given."""
+    """Read a value's bits for each entry of some lists, which begin after skipped[i] entries, if given."""
     started = clock_ns()
     if column.is_score:
         read_scores(work, column, lists.targets, out)
     else:
         nodes, offsets = lists.nodes, lists.offsets
         spend(work.meter, _VALUE_WORK * len(out) + _RUN_WORK * len(nodes))
-        owners, positions = (
-            empty(work.temporary, len(nodes), np.int64),
-            empty(work.temporary, len(nodes), np.int64),
-        )
+        owners = empty(work.temporary, len(nodes), np.int64)
+        positions = empty(work.temporary, len(nodes), np.int64)
         for i in range(len(nodes)):
             put(owners, i, max(get(nodes, i), 0))  # An unknown node takes no values of node 0.
         _find_starts(column.starts[reader.direction], owners, positions)

@@ -1,1 +1,1 @@
-"""Kernels that several operations share. Their memory follows what a query reaches, never the graph's size."""
+"""Kernels that several operations share. Their memory follows what a query reaches, not the graph's size."""

@@ -23,13 +23,14 @@ class Pairs(Struct):
 @callback
 def _refuse_pairs(sources: int, targets: int) -> None:
     raise BadQuery(
-        f"{sources} sources cannot be paired with {targets} targets; give as many of each, or just one of either"
+        f"{sources} sources cannot be paired with {targets} targets; "
+        "give as many of each, or just one of either"
     )
 
 
 @routine
 def pair_up(work: Workspace, sources: I64, targets: I64) -> Pairs:
-    """Give two batches of equal length. A lone node is paired with all, and an unknown one spoils its pair."""
+    """Give two batches of equal length. A lone node pairs with all, and an unknown one spoils its pair."""
     count = len(targets) if len(sources) == 1 else len(sources)
     if len(targets) not in (1, count):
         _refuse_pairs(len(sources), len(targets))

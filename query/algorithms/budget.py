@@ -173,7 +173,7 @@ def next_piece(work: Workspace, round: Round) -> bool:
 
 @routine
 def measure(work: Workspace, budget: Budget, reader: Reader, nodes: I64, degrees: I64) -> None:
-    """Read degrees, for free if the codec stores them. Otherwise short lists are paid for, and −1 is unread."""
+    """Read degrees, free if the codec stores them. Otherwise short lists are paid for, and −1 is unread."""
     if reader.stores_degrees:
         pay(work, budget, 0, len(nodes))
         read_degrees(work, reader, nodes, degrees)

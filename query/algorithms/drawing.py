@@ -80,10 +80,8 @@ def draw_uniformly(work: Workspace, round: Round, streams: I64, fanout: int, see
     drawn, positions = _blank(work, lists, size), empty(work.temporary, size, np.int64)
     for row in range(len(streams)):
         degree, state, start = round.degrees[row], _first_state(seed, streams[row]), drawn.offsets[row]
-        chosen, entries = (
-            positions[: min(degree, fanout)],
-            lists.targets[lists.offsets[row] : lists.offsets[row + 1]],
-        )
+        chosen = positions[: min(degree, fanout)]
+        entries = lists.targets[lists.offsets[row] : lists.offsets[row + 1]]
         drawn.offsets[row + 1], out = start + len(chosen), drawn.targets[start : start + len(chosen)]
         if degree < _FLOYD_FROM or degree == len(chosen):
             spend(work.meter, _UNIFORM_WORK * degree)
@@ -115,10 +113,8 @@ def draw_by_weight(
     weights, size, top = lists.weights, 0, new_top(work.temporary, min(fanout, len(lists.weights)))
     spend(work.meter, _WEIGHTED_WORK * len(weights))
     drawn, kept = _blank(work, lists, len(weights)), empty(work.temporary, len(weights), np.float64)
-    keys, positions = (
-        empty(work.temporary, len(weights), np.int64),
-        empty(work.temporary, len(weights), np.int64),
-    )
+    keys = empty(work.temporary, len(weights), np.int64)
+    positions = empty(work.temporary, len(weights), np.int64)
     for row in range(len(streams)):
         state, count = _first_state(seed, streams[row]), 0
         for position in range(lists.offsets[row], lists.offsets[row + 1]):

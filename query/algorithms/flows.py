@@ -40,12 +40,10 @@ def _sum_in_array(
     spend(work.meter, _ARRAY_WORK * (arcs + len(left_out)))
     totals, nodes = zeros(work.memory, span, np.float64), empty(work.memory, min(span, arcs) + 1, np.int64)
     while flow:
-        offsets, targets, weights, shares = (
-            flow.lists.offsets,
-            flow.lists.targets,
-            flow.lists.weights,
-            flow.shares,
-        )
+        offsets = flow.lists.offsets
+        targets = flow.lists.targets
+        weights = flow.lists.weights
+        shares = flow.shares
         for row in range(len(shares)):
             share = shares[row]
             for position in range(offsets[row], min(offsets[row + 1], len(targets))):
@@ -69,12 +67,10 @@ def _sum_in_array(
 def _sum_in_table(work: Workspace, flow: Flow, span: int, left_out: I64, sums: Masses) -> None:
     table, totals, size = new_table(work, span, 0), empty(work.memory, 0, np.float64), 0
     while flow:
-        offsets, targets, weights, shares = (
-            flow.lists.offsets,
-            flow.lists.targets,
-            flow.lists.weights,
-            flow.shares,
-        )
+        offsets = flow.lists.offsets
+        targets = flow.lists.targets
+        weights = flow.lists.weights
+        shares = flow.shares
         reserve(work, table, len(targets))
         totals = totals if len(totals) == len(table.keys) else resized(work.memory, totals, len(table.keys))
         totals[table.size : table.size + len(targets)] = 0
@@ -100,10 +96,8 @@ def _sum_in_table(work: Workspace, flow: Flow, span: int, left_out: I64, sums: M
 def _copy_one_list(work: Workspace, flow: Flow, sums: Masses) -> None:
     targets = flow.lists.targets
     spend(work.meter, len(targets))
-    sums.nodes, sums.amounts = (
-        empty(work.memory, len(targets), np.int64),
-        empty(work.memory, len(targets), np.float64),
-    )
+    sums.nodes = empty(work.memory, len(targets), np.int64)
+    sums.amounts = empty(work.memory, len(targets), np.float64)
     for i in range(len(targets)):
         sums.nodes[i], sums.amounts[i] = get(targets, i), flow.shares[0]
 

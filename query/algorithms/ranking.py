@@ -61,11 +61,9 @@ def seed_masses(work: Workspace, seeds: Seeds, given: I64, weights: F64, k: int)
             least, greatest = min(least, weight), max(greatest, weight)
         if seeds.are_chances and len(given) and (least < 0 or not greatest):
             raise BadQuery("seed_weights: a random walk takes no negative weight, and needs a positive one")
-    nodes, amounts, count = (
-        empty(work.memory, len(given), np.int64),
-        empty(work.memory, len(given), np.float64),
-        0,
-    )
+    nodes = empty(work.memory, len(given), np.int64)
+    amounts = empty(work.memory, len(given), np.float64)
+    count = 0
     for i in range(len(given)):
         nodes[count], amounts[count] = given[i], weights[i] if seeds.has_weights else 1.0
         count += given[i] >= 0
@@ -85,8 +83,8 @@ def seed_masses(work: Workspace, seeds: Seeds, given: I64, weights: F64, k: int)
 def pairwise_sum(values: F64) -> float:
     """Add as numpy does, in halves and then in eight strides, so that rounding errors grow slowly."""
     if len(values) > _PAIRWISE_BLOCK:
-        half = len(values) // 16 * 8
-        return pairwise_sum(values[:half]) + pairwise_sum(values[half:])
+        middle = len(values) // 16 * 8
+        return pairwise_sum(values[:middle]) + pairwise_sum(values[middle:])
     whole, total, half, pair = len(values) // 8 * 8, 0.0, 0.0, 0.0
     for first in range(8 if whole else 0):
         stride = 0.0

@@ -68,7 +68,7 @@ def sort_by_keys(work: Workspace, keys: I64, payload: I64) -> None:
 
 @struct
 class Top(Struct):
-    """The entries with the greatest keys so far. Of equal keys the lower label wins, and NULL is the worst key.
+    """The entries with the greatest keys so far. Of equal keys the lower label wins, and NULL is the worst.
 
     Once it is full and is offered more, it becomes a heap with the worst entry first.
     """

@@ -10,7 +10,7 @@ import numpy as np
 
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import inline, kernel
-from tightgraph.codec.jit.calling import CallbackFailed, Link, Signature, callback_error
+from tightgraph.codec.jit.calling import CallbackFailed, Link, Signature, callback_error, link_of
 from tightgraph.codec.jit.structs import Struct, address_of, struct, struct_at
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.access.conditions import set_bounds
@@ -83,7 +83,7 @@ class Query(Struct):
 
 def prepare(graph: StoredGraph, operation: Operation, request: Any, form: Form, limits: Limits) -> Query:
     prepared = operation.prepare(Access(graph, request.by == "index", request.ids == "string"), request, form)
-    query = Query(run=operation.run.link, plan=prepared.plan, result=prepared.result, limits=limits)
+    query = Query(run=link_of(operation.run), plan=prepared.plan, result=prepared.result, limits=limits)
     query.prepared, query.arguments = prepared, operation.request.kernel_view()
     query.numbers, query.arrays, query.nodes = [], [], []
     query.conditions = prepared.filter.conditions if prepared.filter else ()

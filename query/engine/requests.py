@@ -147,9 +147,7 @@ class Request(BaseModel):
     get_words: ClassVar[Any]  # These take a request, and return in one call its words, or what may be None.
     get_optional: ClassVar[Any]
     has_where: ClassVar[bool]
-    kernel_view: ClassVar[
-        type[Struct]
-    ]  # what a kernel gets for a parameter that is annotated with this class
+    kernel_view: ClassVar[type[Struct]]  # what a kernel gets for a parameter of this class
 
     by: Literal["id", "index"] | None = Field(
         None, description="Whether nodes are ids, the default, or dense indexes, in the answer too"
@@ -163,9 +161,9 @@ class Request(BaseModel):
         fields = cls.model_fields.items()
         cls.parameters = tuple(Parameter(name, _kind(name, one), marker(one, Nodes)) for name, one in fields)
         annotations = {name: _KERNEL_TYPES[kind] for name, kind, _ in cls.parameters if kind in _KERNEL_TYPES}
-        optional = ["by", "ids", *(name for name, one in fields if name in annotations and one.default is None)]
+        optional = [name for name, one in fields if name in annotations and one.default is None]
         cls.get_words = attrgetter(*(name for name, kind, _ in cls.parameters if kind <= Kind.FLAG))
-        cls.get_optional, cls.has_where = attrgetter(*optional), "where" in cls.model_fields
+        cls.get_optional, cls.has_where = attrgetter("by", "ids", *optional), "where" in cls.model_fields
         members = {"__module__": cls.__module__, "__annotations__": annotations}
         cls.kernel_view = struct(type(f"{cls.__name__}Arguments", (Struct,), members))
 

@@ -97,11 +97,9 @@ def _add_piece(work: Workspace, own: U32, round: Round, size: int, result: Resul
     """Add what the candidates in hand share to the first `size` entries, and return the new size."""
     offsets = round.lists.offsets
     for i in range(len(round.degrees)):
-        row, degree, entries = (
-            round.start + i,
-            round.degrees[i],
-            round.lists.targets[offsets[i] : offsets[i + 1]],
-        )
+        row = round.start + i
+        degree = round.degrees[i]
+        entries = round.lists.targets[offsets[i] : offsets[i + 1]]
         is_long = len(entries) < degree
         most = len(own) if is_long else degree
         spend(work.meter, _ENTRY_WORK * most + _LONG_LIST_WORK * is_long)
@@ -150,14 +148,10 @@ def _score(work: Workspace, plan: Plan, own: U32, result: Result) -> None:
 def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     node, candidates, budget, size, known = request.node, request.candidates, result.budget, 0, 0
     grant(work, budget, request.budget)
-    result.counts, result.jaccard = (
-        empty(work.memory, len(candidates), np.int64),
-        empty(work.memory, len(candidates), np.float64),
-    )
-    result.adamic_adar, result.offsets = (
-        empty(work.memory, len(candidates), np.float64),
-        zeros(work.memory, len(candidates) + 1, np.int64),
-    )
+    result.counts = empty(work.memory, len(candidates), np.int64)
+    result.jaccard = empty(work.memory, len(candidates), np.float64)
+    result.adamic_adar = empty(work.memory, len(candidates), np.float64)
+    result.offsets = zeros(work.memory, len(candidates) + 1, np.int64)
     result.shared, own = result.counts[:0], empty(work.memory, 0, np.uint32)
     for row in range(len(candidates)):
         result.counts[row], result.jaccard[row], known = -1, np.nan, known + (candidates[row] >= 0)

@@ -82,11 +82,9 @@ def prepare_groups(access: Access, request: GroupsRequest, form: Form) -> Prepar
 
 @routine
 def run_groups(work: Workspace, plan: Plan, request: GroupsRequest, result: Result) -> None:
-    position, page, offset = (
-        resized(work.memory, request.nodes, 1),
-        new(work.temporary, Lists),
-        min(request.offset, plan.nodes),
-    )
+    position = resized(work.memory, request.nodes, 1)
+    page = new(work.temporary, Lists)
+    offset = min(request.offset, plan.nodes)
     if plan.permutation_at:
         find_positions(plan.permutation_at, request.nodes, position)
     result.count = read_page(

@@ -151,10 +151,8 @@ def _select(work: Workspace, plan: Plan, whole: Lists, first_row: int, pages: Pa
     limit = min(
         pages.limit, pages.max_arcs + 1
     )  # so that a list which cannot be answered is not sorted in full
-    is_kept, keys = (
-        empty(work.temporary, arcs * is_filtered, np.uint8),
-        empty(work.temporary, arcs * is_sorted, np.int64),
-    )
+    is_kept = empty(work.temporary, arcs * is_filtered, np.uint8)
+    keys = empty(work.temporary, arcs * is_sorted, np.int64)
     places = empty(work.temporary, arcs * is_filtered, np.int64)
     top = new_top(work.temporary, min(pages.offset + limit, arcs) * is_sorted)
     if is_filtered:
@@ -229,17 +227,13 @@ def _add_pages_with_hubs(work: Workspace, plan: Plan, nodes: I64, pages: Pages) 
 def _read_columns(work: Workspace, plan: Plan, nodes: I64, pages: Pages, result: Result) -> None:
     """Read the values beside the pages: a run for each list or, if entries were selected, for each entry."""
     arcs, runs = len(result.entries), new(work.temporary, Lists)
-    runs.nodes, runs.offsets, runs.targets, skipped = (
-        nodes,
-        pages.offsets,
-        pages.targets[:arcs],
-        pages.places[:arcs],
-    )
+    runs.nodes = nodes
+    runs.offsets = pages.offsets
+    runs.targets = pages.targets[:arcs]
+    skipped = pages.places[:arcs]
     if plan.selects:
-        runs.nodes, runs.offsets = (
-            empty(work.temporary, arcs, np.int64),
-            empty(work.temporary, arcs + 1, np.int64),
-        )
+        runs.nodes = empty(work.temporary, arcs, np.int64)
+        runs.offsets = empty(work.temporary, arcs + 1, np.int64)
         for row in range(len(nodes)):
             runs.nodes[pages.offsets[row] : pages.offsets[row + 1]] = nodes[row]
         for i in range(arcs + 1):
@@ -285,12 +279,10 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     entries, targets = empty(work.memory, arcs, np.int64), pages.targets
     for i in range(arcs):
         put(entries, i, get(targets, i))
-    result.counts, result.matched, result.offsets, result.entries = (
-        pages.counts,
-        pages.matched,
-        pages.offsets,
-        entries,
-    )
+    result.counts = pages.counts
+    result.matched = pages.matched
+    result.offsets = pages.offsets
+    result.entries = entries
     result.next_offset = pages.offset + arcs if len(nodes) and pages.offset + arcs < pages.matched[0] else -1
     if len(plan.columns):
         _read_columns(work, plan, nodes, pages, result)

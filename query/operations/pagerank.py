@@ -119,18 +119,12 @@ def _take_in(work: Workspace, push: Push, known: int) -> None:
     """Set up the slots from `known` on, which the table has just given out."""
     capacity, memory = len(push.table.keys), work.memory
     if len(push.queue) < capacity:
-        push.estimates, push.residuals = (
-            resized(memory, push.estimates, capacity),
-            resized(memory, push.residuals, capacity),
-        )
-        push.thresholds, push.degrees = (
-            resized(memory, push.thresholds, capacity),
-            resized(memory, push.degrees, capacity),
-        )
-        push.starts, push.stops = (
-            resized(memory, push.starts, capacity),
-            resized(memory, push.stops, capacity),
-        )
+        push.estimates = resized(memory, push.estimates, capacity)
+        push.residuals = resized(memory, push.residuals, capacity)
+        push.thresholds = resized(memory, push.thresholds, capacity)
+        push.degrees = resized(memory, push.degrees, capacity)
+        push.starts = resized(memory, push.starts, capacity)
+        push.stops = resized(memory, push.stops, capacity)
         push.queue = resized(memory, push.queue, capacity)
     for slot in range(known, push.table.size):
         push.estimates[slot], push.residuals[slot], push.thresholds[slot] = 0.0, 0.0, push.epsilon
@@ -140,21 +134,17 @@ def _take_in(work: Workspace, push: Push, known: int) -> None:
 @routine
 def _decode_new(work: Workspace, plan: Plan, push: Push, due: I64) -> None:
     """Keep the lists of those slots that were never pushed, as slots."""
-    slots, nodes, count = (
-        empty(work.temporary, len(due), np.int64),
-        empty(work.temporary, len(due), np.int64),
-        0,
-    )
+    slots = empty(work.temporary, len(due), np.int64)
+    nodes = empty(work.temporary, len(due), np.int64)
+    count = 0
     for slot in due:
         slots[count], nodes[count] = slot, push.table.keys[slot]
         count += push.starts[slot] < 0
     if not count:
         return
-    lists, known, is_weighted = (
-        read_lists(work, plan.reader, nodes[:count], NO_LIMIT),
-        push.table.size,
-        plan.filter.is_used,
-    )
+    lists = read_lists(work, plan.reader, nodes[:count], NO_LIMIT)
+    known = push.table.size
+    is_weighted = plan.filter.is_used
     if is_weighted:
         weigh(work, plan.filter, plan.reader, lists)
     table, used, targets = push.table, push.used, lists.targets
@@ -177,13 +167,11 @@ def _decode_new(work: Workspace, plan: Plan, push: Push, due: I64) -> None:
 
 @routine
 def _push_each(push: Push, due: I64) -> None:
-    residuals, thresholds, arcs, shares, queue = (
-        push.residuals,
-        push.thresholds,
-        push.arcs,
-        push.shares,
-        push.queue,
-    )
+    residuals = push.residuals
+    thresholds = push.thresholds
+    arcs = push.arcs
+    shares = push.shares
+    queue = push.queue
     alpha, queued = push.alpha, push.queued
     for pushed in due:
         start, stop, mass = push.starts[pushed], push.stops[pushed], residuals[pushed]
@@ -254,10 +242,8 @@ def _push_all(work: Workspace, plan: Plan, push: Push, budget: Budget) -> None:
 
 @routine
 def _neighbours_of(work: Workspace, plan: Plan, budget: Budget, seeds: I64) -> Table:
-    neighbours, round = (
-        new_table(work, plan.reader.nodes, 0),
-        begin_round(work, budget, plan.reader, seeds, NO_LIMIT),
-    )
+    neighbours = new_table(work, plan.reader.nodes, 0)
+    round = begin_round(work, budget, plan.reader, seeds, NO_LIMIT)
     while next_piece(work, round):
         reserve(work, neighbours, len(round.lists.targets))
         for i in range(len(round.lists.targets)):
@@ -280,19 +266,15 @@ def _rank(work: Workspace, plan: Plan, push: Push, left_out: Table, count: int, 
     ranked.nodes, ranked.amounts = nodes[:kept], scores[:kept]
     keep_highest(work, ranked, count)
     require_arcs(work, len(ranked.nodes))
-    result.nodes, result.scores, result.error_bound = (
-        ranked.nodes,
-        ranked.amounts,
-        push.alpha * unplaced / remaining,
-    )
+    result.nodes = ranked.nodes
+    result.scores = ranked.amounts
+    result.error_bound = push.alpha * unplaced / remaining
 
 
 @routine
 def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
-    budget, seeds = (
-        result.budget,
-        seed_masses(work, result.seeds, request.seeds, request.seed_weights, request.k),
-    )  # type: ignore[arg-type]
+    budget = result.budget
+    seeds = seed_masses(work, result.seeds, request.seeds, request.seed_weights, request.k)  # type: ignore[arg-type]
     grant(work, budget, request.budget)
     if not result.seeds.has_weights:
         seeds.amounts[:] = 1.0  # Each distinct seed is as likely as any other.
@@ -306,20 +288,16 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
         if node >= 0:
             find_or_add(left_out, node)
     push = new(work.memory, Push)
-    push.alpha, push.epsilon, push.table = (
-        request.alpha,
-        request.epsilon,
-        new_table(work, plan.reader.nodes, len(seeds.nodes)),
-    )
+    push.alpha = request.alpha
+    push.epsilon = request.epsilon
+    push.table = new_table(work, plan.reader.nodes, len(seeds.nodes))
     for node in seeds.nodes:
         find_or_add(push.table, node)
     _take_in(work, push, 0)
     for slot in range(len(seeds.nodes)):
-        push.residuals[slot], push.thresholds[slot], push.queue[slot] = (
-            seeds.amounts[slot] / total,
-            np.inf,
-            slot,
-        )
+        push.residuals[slot] = seeds.amounts[slot] / total
+        push.thresholds[slot] = np.inf
+        push.queue[slot] = slot
     push.queued = len(seeds.nodes)
     _push_all(work, plan, push, budget)
     _rank(work, plan, push, left_out, request.k, result)

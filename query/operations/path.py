@@ -115,16 +115,12 @@ def prepare(access: Access, request: Request, form: Form) -> Prepared:
 @routine
 def _new_end(work: Workspace, reader: Reader, roots: I64, nodes: int) -> End:
     end = new(work.memory, End)
-    end.search, end.reader, end.may_move, end.roots = (
-        begin_search(work, roots, nodes),
-        reader,
-        bool(reader),
-        roots,
-    )
-    end.deepest, end.meetings = (
-        zeros(work.memory, len(roots), np.int64),
-        empty(work.memory, len(roots), np.int64),
-    )
+    end.search = begin_search(work, roots, nodes)
+    end.reader = reader
+    end.may_move = bool(reader)
+    end.roots = roots
+    end.deepest = zeros(work.memory, len(roots), np.int64)
+    end.meetings = empty(work.memory, len(roots), np.int64)
     end.trusted = empty(work.memory, len(roots), np.int64)
     for row in range(len(roots)):
         end.meetings[row], end.trusted[row] = ABSENT, NO_LIMIT
@@ -156,10 +152,8 @@ def _wait_at_hubs(work: Workspace, end: End, other: End) -> int:
     for i in range(len(unread)):
         hubs[i], roots[i] = search.table.keys[unread[i]] & NODE_MASK, other.roots[row_of(search, unread[i])]
     linked = new(work.temporary, Lists)
-    linked.offsets, linked.targets = (
-        zeros(work.temporary, len(unread) + 1, np.int64),
-        empty(work.temporary, len(unread), np.uint32),
-    )
+    linked.offsets = zeros(work.temporary, len(unread) + 1, np.int64)
+    linked.targets = empty(work.temporary, len(unread), np.uint32)
     read_arcs(work, end.reader, hubs, roots, linked.offsets[1:])
     for i in range(len(unread)):
         linked.targets[linked.offsets[i]] = roots[i]

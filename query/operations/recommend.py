@@ -150,7 +150,7 @@ def _keep_affordable(
 
 @routine
 def _thin(work: Workspace, round: Round, flow: Flow, step: int, fanout: int, result: Result) -> None:
-    """Keep every arc with the same chance. It stands for those that are not kept, so the sums are unbiased."""
+    """Keep every arc with the same chance. It stands for those left out, so the sums are unbiased."""
     lists, streams, longest = round.lists, empty(work.temporary, len(round.degrees), np.int64), 0
     for row in range(len(streams)):
         followed = round.degrees[row]

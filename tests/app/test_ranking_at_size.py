@@ -117,10 +117,8 @@ def test_pages_of_hubs(hub, sort, offset, limit):
         places = np.arange(*lists.offsets[node : node + 2])
         places = places[columns["votes"][places] >= 3]
         keys = -columns["rank"] if sort == "-rank" else columns["votes"]
-        page, part = (
-            places[np.argsort(keys[places], stable=True)][offset:][:limit],
-            slice(*found.offsets[row:][:2]),
-        )
+        page = places[np.argsort(keys[places], stable=True)][offset:][:limit]
+        part = slice(*found.offsets[row:][:2])
         assert found.matched[row] == len(places)
         np.testing.assert_array_equal(found.nodes[part], lists.targets[page])
         np.testing.assert_array_equal(found.values["votes"][part], columns["votes"][page])
@@ -147,10 +145,8 @@ def test_a_hub_leaves_the_event_loop_and_respects_the_limit(hub):
 
 def test_walks_over_nodes_that_lie_far_apart_and_through_hubs(hub):
     graph, lists, _, _ = hub
-    matrix, seeds = (
-        csr_array((np.ones(len(lists.targets)), lists.targets, lists.offsets), (NODES, NODES)),
-        np.arange(4, 600),
-    )
+    matrix = csr_array((np.ones(len(lists.targets)), lists.targets, lists.offsets), (NODES, NODES))
+    seeds = np.arange(4, 600)
     right = matrix[seeds].sum(0)
     first, *rest = np.argsort(-right, stable=True)[:11].tolist()
     found = graph.recommend(seeds, steps=["out"], exclude=[first])

@@ -38,11 +38,9 @@ def _stored(kind):
     targets, permutation = np.concatenate(list(ROWS.values())), None
     if kind == "reordered":
         order = np.random.default_rng(2).permutation(NODES).astype(np.uint32)
-        sources, targets, permutation = (
-            inverse(order)[sources],
-            inverse(order)[targets],
-            encode_permutation(order),
-        )
+        sources = inverse(order)[sources]
+        targets = inverse(order)[targets]
+        permutation = encode_permutation(order)
     codec = find_codec("bv" if permutation else kind)
     source = in_memory(from_arcs(sources, targets, NODES))
     arrays = collect(codec.encoder(NODES, codec.parameters({})).encode(source, BuildContext()))

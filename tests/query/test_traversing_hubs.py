@@ -76,7 +76,7 @@ BUDGET = 12_000
 
 @pytest.fixture(scope="module")
 def many_hubs():
-    """Of 400 nodes, those with 12 arcs or more among them have more arcs to other nodes than BUDGET allows."""
+    """Of 400 nodes, those with 12 or more arcs to them have more arcs to other nodes than BUDGET allows."""
     rng, others = random.Random(1), range(400, 400 + BUDGET)
     rows = [
         sorted(rng.sample(range(400), 30 if rng.random() < 0.1 else rng.randrange(4))) for _ in range(400)
@@ -94,10 +94,8 @@ def test_a_hub_ends_only_its_own_rows_neighbourhood(many_hubs):
     found = post(graph_of(forward), "neighborhood", nodes=list(range(400)), hops=4, budget=BUDGET)
     assert 50 < len(found["incomplete_rows"]) < 350
     for root, (nodes, distances) in enumerate(zip(found["nodes"], found["distances"], strict=True)):
-        given, exact = (
-            dict(zip(nodes, distances, strict=True)),
-            nx.single_source_shortest_path_length(truth, root, 4),
-        )
+        given = dict(zip(nodes, distances, strict=True))
+        exact = nx.single_source_shortest_path_length(truth, root, 4)
         assert given.items() <= exact.items() if root in found["incomplete_rows"] else given == exact
 
 

@@ -133,7 +133,7 @@ class Questions:
         return options
 
     def _course(self, route):
-        """Choose where the query starts and which way it goes. Return the sides of its first and last nodes."""
+        """Choose where the query starts and which way it goes. Return its first and last nodes' sides."""
         rng, is_sided = self.rng, bool(self.truth and self.truth.bipartite)
         direction = {"successors": "out", "predecessors": "in", "adjacent": "out"}.get(route)
         if route == "recommend" and rng.random() < 0.7:
@@ -160,10 +160,8 @@ class Questions:
         """Return a graph's name, a route, whether it is a POST, and its fields."""
         rng, graph, route = self.rng, self.rng.choice(self.graphs), self.rng.choice(ROUTES)
         graph = "named" if route in ("groups", "members") and rng.random() < 0.9 else graph
-        is_post, self.truth = (
-            route not in ("groups", "members") and rng.random() < 0.5,
-            GRAPHS.get(graph, [0])[0],
-        )
+        is_post = route not in ("groups", "members") and rng.random() < 0.5
+        self.truth = GRAPHS.get(graph, [0])[0]
         fields = self.fields = self._some(0.2, by=["id", "index"], ids=["native", "string"])
         side, other = self._course(route)
         fields |= self._options(route, is_post)

@@ -39,7 +39,7 @@ def answer(
         graph, (*shape_of(graph, form.operation, request), form.form, id(limits), as_arrow, ignored), make
     )
     memory = execute(query, request, partial(find_nodes, graph, form.form))
-    text, work = query.writer.text, thread_workspace()  # type: ignore[attr-defined]
+    text, work = query.writer.text, thread_workspace()
     body = text.data[: text.size].copy().data
     del memory
     return Answer(body, work.arcs, work.decode_ns, ARROW if as_arrow else JSON)
@@ -59,7 +59,8 @@ def _read_post(form: HttpForm, pairs: list[tuple[str, str]], fields: Any, settin
 
 async def respond(service: Service, form: HttpForm, name: str, scope: Scope, send: Send) -> None:
     """Answer a request about the graph `name`. The gateway has put its exchange and its body in the scope."""
-    exchange, settings, ignored, as_arrow = scope["exchange"], service.settings, (), False
+    exchange, settings, as_arrow = scope["exchange"], service.settings, False
+    ignored: tuple[str, ...] = ()
     pairs = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
     is_heavy = bool(scope.get("state", {}).get(TOO_COSTLY))
     try:

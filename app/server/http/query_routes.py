@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from types import GenericAlias
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -62,19 +63,19 @@ def create_router() -> APIRouter:
 def _output_schema(output: Output, form: Form) -> Schema:
     kind: Any = output.entry
     if output.extent != Extent.CONSTANT:
-        kind, is_by_row = _TYPES.get(output.entry, int), output.extent >= Extent.PER_ROW
-        is_list = output.extent not in (Extent.FIELD, Extent.PER_ROW)
-        kind = list[kind | None if output.may_be_null and not is_by_row else kind] if is_list else kind  # type: ignore[valid-type]
-        kind = (
-            kind | None
-            if (form == BATCH and is_by_row) or (output.may_be_null and output.extent != Extent.COLUMN)
-            else kind
-        )
-        kind = list[kind] if form == BATCH and is_by_row else kind  # type: ignore[valid-type]
-        kind = dict[str, kind] if output.entry is Entry.VALUES else kind  # type: ignore[valid-type]
-    return TypeAdapter(kind).json_schema() | (
-        {"description": output.description} if output.description else {}
-    )
+        kind, is_batched = _TYPES.get(output.entry, int), form == BATCH and output.extent >= Extent.PER_ROW
+        if output.may_be_null and output.extent == Extent.COLUMN:
+            kind = kind | None
+        if output.extent not in (Extent.FIELD, Extent.PER_ROW):
+            kind = GenericAlias(list, kind)
+        if is_batched or (output.may_be_null and output.extent != Extent.COLUMN):
+            kind = kind | None
+        if is_batched:
+            kind = GenericAlias(list, kind)
+        if output.entry is Entry.VALUES:
+            kind = GenericAlias(dict, (str, kind))
+    described = {"description": output.description} if output.description else {}
+    return TypeAdapter(kind).json_schema() | described
 
 
 def _answer_schema(operation: Operation, form: Form) -> Schema:
@@ -124,7 +125,7 @@ def _describe(form: HttpForm, endpoint: Endpoint, described: Schema, schemas: Sc
 
 
 def describe_operations(document: Schema) -> None:
-    """Add the parameters, bodies and answers of the operations to an OpenAPI document that has their routes."""
+    """Add the operations' parameters, bodies and answers to an OpenAPI document that has their routes."""
     for operation, method, endpoint in endpoints():
         described = document["paths"][f"{_PREFIX}/{operation.name}"][method.lower()]
         _describe(http_form(operation, FORMS[method]), endpoint, described, document["components"]["schemas"])

@@ -22,11 +22,11 @@ from tightgraph.app.server.writers.text import Text
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.calling import routine
 from tightgraph.codec.jit.intrinsics import store_word
-from tightgraph.codec.jit.packing import U8
+from tightgraph.codec.jit.packing import I64, U8
 from tightgraph.codec.jit.structs import address_of, array_at, struct_at
 from tightgraph.codec.jit.system import copy_memory
 from tightgraph.codec.values.coding import bits_of, key_of
-from tightgraph.query.access.ids import Cells, find_indexes
+from tightgraph.query.access.ids import Cells, Ids, find_indexes
 from tightgraph.query.engine.requests import Kind
 from tightgraph.query.workspace import Workspace, empty, resized
 
@@ -109,7 +109,7 @@ def _read_integers(work: Workspace, field: Field, is_split: bool) -> None:
 @routine
 def _read_numbers(work: Workspace, field: Field, argument: Argument) -> None:
     """Make the field's `integers` the numbers that it gives, or their bits if they are floats."""
-    is_float = argument.kind == _FLOAT or argument.kind == _FLOATS  # noqa: SIM109
+    is_float = argument.kind == _FLOAT or argument.kind == _FLOATS
     if field.is_in_body:
         require(not field.kinds & ~(INTEGER | (WIDE_INTEGER | FRACTION) * is_float))
     elif is_float:
@@ -123,56 +123,80 @@ def _read_numbers(work: Workspace, field: Field, argument: Argument) -> None:
         require(argument.low <= (key_of(numbers[i]) if is_float else numbers[i]) <= argument.high)
 
 
+@inline
+def _read_nodes(work: Workspace, field: Field, argument: Argument, ids: Ids) -> None:
+    """Leave the field as the dictionary takes it, which is text for names and integers otherwise."""
+    require(not field.kinds & ~(INTEGER | STRING) and not (ids.is_named and field.kinds == INTEGER))
+    if not ids.is_named and field.kinds & STRING:
+        _read_integers(work, field, argument.is_list and not field.is_in_body)
+
+
+@inline
+def _extend(state: State, words: I64, before: int, field: Field, argument: Argument) -> I64:
+    """Make room for the field in the array that `words` describe, since a GET may repeat a list."""
+    count = before + field.count
+    require(argument.fewest <= count <= min(argument.most, state.limits.batch))
+    entries = resized(state.work.memory, array_at(words[0], before, np.int64), count)
+    words[0], words[1] = address_of(entries), count
+    return entries
+
+
+@inline
+def _are_all_unknown(indexes: I64) -> bool:
+    for index in indexes:
+        if index >= 0:
+            return False
+    return len(indexes) > 0
+
+
+@inline
+def _bind_conditions(work: Workspace, field: Field, plan: Plan, first: int) -> None:
+    for i in range(field.count):
+        text = field.text[field.starts[i] : field.starts[i + 1]]
+        set_bounds(work, plan.conditions[first + i], text[find_byte(text, 0, _COLON) + 1 :])
+
+
+@inline
+def _bind(state: State, route: Route, plan: Plan, field: Field, is_repeated: bool) -> bool:
+    """Give the plan's query a number, or a list of numbers or nodes. Say if a needed node is unknown."""
+    work, argument = state.work, struct_at(Argument, field.parameter_at)
+    words = array_at(address_of(plan.query.arguments) + 8 * argument.word, 2, np.int64)
+    before = words[1] if is_repeated else 0
+    require(field.is_array == argument.is_list or not field.is_in_body)
+    if argument.kind != _NODES:
+        _read_numbers(work, field, argument)
+        if argument.is_list:
+            copy_memory(
+                field.integers, _extend(state, words, before, field, argument), before, 8 * field.count
+            )
+        else:
+            words[0] = field.integers[0]
+        return False
+    ids = plan.ids[argument.number]
+    _read_nodes(work, field, argument, ids)
+    indexes = _extend(state, words, before, field, argument)
+    find_indexes(work, ids, struct_at(Cells, address_of(field)), indexes[before:])
+    if (argument.must_be_known or argument.are_seeds) and _are_all_unknown(indexes):
+        require(ids.is_index or not route.has_sides)  # The ordinary way adds advice about sides.
+        return argument.must_be_known
+    return False
+
+
 @routine
 def bind_arguments(state: State, route: Route, plan: Plan) -> Field:
     """Give the plan's query the request's arguments. Return the first unknown node that must be known."""
-    work, field, unknown, seen, conditions = state.work, state.scanner.first.next, struct_at(Field, 0), 0, 0
+    field, unknown, seen, conditions = state.scanner.first.next, struct_at(Field, 0), 0, 0
     while field:
         argument = struct_at(Argument, field.parameter_at)
         if argument and argument.kind == _CONDITIONS:
-            for i in range(field.count):
-                text = field.text[field.starts[i] : field.starts[i + 1]]
-                set_bounds(work, plan.conditions[conditions], text[find_byte(text, 0, _COLON) + 1 :])
-                conditions += 1
+            _bind_conditions(state.work, field, plan, conditions)
+            conditions += field.count
         elif argument:
-            require(field.is_array == argument.is_list or not field.is_in_body)
-            ids, words = (
-                plan.ids[argument.number],
-                array_at(address_of(plan.query.arguments) + 8 * argument.word, 2, np.int64),
-            )
-            if argument.kind != _NODES:
-                _read_numbers(work, field, argument)
-            else:
-                require(
-                    not field.kinds & ~(INTEGER | STRING) and not (ids.is_named and field.kinds == INTEGER)
-                )
-                if not ids.is_named and field.kinds & STRING:
-                    _read_integers(work, field, argument.is_list and not field.is_in_body)
-            if argument.kind != _NODES and not argument.is_list:
-                words[0] = field.integers[0]
-            else:
-                before = (
-                    words[1] if seen >> argument.number & 1 else 0
-                )  # A GET may repeat a list's parameter.
-                require(argument.fewest <= before + field.count <= argument.most)
-                entries = resized(work.memory, array_at(words[0], before, np.int64), before + field.count)
-                words[0], words[1], seen, greatest = (
-                    address_of(entries),
-                    len(entries),
-                    seen | 1 << argument.number,
-                    -1,
-                )
-                if argument.kind != _NODES:
-                    copy_memory(field.integers, entries, before, 8 * field.count)
-                else:
-                    find_indexes(work, ids, struct_at(Cells, address_of(field)), entries[before:])
-                    for index in entries[: len(entries) * (argument.must_be_known or argument.are_seeds)]:
-                        greatest = max(greatest, index)
-                    if greatest < 0 and len(entries) and (argument.must_be_known or argument.are_seeds):
-                        require(ids.is_index or not route.has_sides)  # The ordinary way adds advice.
-                        is_first = (
-                            not unknown or argument.number < struct_at(Argument, unknown.parameter_at).number
-                        )
-                        unknown = field if argument.must_be_known and is_first else unknown
+            is_unknown = _bind(state, route, plan, field, seen >> argument.number & 1 == 1)
+            seen |= 1 << argument.number
+            if is_unknown and (
+                not unknown or argument.number < struct_at(Argument, unknown.parameter_at).number
+            ):
+                unknown = field
         field = field.next
     return unknown

@@ -1,4 +1,4 @@
-"""The usual spellings of a condition's bounds. `query/access/conditions.py` defines them, and reads the rest."""
+"""The usual spellings of a condition's bounds. `query/access/conditions.py` reads all of them."""
 
 import numpy as np
 

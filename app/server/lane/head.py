@@ -1,4 +1,4 @@
-"""Recognising the head of a request, and finding its body. Headers that no route reads are checked for their form and skipped."""
+"""Recognising a request's head, and finding its body. Of other headers only the form is checked."""
 
 import string
 
@@ -126,11 +126,9 @@ def read_head(state: State, received: U8) -> None:
         position = _skip(data, position, _IN_QUERY)
     is_old = says_at(data, position, b" HTTP/1.0\r\n")  # nginx's default
     require(is_old or says_at(data, position, b" HTTP/1.1\r\n"))
-    head.query, head.closes, position = (
-        data[head.path_stop + 1 : position],
-        is_old,
-        position + len(b" HTTP/1.1\r\n"),
-    )
+    head.query = data[head.path_stop + 1 : position]
+    head.closes = is_old
+    position = position + len(b" HTTP/1.1\r\n")
     while not says_at(data, position, b"\r\n"):
         colon = _skip(data, position, _IN_NAME)
         require(colon > position and data[colon] == _COLON)

@@ -19,6 +19,7 @@ from tightgraph.app.server.lane.state import (
     MOST_BODY_BYTES,
     Entry,
     Head,
+    Plan,
     Route,
     State,
     WriteBatch,
@@ -31,7 +32,7 @@ from tightgraph.app.server.served import Served
 from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.writers.answers import limits_of
 from tightgraph.app.server.writers.text import Text, byte_array
-from tightgraph.codec.jit.calling import ROUTINES, callback_error
+from tightgraph.codec.jit.calling import callback_error, resolve_routines
 from tightgraph.codec.querying.effort import work_limited
 from tightgraph.query.workspace import thread_workspace
 
@@ -53,9 +54,7 @@ _compiled: list[Callable[..., int]] = []  # those kernels, past their dispatcher
 
 def open_lane() -> None:
     """Compile the lane's own kernels. Until then requests go the ordinary way."""
-    for module, links in ROUTINES.items():
-        for link in links if module.startswith(__package__) else ():
-            link.resolve()
+    resolve_routines(__package__)
     if not _compiled:
         _compiled[:] = [kernel.compile(signature) for kernel, signature in _SIGNATURES.items()]
 
@@ -115,7 +114,7 @@ class Lane:
         return serve(self._state_at, received, 0, descriptor) or self._finish(received, 0)
 
     def end_batch(self, may_send: bool) -> list[bytes] | None:
-        """Return None if the batch's answers are spoilt, or else, unless all were sent, what is left of each."""
+        """Return None if the batch's answers are spoilt, or else what is unsent of each, if anything is."""
         batch = self._batch
         left = SPOILT if self._is_spoilt else self._end_batch(self._batch_at, may_send)
         size, batch.size, batch.graphs, self._is_spoilt = batch.size, 0, 0, False
@@ -175,12 +174,13 @@ class Lane:
 
     def _add_entry(self, received: bytes, start: int, is_route: bool) -> bool:
         """Make the route or the plan that the request in hand lacks. A full cache starts afresh."""
-        state, made = self._state, None
+        state = self._state
+        made: Route | Plan | None = None
         if len(self._routes) == MOST_ROUTES or len(self._plans) == MOST_PLANS:
             self._forget()
             return True
         if is_route:
-            made = route_of(received[start : state.head.path_stop], self._graphs or {}, state.limits)
+            made = route_of(received[start : state.head.path_stop], self._graphs or {})
         else:
             with suppress(Exception):  # The ordinary way says what is wrong.
                 key = state.shape.data[: state.shape.size].tobytes()

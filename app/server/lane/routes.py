@@ -31,7 +31,7 @@ def _bare(schema: dict[str, Any]) -> dict[str, Any]:
 
 
 @cache
-def arguments_of(form: HttpForm, most_nodes: int) -> list[Argument]:
+def arguments_of(form: HttpForm) -> list[Argument]:
     """Return what the lane accepts of a form. The bounds are those of its JSON schema."""
     request, schemas, arguments = form.operation.request, form.model.model_json_schema(by_alias=False), []
     for name, parameter in form.parameters.items():
@@ -41,16 +41,12 @@ def arguments_of(form: HttpForm, most_nodes: int) -> list[Argument]:
         argument = Argument(
             name=byte_array(name.encode()), number=request.parameters.index(parameter), kind=parameter.kind
         )
-        argument.low, argument.high = (
-            bound(entry.get("minimum", -widest)),
-            bound(min(entry.get("maximum", widest), widest)),
-        )
-        argument.fewest, argument.most = schema.get("minItems", 0), schema.get("maxItems", most_nodes)
+        argument.low = bound(entry.get("minimum", -widest))
+        argument.high = bound(min(entry.get("maximum", widest), widest))
+        argument.fewest, argument.most = schema.get("minItems", 0), schema.get("maxItems", MOST_NODES)
         argument.is_list = parameter.name in form.lists
-        argument.must_be_known, argument.are_seeds = (
-            bool(nodes and nodes.single and form.form == SINGLE),
-            bool(nodes and nodes.are_seeds),
-        )
+        argument.must_be_known = bool(nodes and nodes.single and form.form == SINGLE)
+        argument.are_seeds = bool(nodes and nodes.are_seeds)
         if Kind.FLAG < parameter.kind < Kind.CONDITIONS:
             argument.word = word_of(request.kernel_view, parameter.name)
         arguments.append(argument)
@@ -63,7 +59,7 @@ def _guarded(file: MappedFile) -> GuardedFile:
     return GuardedFile(descriptor=file.descriptor, path_at=path_at, inode=inode, size=size, modified=modified)
 
 
-def route_of(key: bytes, graphs: dict[str, Served], limits: Limits) -> Route | None:
+def route_of(key: bytes, graphs: dict[str, Served]) -> Route | None:
     """Return the route of the requests that start so, if they are queries about a graph that is served."""
     if not (found := _KEY.fullmatch(key)):
         return None
@@ -76,7 +72,7 @@ def route_of(key: bytes, graphs: dict[str, Served], limits: Limits) -> Route | N
         key=byte_array(key),
         graph=id(served),
         has_sides=served.graph.sides is not None,
-        arguments=arguments_of(form, min(MOST_NODES, limits.batch)),
+        arguments=arguments_of(form),
         files=list(map(_guarded, served.guarded)),
         etag=byte_array(served.etag[1]),
         last_headers=byte_array(b"\r\netag: " + served.etag[1] + b"\r\nvary: Accept" * (method == "POST")),
@@ -92,10 +88,8 @@ def plan_of(key: bytes, route: Route, head: Head, limits: Limits) -> Plan | None
     form, graph, as_arrow, ignored = route.form, route.served.graph, False, ()
     pairs = parse_qsl(head.query.tobytes().decode(), keep_blank_values=True)
     if form.form == BATCH:
-        request, as_arrow = (
-            form.read_body(pairs, json.loads(head.body.tobytes())),
-            wants_arrow(head.accept.tobytes()),
-        )
+        request = form.read_body(pairs, json.loads(head.body.tobytes()))
+        as_arrow = wants_arrow(head.accept.tobytes())
     else:
         request, ignored = form.read_query(pairs)
     query = prepare_answer(graph, form.operation, request, form.form, limits, as_arrow, ignored)

@@ -104,13 +104,11 @@ def serve_slice(state_at: int, received: bytes, start: int, descriptor: int) -> 
     If it answered all and `descriptor` is not −1, it holds the answers for that socket or sends them.
     """
     state, data, began = struct_at(State, state_at), as_array(received), clock_ns()
-    state.taken, state.written, state.sent, state.last_route, state.moment = (
-        start,
-        0,
-        0,
-        struct_at(Route, 0),
-        began,
-    )
+    state.taken = start
+    state.written = 0
+    state.sent = 0
+    state.last_route = struct_at(Route, 0)
+    state.moment = began
     while state.written <= SLICE_BYTES and state.moment - began <= _SLICE_NS:
         taken = state.taken
         if not _try_next(state, data) or state.outcome != YIELDED or state.taken == taken:

@@ -83,7 +83,7 @@ class Argument(Struct):
 
 @struct
 class Route(Entry):
-    """One method and path, and so one operation on one version of one graph. Its requests start with its key."""
+    """One method and path: one operation on one version of one graph. Its requests start with its key."""
 
     graph: int  # equal for the routes of one graph
     has_sides: bool

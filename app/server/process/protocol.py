@@ -37,9 +37,29 @@ class Connection(asyncio.Protocol):
     """
 
     __slots__ = (
-        "_awaited", "_descriptor", "_drains", "_framer", "_has_ended", "_held_in", "_is_clear", "_is_due",
-        "_is_too_costly", "_last_seen", "_loop", "_may_read", "_may_write", "_peers", "_quiet_checks",
-        "_relay", "_batch", "_stall_timeout", "_start", "_timer", "_turns", "_unread", "_uvicorns",
+        "_awaited",
+        "_batch",
+        "_descriptor",
+        "_drains",
+        "_framer",
+        "_has_ended",
+        "_held_in",
+        "_is_clear",
+        "_is_due",
+        "_is_too_costly",
+        "_last_seen",
+        "_loop",
+        "_may_read",
+        "_may_write",
+        "_peers",
+        "_quiet_checks",
+        "_relay",
+        "_stall_timeout",
+        "_start",
+        "_timer",
+        "_turns",
+        "_unread",
+        "_uvicorns",
         "transport",
     )  # fmt: skip
 

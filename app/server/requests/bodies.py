@@ -1,4 +1,4 @@
-"""Parsing a POST's body within the limits. A large one is scanned by a kernel, which does not hold the GIL."""
+"""Parsing a POST's body within the limits. A large one is scanned by a kernel, without the GIL."""
 
 import json
 from collections.abc import Collection
@@ -125,7 +125,8 @@ def parse_large(body: bytes, settings: Settings, batches: Collection[str]) -> di
     """Return what `json.loads` would, but with the fields named in `batches` checked and as arrays."""
     if _checked_depth(body, settings) > 2 or not body.lstrip().startswith(b"{"):
         raise Problem(422, "the body must be a JSON object whose fields are single values or flat lists")
-    work, found, fields = thread_workspace(), Scanner(), {}
+    work, found = thread_workspace(), Scanner()
+    fields: dict[str, Any] = {}
     try:
         _scan(
             work.address,

@@ -110,7 +110,10 @@ class HttpForm:
             annotation = remote.annotation if remote else field.annotation
             annotation = Annotated[annotation, *field.metadata] if field.metadata else annotation
             annotation, changes = (_in_a_get if form == SINGLE else _in_a_post)(parameter, field, annotation)
-            described = {"description": field.description, "examples": field.examples} | changes
+            described: dict[str, Any] = {
+                "description": field.description,
+                "examples": field.examples,
+            } | changes
             fields[name] = annotation, Field(field.default, **described)
             self.parameters[changes.get("alias", name)] = parameter
             self.hidden |= {name} if only and only.is_hidden else set()
@@ -139,7 +142,7 @@ class HttpForm:
         self.batches -= {name for name, one in self.parameters.items() if one.nodes and one.nodes.is_one}
 
     def read_query(self, pairs: Iterable[tuple[str, str]]) -> tuple[Any, tuple[str, ...]]:
-        """Return a GET's request, and the names that it ignores or of which it takes the last of several values."""
+        """Return a GET's request, and the names that it ignores or that it was given more than once."""
         given: dict[str, list[str]] = {}
         for name, value in pairs:
             given.setdefault(name, []).append(value)

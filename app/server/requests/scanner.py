@@ -44,7 +44,7 @@ class NotUtf8(Exception):
 
 @struct
 class Field(Cells):
-    """Its entries are `integers` if all of them are. Otherwise they are text, and `integers` has floats' bits."""
+    """Its entries are `integers` if all are. Otherwise they are text, and `integers` has floats' bits."""
 
     name: U8
     raw: U8  # its value as it was sent
@@ -205,12 +205,10 @@ def _read_string(scanner: Scanner, body: U8) -> None:
 @routine
 def _read_integers(scanner: Scanner, body: U8, field: Field) -> bool:
     """Read the usual value, which is nothing but 64-bit integers. Take nothing if it is anything else."""
-    integers, position, count, is_array = (
-        scanner.integers[scanner.used :],
-        scanner.position,
-        0,
-        field.is_array,
-    )
+    integers = scanner.integers[scanner.used :]
+    position = scanner.position
+    count = 0
+    is_array = field.is_array
     while count < len(integers):
         value, position = read_integer(body, _skip_blanks(body, position))
         if position < 0:

@@ -10,6 +10,7 @@ from tightgraph.app.server.writers.arrow import arrow_writer, write_arrow
 from tightgraph.app.server.writers.items import TEXT, Item, constant_item, items_of
 from tightgraph.app.server.writers.json import JsonWriter, write_json
 from tightgraph.app.server.writers.text import Text, byte_array
+from tightgraph.codec.jit.calling import link_of
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.engine.outputs import Entry
 from tightgraph.query.engine.plans import Operation, Query, prepare
@@ -51,8 +52,9 @@ def prepare_answer(
     as_arrow: bool = False,
     ignored: Sequence[str] = (),
 ) -> Query:
-    """Return a query that leaves its answer in `writer.text`. `ignored` names parameters that it did not take."""
-    query, items = prepare(graph, operation, request, form, limits), []
+    """Return a query that leaves its answer in `writer.text`. It did not take the parameters `ignored`."""
+    query = prepare(graph, operation, request, form, limits)
+    items: list[Item] = []
     first_target = graph.sides.target.first if graph.sides else None
     for output in operation.outputs:
         if (members := items_of(query, output, form, first_target)) is None:
@@ -63,11 +65,10 @@ def prepare_answer(
             items += _punctuation(b',"values":{'), *_keyed(members, b""), _punctuation(b"}")
         else:
             items += _keyed(members, b"," if items else b"{")
-    writers: Any = write_arrow if as_arrow else write_json
     if as_arrow:
-        query.writer = arrow_writer(items)
+        query.writer, query.write = arrow_writer(items), link_of(write_arrow)
     else:
         items += _keyed([constant_item("ignored", ignored)] if ignored else [], b",")
         query.writer = JsonWriter(text=Text(), items=[*items, _punctuation(b"}")])
-    query.write = writers.link
+        query.write = link_of(write_json)
     return query

@@ -77,9 +77,8 @@ def _type(name: str, is_list: bool) -> Any:
 @lru_cache(maxsize=256)
 def _schema(columns: tuple[tuple[str, str, bool], ...], has_metadata: bool) -> tuple[bytes, int]:
     """Return the schema's message, and where it refers to its metadata."""
-    schema = nanoarrow.c_schema(
-        nanoarrow.struct({name: _type(*kind) for name, *kind in columns}, nullable=False)
-    )  # type: ignore[arg-type]
+    fields = {name: _type(kind, is_list) for name, kind, is_list in columns}
+    schema = nanoarrow.c_schema(nanoarrow.struct(fields, nullable=False))
     sink = io.BytesIO()
     with StreamWriter.from_writable(sink) as writer:
         writer.write_stream(

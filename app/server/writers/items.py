@@ -75,10 +75,8 @@ def _items(query: Query, output: Output, form: Form, first_target: int) -> Itera
     columns = facts["values"] if output.entry == Entry.VALUES else [None]
     for part, column in enumerate(columns):
         item = Item(name=output.name, is_field=output.extent <= Extent.FIELD_LIST)
-        item.layout, item.kind = (
-            SCALAR if is_scalar else NESTED if is_nested else FLAT,
-            _KINDS.get(output.entry, INTEGER),
-        )
+        item.layout = SCALAR if is_scalar else NESTED if is_nested else FLAT
+        item.kind = _KINDS.get(output.entry, INTEGER)
         item.source = _words(query, output.source, 2)
         if output.extent == Extent.FIELD:
             item.source = np.array([item.source.ctypes.data, 1])
@@ -108,7 +106,7 @@ def constant_item(name: str, value: Any) -> Item:
 
 
 def items_of(query: Query, output: Output, form: Form, first_target: int | None) -> list[Item] | None:
-    """Return an output's items, or None if this query's answer lacks it. On one side there is no first target."""
+    """Return an output's items, or None if the answer lacks it. Only two sides have a `first_target`."""
     facts, when = query.prepared.facts, output.when
     if output.form not in (None, form) or (
         when and bool(facts[when.removeprefix("not ")]) == when.startswith("not ")
@@ -142,10 +140,8 @@ def _spell_labels(work: Workspace, item: Item, given: I64, cells: Cells) -> None
     bounds, starts = item.label_starts, empty(work.memory, len(given) + 1, np.int64)
     places, starts[0] = empty(work.memory, len(given), np.int64), 0
     for i in range(len(given)):
-        places[i], starts[i + 1] = (
-            given[i] if item.first_target < 0 else int(given[i] >= item.first_target),
-            starts[i],
-        )
+        places[i] = given[i] if item.first_target < 0 else int(given[i] >= item.first_target)
+        starts[i + 1] = starts[i]
         if given[i] >= item.least:
             if outside(places[i], len(bounds) - 1):
                 raise DamagedData("a stored label is none of its value's labels")
