@@ -98,7 +98,7 @@ def _write_strings(work: Workspace, text: Text, least: int, entries: Entries, st
 def _write_others(work: Workspace, text: Text, item: Item, entries: Entries, start: int, stop: int) -> None:
     reserve(work, text, WIDEST * (stop - start))
     data, position, kind = text.data, text.size, item.kind
-    is_float = kind == FLOAT or kind == NUMBER  # noqa: SIM109
+    is_float = (kind == FLOAT) | (kind == NUMBER)
     for entry in entries.given[start:stop]:
         if not abs(float_of(entry)) < np.inf if is_float else entry < item.least:
             position = _null(data, position)
