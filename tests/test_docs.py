@@ -93,7 +93,7 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
     for file in re.findall(
-        r"`((?:app|codec|loaders|deploy|tests|benchmarks)/[a-z_0-9/]*(?:/|\.[a-z]+))`", TEXT[page]
+        r"`((?:app|query|codec|loaders|deploy|tests|benchmarks)/[a-z_0-9/]*(?:/|\.[a-z]+))`", TEXT[page]
     ):
         assert (ROOT / file).exists()
 

@@ -18,6 +18,7 @@ from tightgraph.query.algorithms.budget import Round
 from tightgraph.query.algorithms.sorting import finish, new_top, offer, sort_by_keys
 from tightgraph.query.workspace import Workspace, empty, new, trim, zeros
 
+_RANKED_DIRECTLY = 48
 _FLOYD_FROM = 1 << 16  # entries; changing this changes the sample that a seed gives
 _UNIFORM_WORK, _WEIGHTED_WORK, _LONG_LIST_WORK = 2, 20, 10_000
 
@@ -101,6 +102,19 @@ def draw_uniformly(work: Workspace, round: Round, streams: I64, fanout: int, see
     return drawn
 
 
+@inline
+def _keep_greatest(keys: I64, labels: I64, most: int) -> int:
+    """Keep the labels of the greatest keys, in order. Ranking a few by counting needs no branch."""
+    kept = 0
+    for i in range(len(keys)):
+        key, rank = get(keys, i), 0
+        for j in range(len(keys)):
+            rank += get(keys, j) > key - (j < i)  # Of equal keys the earlier wins.
+        put(labels, kept, get(labels, i))
+        kept += rank < most
+    return kept
+
+
 @routine
 def draw_by_weight(
     work: Workspace, lists: Lists, streams: I64, fanout: int, seed: int, are_equal: bool
@@ -124,11 +138,17 @@ def draw_by_weight(
         if count > fanout:
             for i in range(count):
                 state += STEP
-                time = -np.log((logical_shift(mix(state), 11) + 1) / 2.0**53)
-                keys[i] = -key_of(bits_of(time if are_equal else time / weights[chosen[i]]))
-            offer(work, top, keys[:count], chosen)
-            chosen = top.labels[: finish(work, top)]
-            sort_by_keys(work, chosen, chosen[:0])
+                put(keys, i, logical_shift(mix(state), 11) + 1)
+            for i in range(
+                0 if are_equal else count
+            ):  # Equal rates leave the times in the order of the draws.
+                keys[i] = -key_of(bits_of(-np.log(keys[i] / 2.0**53) / weights[chosen[i]]))
+            if count <= _RANKED_DIRECTLY:
+                chosen = chosen[: _keep_greatest(keys[:count], chosen, fanout)]
+            else:
+                offer(work, top, keys[:count], chosen)
+                chosen = top.labels[: finish(work, top)]
+                sort_by_keys(work, chosen, chosen[:0])
         for position in chosen:
             drawn.targets[size], kept[size], size = lists.targets[position], weights[position], size + 1
         drawn.offsets[row + 1] = size

@@ -100,7 +100,7 @@ def _draw(
         streams[i] = root << ROW_SHIFT | round.nodes[round.start + i]
     if plan.filter.is_used:
         weigh(work, plan.filter, plan.reader, round.lists)
-        return draw_by_weight(work, round.lists, streams, fanout, seed, False)
+        return draw_by_weight(work, round.lists, streams, fanout, seed, not plan.filter.weight)
     return round.lists if fanout == NO_LIMIT else draw_uniformly(work, round, streams, fanout, seed)
 
 

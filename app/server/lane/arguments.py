@@ -132,13 +132,12 @@ def _read_nodes(work: Workspace, field: Field, argument: Argument, ids: Ids) -> 
 
 
 @inline
-def _extend(state: State, words: I64, before: int, field: Field, argument: Argument) -> I64:
+def _extend(state: State, words: I64, before: int, field: Field, argument: Argument) -> None:
     """Make room for the field in the array that `words` describe, since a GET may repeat a list."""
     count = before + field.count
     require(argument.fewest <= count <= min(argument.most, state.limits.batch))
     entries = resized(state.work.memory, array_at(words[0], before, np.int64), count)
     words[0], words[1] = address_of(entries), count
-    return entries
 
 
 @inline
@@ -166,15 +165,15 @@ def _bind(state: State, route: Route, plan: Plan, field: Field, is_repeated: boo
     if argument.kind != _NODES:
         _read_numbers(work, field, argument)
         if argument.is_list:
-            copy_memory(
-                field.integers, _extend(state, words, before, field, argument), before, 8 * field.count
-            )
+            _extend(state, words, before, field, argument)
+            copy_memory(field.integers, array_at(words[0], words[1], np.int64), before, 8 * field.count)
         else:
             words[0] = field.integers[0]
         return False
     ids = plan.ids[argument.number]
     _read_nodes(work, field, argument, ids)
-    indexes = _extend(state, words, before, field, argument)
+    _extend(state, words, before, field, argument)
+    indexes = array_at(words[0], words[1], np.int64)
     find_indexes(work, ids, struct_at(Cells, address_of(field)), indexes[before:])
     if (argument.must_be_known or argument.are_seeds) and _are_all_unknown(indexes):
         require(ids.is_index or not route.has_sides)  # The ordinary way adds advice about sides.
