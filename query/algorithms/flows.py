@@ -65,7 +65,7 @@ def _sum_in_array(
 
 @routine
 def _sum_in_table(work: Workspace, flow: Flow, span: int, left_out: I64, sums: Masses) -> None:
-    table, totals, size = new_table(work, span, 0), empty(work.memory, 0, np.float64), 0
+    table, totals, size = new_table(work, span, 0, False), empty(work.memory, 0, np.float64), 0
     while flow:
         offsets = flow.lists.offsets
         targets = flow.lists.targets

@@ -36,7 +36,7 @@ class Search(Struct):
 @routine
 def begin_search(work: Workspace, roots: I64, nodes: int) -> Search:
     search = new(work.memory, Search)
-    table = search.table = new_table(work, len(roots) * nodes, len(roots))
+    table = search.table = new_table(work, len(roots) * nodes, len(roots), len(roots) == 1)
     search.parents = empty(work.memory, len(table.keys), np.uint32)
     search.is_cut = zeros(work.memory, len(roots), np.uint8)
     for row in range(len(roots)):

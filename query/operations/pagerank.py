@@ -242,7 +242,7 @@ def _push_all(work: Workspace, plan: Plan, push: Push, budget: Budget) -> None:
 
 @routine
 def _neighbours_of(work: Workspace, plan: Plan, budget: Budget, seeds: I64) -> Table:
-    neighbours = new_table(work, plan.reader.nodes, 0)
+    neighbours = new_table(work, plan.reader.nodes, 0, True)
     round = begin_round(work, budget, plan.reader, seeds, NO_LIMIT)
     while next_piece(work, round):
         reserve(work, neighbours, len(round.lists.targets))
@@ -290,7 +290,7 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     push = new(work.memory, Push)
     push.alpha = request.alpha
     push.epsilon = request.epsilon
-    push.table = new_table(work, plan.reader.nodes, len(seeds.nodes))
+    push.table = new_table(work, plan.reader.nodes, len(seeds.nodes), True)
     for node in seeds.nodes:
         find_or_add(push.table, node)
     _take_in(work, push, 0)
