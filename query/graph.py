@@ -198,7 +198,7 @@ class Graph(LocalGraph):
     def values_of(self, sources: ArrayLike, targets: ArrayLike, values: Words | None = None) -> Arcs:
         """These values, or all, of the arc from each source to its target. A lone end is paired with all."""
         names = [*self.arc_values] if values is None else values
-        found = self._run(ADJACENT, sources=sources, targets=targets, values=names)
+        found = self._run(ADJACENT, {"sources": sources, "targets": targets}, values=names)
         return Arcs(found.result.verdicts > 0, found.values())
 
     def scores_of(
@@ -206,7 +206,7 @@ class Graph(LocalGraph):
     ) -> dict[str, np.ndarray]:
         """These scores, or all, of each node."""
         names = [*self.node_scores] if values is None else values
-        return self._run(NODES, nodes=nodes, values=names, side=side).values()
+        return self._run(NODES, {"nodes": nodes}, values=names, side=side).values()
 
     def find_nodes(
         self,
@@ -221,7 +221,7 @@ class Graph(LocalGraph):
         """The nodes whose ids start so, in the order of those or of a score: the top nodes of the graph."""
         limit = self.nodes if limit is None else limit
         found = self._run(
-            NODES, prefix=prefix, values=values, sort=sort, offset=offset, limit=limit, side=side
+            NODES, {}, prefix=prefix, values=values, sort=sort, offset=offset, limit=limit, side=side
         )
         indexes = found.result.indexes.copy()
         return NodePage(self._ids(indexes, side), found.values(), found.result.count, self._sides(indexes))
@@ -237,11 +237,15 @@ class Graph(LocalGraph):
     ) -> Common:
         """The neighbours that `node` shares with each candidate, and the usual scores of that."""
         found = self._run(
-            COMMON, node=One(node), candidates=candidates, direction=direction, side=side, budget=budget
+            COMMON,
+            {"node": One(node), "candidates": candidates},
+            direction=direction,
+            side=side,
+            budget=budget,
         )
         result = found.result
         columns = result.counts, result.jaccard, result.adamic_adar, result.offsets
-        counts, jaccard, adamic_adar, offsets = map(np.copy, columns)
+        counts, jaccard, adamic_adar, offsets = map(np.ndarray.copy, columns)
         shared = self._ids(result.shared.astype(np.uint32), found.facts["common_side"])
         return Common(counts, jaccard, adamic_adar, offsets, shared, bool(result.budget.is_complete))
 
@@ -256,7 +260,7 @@ class Graph(LocalGraph):
     ) -> Neighborhood:
         """The nodes within `hops` of `node`, by distance and then by index."""
         found = self._run(
-            NEIGHBORHOOD, nodes=One(node), hops=hops, direction=direction, side=side, budget=budget
+            NEIGHBORHOOD, {"nodes": One(node)}, hops=hops, direction=direction, side=side, budget=budget
         )
         nodes, distances = found.result.nodes.astype(np.uint32), found.result.distances.astype(np.uint32)
         return Neighborhood(
@@ -277,8 +281,7 @@ class Graph(LocalGraph):
         """A shortest path, with both its ends. If none is found and the answer is complete, there is none."""
         found = self._run(
             PATH,
-            sources=One(source),
-            targets=One(target),
+            {"sources": One(source), "targets": One(target)},
             max_hops=max_hops,
             direction=direction,
             side=side,
@@ -309,7 +312,7 @@ class Graph(LocalGraph):
         """The top `k` nodes by PageRank personalised on one seed or many."""
         found = self._run(
             PAGERANK,
-            seeds=seeds,
+            {"seeds": seeds, "exclude": exclude},
             k=k,
             alpha=alpha,
             epsilon=epsilon,
@@ -317,7 +320,6 @@ class Graph(LocalGraph):
             seed_weights=_listed(seed_weights),
             weight=weight,
             where=where,
-            exclude=exclude,
             exclude_neighbors=bool(exclude_neighbors),
             side=side,
             exclude_side=exclude_side,
@@ -349,14 +351,13 @@ class Graph(LocalGraph):
         """The top `k` nodes by the walks that lead to them from the seeds, which are themselves left out."""
         found = self._run(
             RECOMMEND,
-            seeds=seeds,
+            {"seeds": seeds, "exclude": exclude},
             k=k,
             steps=steps,
             score=score,
             seed_weights=_listed(seed_weights),
             weight=weight,
             where=where,
-            exclude=exclude,
             exclude_neighbors=bool(exclude_neighbors),
             min_score=min_score,
             fanout=fanout,
@@ -383,7 +384,7 @@ class Graph(LocalGraph):
         """Random arcs around one root or many: at most fanout[i] of each node at hop i + 1, or all for −1."""
         found = self._run(
             SAMPLE,
-            nodes=nodes,
+            {"nodes": nodes},
             fanout=_listed(fanout),
             seed=seed,
             direction=direction,
@@ -404,7 +405,7 @@ class Graph(LocalGraph):
     def _lists_with_values(self, nodes: Any, direction: str, *options: Any) -> NeighborLists:
         self.decoder(direction)  # which refuses one that the graph does not have
         named = dict(zip(("values", "sort", "where", "prefix", "offset", "limit"), options, strict=True))
-        found = self._run(SUCCESSORS if direction == "out" else PREDECESSORS, nodes=nodes, **named)
+        found = self._run(SUCCESSORS if direction == "out" else PREDECESSORS, {"nodes": nodes}, **named)
         result = found.result
         ids = self._ids(result.entries.astype(np.uint32), self.ends(direction)[1])
         return NeighborLists(

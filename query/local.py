@@ -1,6 +1,9 @@
 """Running operations for callers in this process: from ids in numpy arrays, and back to such arrays."""
 
+import pickle
+import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from operator import index as as_integer
 from typing import Any, NamedTuple
@@ -14,11 +17,13 @@ from tightgraph.loaders.dictionary import Contiguous, Names
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.access.ids import Ids
-from tightgraph.query.engine.plans import Operation, cached, execute, prepare, shape_of
-from tightgraph.query.engine.requests import LOCAL, Parameter
+from tightgraph.query.engine.plans import Operation, Query, cached, execute, prepare, shape_of
+from tightgraph.query.engine.requests import LOCAL, NOTHING, Parameter
 from tightgraph.query.workspace import UNLIMITED
 
 _NO_NODES = np.empty(0, np.int64)
+_MOST_KEPT_BYTES = 1 << 12
+_TIME_TYPES = {"date": np.dtype("M8[D]"), "time": np.dtype("M8[us]")}
 
 
 class One(NamedTuple):
@@ -27,7 +32,8 @@ class One(NamedTuple):
     node: Any
 
 
-class Outcome(NamedTuple):
+@dataclass(slots=True)
+class Outcome:
     """The result's arrays are views, which must be copied while this lives and before the next query."""
 
     result: Any
@@ -36,8 +42,9 @@ class Outcome(NamedTuple):
 
     def values(self) -> dict[str, np.ndarray]:
         columns = self.facts["values"]
-        parts = np.split(self.result.values, len(columns)) if columns else ()
-        return {one.record.name: _natural(one.type, part) for one, part in zip(columns, parts, strict=True)}
+        bits = self.result.values
+        size = len(bits) // max(len(columns), 1)
+        return {one.record.name: _natural(one.type, bits[i * size :][:size]) for i, one in enumerate(columns)}
 
 
 def _natural(kind: ValueType, bits: np.ndarray) -> np.ndarray:
@@ -49,7 +56,7 @@ def _natural(kind: ValueType, bits: np.ndarray) -> np.ndarray:
         return np.array([*kind.labels, None], np.dtypes.StringDType(na_object=None))[np.maximum(values, -1)]
     if kind.kind == "integer" and len(values) and values[values.argmin()] == NULL:
         return np.ma.masked_equal(values, NULL, copy=False)
-    return values.view({"date": "M8[D]", "time": "M8[us]"}.get(kind.kind, kind.dtype))
+    return values.view(_TIME_TYPES.get(kind.kind, kind.dtype))
 
 
 class LocalGraph(StoredGraph):
@@ -57,23 +64,42 @@ class LocalGraph(StoredGraph):
 
     def __init__(self, stored: StoredGraph) -> None:
         vars(self).update(vars(stored))
-        self._stored = stored
+        self._stored, self._last = stored, threading.local()
         self._ids_are_indexes = isinstance(self.dictionary, Contiguous) and self.dictionary.first_id == 0
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         return type(self), (self._stored,)
 
-    def _run(self, operation: Operation, **arguments: Any) -> Outcome:
+    def _prepare(self, operation: Operation, arguments: dict[str, Any]) -> tuple[Any, Query]:
         try:
             request = operation.request.__pydantic_validator__.validate_python(arguments)
         except ValidationError as error:
             first = error.errors()[0]
             raise BadQuery(f"{first['loc'][0]}: {first['msg']}, not {first['input']!r}") from None
         make = partial(prepare, self, operation, request, LOCAL, UNLIMITED)
-        query = cached(self, shape_of(self, operation, request), make)
-        return Outcome(query.result, query.prepared.facts, execute(query, request, self._find))
+        return request, cached(self, shape_of(self, operation, request), make)
 
-    def _find(self, ids: Ids, parameter: Parameter, nodes: Any) -> np.ndarray:
+    def _run(self, operation: Operation, nodes: dict[str, Any], /, **options: Any) -> Outcome:
+        """Checking options costs more than a small query, so a thread's last ones are not checked again."""
+        try:
+            key = pickle.dumps(options)  # which is exact about types, and which the caller cannot change
+        except (TypeError, AttributeError, pickle.PicklingError):
+            key = None
+        last = self._last.__dict__.get(operation.name)
+        if key is None or last is None or last[0] != key:
+            last = key, *self._prepare(operation, dict.fromkeys(nodes, NOTHING) | options)
+            if key and len(key) <= _MOST_KEPT_BYTES:
+                self._last.__dict__[operation.name] = last
+        _, request, query = last
+        memory = execute(query, request, partial(self._find, nodes))
+        return Outcome(query.result, query.prepared.facts, memory)
+
+    def _find(self, given: dict[str, Any], ids: Ids, parameter: Parameter, _: Any) -> np.ndarray:
+        nodes = given.get(parameter.name, NOTHING)
+        if nodes is NOTHING:
+            return _NO_NODES
+        if type(nodes) is int and self._ids_are_indexes and 0 <= nodes < self.nodes:
+            return np.array((nodes,), np.int64)
         if type(nodes) is One:
             return np.array((self._index(nodes.node, ids.side),), np.int64)
         return self._indexes(nodes, ids.side, bool(parameter.nodes and parameter.nodes.may_be_unknown))
@@ -98,10 +124,6 @@ class LocalGraph(StoredGraph):
         return UnknownNode(message)
 
     def _indexes(self, nodes: Any, side: str | None = None, may_be_unknown: bool = False) -> np.ndarray:
-        if type(nodes) is int and self._ids_are_indexes and 0 <= nodes < self.nodes:
-            return np.array((nodes,), np.int64)
-        if type(nodes) is tuple and not nodes:
-            return _NO_NODES
         dictionary = self.dictionary_of(side)
         if dictionary.node_type == "string":
             nodes = np.atleast_1d(np.asarray(nodes, np.dtypes.StringDType()))
@@ -119,6 +141,8 @@ class LocalGraph(StoredGraph):
         return indexes
 
     def _ids(self, indexes: np.ndarray, side: str | None = None) -> np.ndarray:
+        if self._ids_are_indexes:
+            return indexes
         ids = self.dictionary_of(side).ids_of(indexes)
         return ids.to_numpy() if isinstance(ids, Names) else ids
 

@@ -4,7 +4,7 @@ from tightgraph.codec.jit import inline, subroutine
 from tightgraph.codec.jit.intrinsics import get
 from tightgraph.codec.jit.packing import U8
 
-DAY = 86_400_000_000  # microseconds
+MICROSECONDS_A_DAY = 86_400_000_000
 DATE_LENGTH = len("2026-01-31")
 NO_TIME = -(2**63)
 

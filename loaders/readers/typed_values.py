@@ -8,13 +8,14 @@ import duckdb
 import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.values.times import MICROSECONDS_A_DAY
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.readers.cells import Place, as_declared, parse_cells, typed_cells
 from tightgraph.loaders.readers.column_types import type_flag
 from tightgraph.loaders.readers.table_types import INTEGERS, NESTED, NUMBERS
 from tightgraph.loaders.readers.text_input import shown
 from tightgraph.loaders.readers.tokens import Fields
-from tightgraph.loaders.readers.values import MICROSECONDS_A_DAY, Cells, Kept
+from tightgraph.loaders.readers.values import Cells, Kept
 from tightgraph.loaders.tables.database import Column
 
 _FLOAT_DIGITS = 15  # Any decimal of so many digits comes back from a float64 unchanged.

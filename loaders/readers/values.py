@@ -8,13 +8,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.values.times import MICROSECONDS_A_DAY
 from tightgraph.loaders.disk.workshop import Stored, store
 from tightgraph.loaders.readers.column_types import ColumnType, type_flag
 from tightgraph.loaders.readers.resemblance import doubt_about_labels
 
 Kind = Literal["integer", "float", "date", "time", "label"]
 MOST_LABELS = 1 << 16
-MICROSECONDS_A_DAY = 86_400_000_000
 # What tools write for a missing number or time. Among labels only the last is a null.
 NULL_WORDS = frozenset({"na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"})
 LONGEST_PLACEHOLDER = 2  # bytes of punctuation that stand for a missing number or time, as ? and -- do

@@ -7,10 +7,10 @@ import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.kinds import ValueType, is_null
+from tightgraph.codec.values.times import MICROSECONDS_A_DAY
 from tightgraph.loaders.readers.column_types import type_flag
 from tightgraph.loaders.readers.values import (
     FAMILIES,
-    MICROSECONDS_A_DAY,
     MOST_LABELS,
     NULL_WORDS,
     StoredCells,

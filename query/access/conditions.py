@@ -12,7 +12,7 @@ import numpy as np
 
 from tightgraph.codec.common.errors import BadQuery
 from tightgraph.codec.querying.effort import charge
-from tightgraph.codec.values.times import DAY
+from tightgraph.codec.values.times import MICROSECONDS_A_DAY
 from tightgraph.loaders.stored.attached import Record
 from tightgraph.query.access.values import Column, Condition
 
@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"[+-]?(inf|([0-9]{1,40}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LOST_PLUS = re.compile(r"(?<=[0-9])([T ][0-9:.]+) (?=[0-9]{2}(:?[0-9]{2})?$)")  # A URL reads + as a space.
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
-_MICROSECONDS_IN = {"date": DAY, "time": 1, "integer": 10**6, "float": 10**6}
+_MICROSECONDS_IN = {"date": MICROSECONDS_A_DAY, "time": 1, "integer": 10**6, "float": 10**6}
 _UNIX_SECONDS = (1e8, 1e10)  # from 1973 to 2286
 
 
@@ -42,7 +42,7 @@ def _moment(text: str, is_upper: bool) -> int | None:
     except ValueError:
         return None
     since = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _MICROSECOND
-    return since + DAY - 1 if is_upper and _DATE.fullmatch(text) else since
+    return since + MICROSECONDS_A_DAY - 1 if is_upper and _DATE.fullmatch(text) else since
 
 
 def _takes_times(record: Record) -> bool:

@@ -15,7 +15,13 @@ from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.calling import routine
 from tightgraph.codec.jit.packing import U8
 from tightgraph.codec.values.coding import bits_of, key_of
-from tightgraph.codec.values.times import DATE_LENGTH, DAY, NO_TIME, read_date, read_time_of_day
+from tightgraph.codec.values.times import (
+    DATE_LENGTH,
+    MICROSECONDS_A_DAY,
+    NO_TIME,
+    read_date,
+    read_time_of_day,
+)
 from tightgraph.query.access.values import Column, Condition
 from tightgraph.query.workspace import Workspace, zeros
 
@@ -57,7 +63,7 @@ def _set_labels(work: Workspace, condition: Condition, text: U8) -> None:
 @routine
 def _moment(text: U8, is_upper: bool) -> int:
     """Read a date or a time as microseconds. As an upper bound, a date takes in the whole of its day."""
-    days, time = read_date(text, 0, len(text)), (DAY - 1) * is_upper
+    days, time = read_date(text, 0, len(text)), (MICROSECONDS_A_DAY - 1) * is_upper
     if len(text) > DATE_LENGTH:
         require(text[DATE_LENGTH] in (_T, _SPACE) and not says_at(text, _SECONDS_AT - 1, b":6"))
         for i in range(DATE_LENGTH + 1, len(text)):
@@ -65,7 +71,7 @@ def _moment(text: U8, is_upper: bool) -> int:
             text[i] = _PLUS if text[i] == _SPACE else text[i]  # A URL reads + as a space.
         time = read_time_of_day(text, DATE_LENGTH + 1, len(text))
     require(days != NO_TIME and time != NO_TIME)
-    return days * DAY + time
+    return days * MICROSECONDS_A_DAY + time
 
 
 @inline

@@ -11,7 +11,7 @@ from tightgraph.codec.jit.calling import routine
 from tightgraph.codec.jit.intrinsics import get, logical_shift, multiply_high
 from tightgraph.codec.jit.packing import U8
 from tightgraph.codec.values.kinds import NULL
-from tightgraph.codec.values.times import DAY
+from tightgraph.codec.values.times import MICROSECONDS_A_DAY
 from tightgraph.loaders.dictionary.printing import write_integer
 
 WIDEST = 48  # bytes of a float or a time in quotes
@@ -113,7 +113,7 @@ def write_date(data: U8, position: int, days: int) -> int:
 
 @routine
 def write_time(data: U8, position: int, microseconds: int) -> int:
-    days, rest = divmod(microseconds, DAY)
+    days, rest = divmod(microseconds, MICROSECONDS_A_DAY)
     seconds, fraction = divmod(rest, _SECOND)
     position = _digits(data, emit(data, write_date(data, position, days), _T), seconds // 3600, 2)
     position = _digits(data, emit(data, position, _COLON), seconds // 60 % 60, 2)

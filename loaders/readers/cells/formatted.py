@@ -6,9 +6,10 @@ import duckdb
 import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.values.times import MICROSECONDS_A_DAY
 from tightgraph.loaders.readers.text_input import first_unreadable
 from tightgraph.loaders.readers.tokens import Fields
-from tightgraph.loaders.readers.values import MICROSECONDS_A_DAY, Cells
+from tightgraph.loaders.readers.values import Cells
 from tightgraph.loaders.tables.database import batches_of, connected, relation_of
 
 

@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from tightgraph.codec.values.times import MICROSECONDS_A_DAY
 from tightgraph.loaders.readers.cells.grouped import ungrouped, without_unit
 from tightgraph.loaders.readers.cells.numbers import floats, whole_numbers
 from tightgraph.loaders.readers.cells.times import times
 from tightgraph.loaders.readers.column_types import NUMBER_FORMAT, ColumnType
 from tightgraph.loaders.readers.resemblance import time_format
 from tightgraph.loaders.readers.tokens import Fields
-from tightgraph.loaders.readers.values import COMMA_RULE, MICROSECONDS_A_DAY, POINT_RULE, Cells, Notation
+from tightgraph.loaders.readers.values import COMMA_RULE, POINT_RULE, Cells, Notation
 
 _TIME_OF_DAY = re.compile(r"[ ,T]*%[HI]:%M(:%S(\.%[fn])?)?( ?%p)?( ?%z)?$")
 _LAST_SECOND = 253_402_300_799  # of the year 9999

@@ -5,9 +5,15 @@ import numpy as np
 from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U8, U32
-from tightgraph.codec.values.times import DATE_LENGTH, NO_TIME, read_date, read_time_of_day
+from tightgraph.codec.values.times import (
+    DATE_LENGTH,
+    MICROSECONDS_A_DAY,
+    NO_TIME,
+    read_date,
+    read_time_of_day,
+)
 from tightgraph.loaders.readers.tokens import SPACE, Fields
-from tightgraph.loaders.readers.values import MICROSECONDS_A_DAY, Cells
+from tightgraph.loaders.readers.values import Cells
 
 _T = ord("T")
 
