@@ -99,11 +99,6 @@ class Permuted(Decoder):
         stored = self._stored.transposed()
         return stored and Permuted(stored, self._permutation)
 
-    def nodes_at(self, places: np.ndarray) -> np.ndarray:
-        """The nodes whose lists are stored at these places."""
-        _rename(self.permutation_at, nodes := places.astype(np.uint32))
-        return nodes
-
     def in_stored_order(self) -> Decoder:
         return self._stored
 

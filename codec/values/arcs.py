@@ -73,7 +73,6 @@ class Column:
     """One value in one direction. Safe to share between threads.
 
     Nodes and offsets are writable, contiguous int64 arrays, as for a Decoder. Results belong to the caller.
-    A place must lie within its list, which only the caller can know cheaply.
     """
 
     def __init__(self, kind: ValueType, starts: Starts, coding: Coding, arrays: Arrays, arcs: int) -> None:
@@ -84,15 +83,6 @@ class Column:
     def of_lists(self, nodes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """The values beside `decoder.lists(nodes).targets`. Shorter `offsets` give each list's first ones."""
         return self.runs(self.starts.of(nodes), offsets)
-
-    def of_part(self, node: int, start: int, stop: int) -> np.ndarray:
-        """The values beside `decoder.neighbours(node)[start:stop]`."""
-        return self.runs(self.starts.of(np.array([node], np.int64)) + start, np.array([0, stop - start]))
-
-    def at(self, nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """The value of entry places[i] in the list of nodes[i], or of a lone node."""
-        positions = self.starts.of(nodes) + places
-        return self.runs(positions, np.arange(len(positions) + 1))
 
     def runs(self, positions: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """CSR: run i holds offsets[i + 1] − offsets[i] values, from the arc at positions[i] on."""

@@ -139,9 +139,7 @@ def draw_by_weight(
             for i in range(count):
                 state += STEP
                 put(keys, i, logical_shift(mix(state), 11) + 1)
-            for i in range(
-                0 if are_equal else count
-            ):  # Equal rates leave the times in the order of the draws.
+            for i in range(0 if are_equal else count):  # At equal rates the draws are in the times' order.
                 keys[i] = -key_of(bits_of(-np.log(keys[i] / 2.0**53) / weights[chosen[i]]))
             if count <= _RANKED_DIRECTLY:
                 chosen = chosen[: _keep_greatest(keys[:count], chosen, fanout)]

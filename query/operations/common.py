@@ -159,15 +159,12 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
         require_side(plan.reader, candidates)
         require_side(plan.reader, node)
     round = begin_round(work, budget, plan.reader, node, 0)
-    if (
-        node[0] >= 0 and known and next_piece(work, round)
-    ):  # A long list is only searched, at the others' cost.
+    if node[0] >= 0 and known and next_piece(work, round):
+        # A long list is only searched, at the others' cost.
         own = round.lists.targets
         own = read_lists(work, plan.reader, node, NO_LIMIT).targets if len(own) < round.degrees[0] else own
-        own, round = (
-            resized(work.memory, own, len(own)),
-            begin_round(work, budget, plan.reader, candidates, len(own)),
-        )
+        own = resized(work.memory, own, len(own))
+        round = begin_round(work, budget, plan.reader, candidates, len(own))
         while next_piece(work, round):
             size = _add_piece(work, own, round, size, result)
             clear(work.temporary)

@@ -148,9 +148,7 @@ def _add_page(work: Workspace, pages: Pages, row: int, entries: U32, places: I64
 def _select(work: Workspace, plan: Plan, whole: Lists, first_row: int, pages: Pages) -> None:
     """Add the pages of whole lists, after the filter and the order."""
     arcs, is_filtered, is_sorted = len(whole.targets), plan.filter.is_used, bool(plan.order)
-    limit = min(
-        pages.limit, pages.max_arcs + 1
-    )  # so that a list which cannot be answered is not sorted in full
+    limit = min(pages.limit, pages.max_arcs + 1)  # A list that cannot be answered is not sorted in full.
     is_kept = empty(work.temporary, arcs * is_filtered, np.uint8)
     keys = empty(work.temporary, arcs * is_sorted, np.int64)
     places = empty(work.temporary, arcs * is_filtered, np.int64)

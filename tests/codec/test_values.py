@@ -68,12 +68,6 @@ def test_values_come_back(shape, seed, size, nulls):
     offsets = np.cumsum([0, *map(len, lists)])
     np.testing.assert_array_equal(column.of_lists(nodes, offsets), np.concatenate(lists), strict=True)
     np.testing.assert_array_equal(column.between(0, size), values)
-    node, longest = max(zip(nodes, lists, strict=True), key=lambda pair: len(pair[1]))
-    np.testing.assert_array_equal(
-        column.of_part(node, len(longest) // 2, len(longest)), longest[len(longest) // 2 :]
-    )
-    places = rng.permutation(len(longest))
-    np.testing.assert_array_equal(column.at(np.array([node]), places), longest[places])
     score = Score(kind_of(values), collect(ColumnEncoder(kind_of(values), lambda: [values]).on_nodes()), size)
     places = rng.permutation(size)
     np.testing.assert_array_equal(score.of(places), values[places], strict=True)

@@ -37,30 +37,10 @@ class Connection(asyncio.Protocol):
     """
 
     __slots__ = (
-        "_awaited",
-        "_batch",
-        "_descriptor",
-        "_drains",
-        "_framer",
-        "_has_ended",
-        "_held_in",
-        "_is_clear",
-        "_is_due",
-        "_is_too_costly",
-        "_last_seen",
-        "_loop",
-        "_may_read",
-        "_may_write",
-        "_peers",
-        "_quiet_checks",
-        "_relay",
-        "_stall_timeout",
-        "_start",
-        "_timer",
-        "_turns",
-        "_unread",
-        "_uvicorns",
-        "transport",
+        "_awaited", "_batch", "_descriptor", "_drains", "_framer", "_has_ended", "_held_in", "_is_clear",
+        "_is_due", "_is_too_costly", "_last_seen", "_loop", "_may_read", "_may_write", "_peers",
+        "_quiet_checks", "_relay", "_requests", "_stall_timeout", "_start", "_timer", "_unread",
+        "_uvicorns", "transport",
     )  # fmt: skip
 
     def __init__(
@@ -79,7 +59,7 @@ class Connection(asyncio.Protocol):
         self._is_clear = (
             True  # Nothing is unread or unsent, so the lane may take new bytes and send its answers.
         )
-        self._turns = self._drains = self._quiet_checks = 0
+        self._requests = self._drains = self._quiet_checks = 0
         self._last_seen: object = None
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -107,7 +87,7 @@ class Connection(asyncio.Protocol):
                     if not members:
                         self._loop.call_soon(batch.end)
                     members.append((self, data))
-                self._turns += 1
+                self._requests += 1
                 return
             self._unread = data
             self._follow(batch.lane, *outcome)  # type: ignore[misc]
@@ -220,7 +200,7 @@ class Connection(asyncio.Protocol):
         if outcome == state.BODY_TO_COME:
             self._awaited = lane.awaited_stop - taken
         if answers:
-            self._turns += 1
+            self._requests += 1
             self.transport.write(answers)
         if outcome == state.MUST_CLOSE:
             self.transport.close()
@@ -252,7 +232,7 @@ class Connection(asyncio.Protocol):
             if framer.is_complete:
                 framer.release()
                 self._framer, self._is_too_costly = None, False
-                self._turns += 1
+                self._requests += 1
                 if self._is_answering:
                     return
                 break
@@ -274,8 +254,8 @@ class Connection(asyncio.Protocol):
     def _check_progress(self) -> None:
         self._timer: asyncio.TimerHandle = self._loop.call_later(self._stall_timeout, self._check_progress)
         unsent = self.transport.get_write_buffer_size()
-        is_sending = self._framer or self._awaited or not self._turns
-        seen = (self._turns, self._drains, unsent, bool(is_sending), self._is_answering)
+        is_sending = self._framer or self._awaited or not self._requests
+        seen = (self._requests, self._drains, unsent, bool(is_sending), self._is_answering)
         self._quiet_checks, self._last_seen = (self._quiet_checks + 1) * (seen == self._last_seen), seen
         if self._quiet_checks and (unsent or is_sending):
             self.transport.abort()

@@ -47,9 +47,8 @@ class Relay(asyncio.Transport):
         self._on_change()
 
     def lose(self) -> None:
-        self.protocol.connection_lost(
-            None
-        )  # With an error, uvicorn would leave its keep-alive timer running.
+        # With an error, uvicorn would leave its keep-alive timer running.
+        self.protocol.connection_lost(None)
         self._state.clear()
         del self.protocol
 

@@ -110,11 +110,8 @@ class HttpForm:
             annotation = remote.annotation if remote else field.annotation
             annotation = Annotated[annotation, *field.metadata] if field.metadata else annotation
             annotation, changes = (_in_a_get if form == SINGLE else _in_a_post)(parameter, field, annotation)
-            described: dict[str, Any] = {
-                "description": field.description,
-                "examples": field.examples,
-            } | changes
-            fields[name] = annotation, Field(field.default, **described)
+            described: dict[str, Any] = {"description": field.description, "examples": field.examples}
+            fields[name] = annotation, Field(field.default, **described | changes)
             self.parameters[changes.get("alias", name)] = parameter
             self.hidden |= {name} if only and only.is_hidden else set()
             if alias and (form == BATCH or alias.overrides):
