@@ -102,7 +102,7 @@ def test_posts_from_real_clients_some_of_which_offer_http2(server, tmp_path, pro
     }[program]
     before = express_count(server)
     first, second = map(json.loads, subprocess.check_output(command, timeout=120).splitlines())
-    assert (first, second["indexes"], express_count(server)) == (LISTS, [9, None], before + 1)
+    assert (first, second["indexes"], express_count(server)) == (LISTS, [9, None], before + 2)
 
 
 def test_an_offer_to_upgrade_loses_neither_a_chunked_body_nor_the_next_request(server):
@@ -113,10 +113,12 @@ def test_an_offer_to_upgrade_loses_neither_a_chunked_body_nor_the_next_request(s
 
 
 def test_pipelined_answers_keep_their_order_across_both_ways(server):
-    routes = [f"{'neighborhood' if node % 7 == 1 else 'successors'}?node={node}" for node in range(300)]
+    routes = [
+        f"successors?node={'0' * (node % 7 == 1)}{node}" for node in range(300)
+    ]  # The lane takes no 01.
     before, answers = express_count(server), ask(server, *map(get, routes))
     assert [json.loads(body)["node"] for _, _, body in answers] == list(range(300))
-    assert express_count(server) == before + sum(route.startswith("successors") for route in routes)
+    assert express_count(server) == before + sum(node % 7 != 1 for node in range(300))
 
 
 def test_a_flood_of_pipelined_requests_is_answered_in_full_and_in_turns_with_others(server):
@@ -264,7 +266,7 @@ def test_allowed_hosts_in_the_lane_and_outside_it(server):
                 assert server.get(path, headers={"host": host}).status_code == status
     assert server.get("/readyz", headers={"host": "10.0.0.7"}).status_code == 200
     without, twice = get("degree?node=9").replace(b"host: test\r\n", b""), get("degree?node=9", b"host: evil")
-    assert [status for status, _, _ in ask(server, without, twice)] == [403, 403]
+    assert [status for status, _, _ in ask(server, without, twice)] == [400, 400]
 
 
 def test_how_hosts_match():

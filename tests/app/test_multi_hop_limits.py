@@ -1,5 +1,6 @@
 """Budgets, hubs, long chains and bad requests."""
 
+import json
 import subprocess
 import sys
 import tracemalloc
@@ -13,7 +14,7 @@ from tests.support.engine import graph_for, graph_of, post
 from tests.support.graphs import decoder_for, store, transposed
 from tests.support.processes import PATIENCE, environment, serving
 from tests.support.served import HUB, ROWS
-from tightgraph import open_graph
+from tightgraph import build, open_graph
 from tightgraph.codec.querying.effort import work_done
 from tightgraph.query.algorithms.budget import MAX_ROUNDS
 from tightgraph.query.workspace import thread_workspace
@@ -222,3 +223,28 @@ def test_warming_leaves_no_kernel_to_compile(every_kind, tmp_path):
     command = [sys.executable, "-c", _COUNT_KERNELS, every_kind, tmp_path]
     done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=PATIENCE)
     assert done.returncode == 0, done.stderr
+
+
+_FIRST_ANSWER = """
+import sys
+from tightgraph import open_graph
+from tightgraph.app.server import trials
+from tightgraph.app.server.http.queries import answer
+from tightgraph.app.server.requests.forms import http_form
+from tightgraph.codec.querying.effort import work_limited
+from tightgraph.query.operations import OPERATIONS
+from tightgraph.query.workspace import UNLIMITED
+
+graph, form = open_graph(sys.argv[1]), http_form(OPERATIONS["successors"], "single")
+trials.first_answer(graph)
+for node in "012":
+    print(bytes(work_limited(answer, graph, form, form.read_query([("node", node)])[0], UNLIMITED).body).decode())
+"""
+
+
+@pytest.mark.parametrize("codec", ["bv", "tight"])
+def test_a_ready_server_has_the_kernels_of_a_plain_get(tmp_path, codec):
+    build((np.array([0, 0, 1]), np.array([1, 2, 2])), tmp_path / "g.tg", codec=codec)
+    command = [sys.executable, "-c", _FIRST_ANSWER, tmp_path / "g.tg"]
+    done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=PATIENCE)
+    assert [json.loads(line)["successors"] for line in done.stdout.split()] == [[1, 2], [2], []], done.stderr

@@ -119,7 +119,7 @@ def questions_of_values(graph):
     def exported():
         for table in (arcs_table(graph, ends_of(graph), [*graph.arc_values.values()]), scores_table(graph)):
             for piece in islice(table.pieces, 2):
-                list(map(as_text, piece))
+                [as_text(column, "\t") for column in piece]
 
     return graph.info, partial(ranked, "out"), partial(ranked, "in"), exported
 
