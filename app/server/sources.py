@@ -27,7 +27,7 @@ _DEMO += ("--weights", "--score", "pagerank")
 _INPUT_SUFFIXES = {".csv", ".tsv", ".txt", ".edges", ".mtx", ".graph", ".konect", ".parquet", ".npz"}
 # These often lie beside an edge list and hold something else, such as features.
 _RARER_SUFFIXES = {".adjlist", ".jsonl", ".ndjson", ".arrow", ".feather", ".npy"}
-_READING_RULES = 2  # in the cache's key, so that a graph that other rules read is built again
+_READING_RULES = 3  # in the cache's key, so that a graph that other rules read is built again
 _PART_NUMBER = re.compile(r"^(part|data|chunk|shard)[-_.]?\d.*|\d+")
 
 

@@ -23,11 +23,10 @@ from tightgraph.codec.common.errors import TooLarge
 from tightgraph.codec.csr.chunks import Chunk
 from tightgraph.codec.csr.lists import Lists
 from tightgraph.codec.formats.registry import find_codec
-from tightgraph.codec.jit.calling import resolve_routines
+from tightgraph.codec.jit.calling import link_of, resolve_routines, routine
 from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.loaders.dictionary import FrontCoded, Names, NodeDictionary
+from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
 from tightgraph.loaders.dictionary.prefixes import prefix_test, with_prefix
-from tightgraph.loaders.dictionary.strings import encode_names
 from tightgraph.loaders.stored.graph import Storage, StoredGraph
 from tightgraph.query.access.graph import Access
 from tightgraph.query.access.ids import ids_of
@@ -44,29 +43,44 @@ def _own_dictionaries(graph: StoredGraph) -> list[NodeDictionary]:
     return [side.own for side in graph.sides.ends("out")] if graph.sides else [graph.dictionary]
 
 
-def first_answer(graph: StoredGraph) -> None:
-    """Answer a plain GET of one node's successors, and load what the banner's example needs."""
+@routine
+def _leave_empty(work_at: int, plan_at: int, request_at: int, result_at: int) -> None:
+    pass
+
+
+def _try_ids(graph: StoredGraph) -> None:
     for dictionary in _own_dictionaries(graph):
         dictionary.index_of("0" if dictionary.node_type == "string" else 0)
         if isinstance(ids := dictionary.ids_of(np.arange(min(dictionary.nodes, 1))), Names):
             ids.to_numpy()
+
+
+def _try_successors(graph: StoredGraph, is_written_only: bool = False) -> None:
     if sources := graph.span_of(graph.ends("out")[0]):
-        Access(graph).reader("out").lists.resolve()
         request, _ = http_form(OPERATIONS["successors"], SINGLE).read_query([("node", ""), ("limit", "1")])
         query = prepare_answer(graph, OPERATIONS["successors"], request, SINGLE, UNLIMITED)
+        if is_written_only:
+            query.run = link_of(_leave_empty)
+        else:
+            Access(graph).reader("out").lists.resolve()
         execute(query, request, lambda *_: np.array([sources[-1]]))
 
 
+def first_answer(graph: StoredGraph) -> None:
+    """Answer a plain GET of one node's successors. The codec comes last, since a helper starts with it."""
+    _try_ids(graph)
+    _try_successors(graph, is_written_only=True)
+    _try_successors(graph)
+
+
 def first_answer_of_a_table() -> None:
-    """Do the same for a graph with names that is yet to be built, with the default codec."""
+    """Do that for a graph that is yet to be built with the default codec, but leave names to the worker."""
     codec, loop = find_codec("bv"), Lists(np.arange(2), np.zeros(1, np.uint32))
     parameters = codec.parameters({})
     encoder = cast(ChunkEncoder, codec.encoder(1, parameters))  # `encode` would leave this thread.
     arrays = collect(encoder.assemble([encoder.encode_chunk(Chunk(0, loop))], BuildContext()))
-    names = FrontCoded(1, collect(encode_names([Names.of(["0"])], BuildContext())))
-    first_answer(
-        StoredGraph("", codec.decoder(arrays, 1, 1, parameters), None, names, Storage("bv", {}, "", {}, ()))
-    )
+    decoder = codec.decoder(arrays, 1, 1, parameters)
+    _try_successors(StoredGraph("", decoder, None, Contiguous(1), Storage("bv", {}, "", {}, ())))
 
 
 def _try_decoder(decoder: Decoder) -> None:

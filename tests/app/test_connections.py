@@ -113,9 +113,7 @@ def test_an_offer_to_upgrade_loses_neither_a_chunked_body_nor_the_next_request(s
 
 
 def test_pipelined_answers_keep_their_order_across_both_ways(server):
-    routes = [
-        f"successors?node={'0' * (node % 7 == 1)}{node}" for node in range(300)
-    ]  # The lane takes no 01.
+    routes = [f"successors?node={'0' * (node % 7 == 1)}{node}" for node in range(300)]  # The lane leaves 01.
     before, answers = express_count(server), ask(server, *map(get, routes))
     assert [json.loads(body)["node"] for _, _, body in answers] == list(range(300))
     assert express_count(server) == before + sum(node % 7 != 1 for node in range(300))

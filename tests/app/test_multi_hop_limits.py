@@ -238,7 +238,8 @@ from tightgraph.query.workspace import UNLIMITED
 graph, form = open_graph(sys.argv[1]), http_form(OPERATIONS["successors"], "single")
 trials.first_answer(graph)
 for node in "012":
-    print(bytes(work_limited(answer, graph, form, form.read_query([("node", node)])[0], UNLIMITED).body).decode())
+    request, _ = form.read_query([("node", node)])
+    print(bytes(work_limited(answer, graph, form, request, UNLIMITED).body).decode())
 """
 
 

@@ -134,7 +134,7 @@ class Gateway:
         ):
             form = http_form(operation, FORMS[method])
             return await queries.respond(
-                self._service, form, served.graph.name, {**scope, "exchange": exchange}, send
+                self._service, form, served.graph.name, {**scope, "exchange": exchange}, send, self.lane
             )
         return await self._pass_on(exchange, scope, send)
 

@@ -1,15 +1,18 @@
 """The ordinary way of a query: check the request, find its prepared query, run it, and send the answer."""
 
 import asyncio
+import re
 from functools import partial
 from typing import Any
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, quote
 
 from starlette.types import Scope, Send
 
 from tightgraph.app.server.http.context import Service
 from tightgraph.app.server.http.headers import headers_of
 from tightgraph.app.server.http.responder import Answer, problem_reply, send_reply
+from tightgraph.app.server.lane.lane import Lane, TimeSlice
+from tightgraph.app.server.lane.state import ALL_ANSWERED, DECLINED, GAVE_UP, MOST_BODY_BYTES
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.requests.bodies import is_large, parse_large, parse_small, too_many_nodes
 from tightgraph.app.server.requests.forms import HttpForm, wants_arrow
@@ -22,6 +25,7 @@ from tightgraph.query.engine.plans import cached, execute, shape_of
 from tightgraph.query.engine.requests import BATCH
 from tightgraph.query.workspace import Limits, thread_workspace
 
+_NOT_IN_A_QUERY = re.compile(rb"[\x00- ]")
 TOO_COSTLY = "tightgraph.too_costly"  # true in a scope's state if the lane began the query and gave it up
 
 
@@ -57,12 +61,34 @@ def _read_post(form: HttpForm, pairs: list[tuple[str, str]], fields: Any, settin
     return request
 
 
-async def respond(service: Service, form: HttpForm, name: str, scope: Scope, send: Send) -> None:
+def _offer(lane: Lane, scope: Scope) -> TimeSlice:
+    """Put a request in a form that the lane reads, for other ASGI servers, the access log and odd HTTP."""
+    query, body = scope["query_string"], scope.get("body", b"")
+    if len(body) > MOST_BODY_BYTES or _NOT_IN_A_QUERY.search(query):
+        return b"", 0, DECLINED
+    line = b"%b %b?%b HTTP/1.1\r\n" % (scope["method"].encode(), quote(scope["path"]).encode(), query)
+    accept = ARROW if body and wants_arrow(headers_of(scope).get(b"accept", b"")) else JSON
+    headers = b"accept: %b\r\ncontent-length: %d\r\n\r\n" % (accept, len(body))
+    return lane.answer_vetted(line + headers + body)
+
+
+async def respond(
+    service: Service, form: HttpForm, name: str, scope: Scope, send: Send, lane: Lane | None = None
+) -> None:
     """Answer a request about the graph `name`. The gateway has put its exchange and its body in the scope."""
     exchange, settings, as_arrow = scope["exchange"], service.settings, False
     ignored: tuple[str, ...] = ()
-    pairs = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
     is_heavy = bool(scope.get("state", {}).get(TOO_COSTLY))
+    if lane and not is_heavy:
+        written, _, outcome = _offer(lane, scope)
+        if outcome == ALL_ANSWERED:
+            head, _, content = written.partition(b"\r\n\r\n")
+            _status, _date, *lines = head.split(b"\r\n")
+            work = thread_workspace()
+            exchange.arcs, exchange.decode_ns, exchange.varies = work.arcs, work.decode_ns, form.form == BATCH
+            return await send_reply(send, (200, [line.partition(b": ")[::2] for line in lines], content))
+        is_heavy = outcome == GAVE_UP
+    pairs = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
     try:
         if form.form != BATCH:
             served = service.catalog.find(name)
@@ -80,5 +106,5 @@ async def respond(service: Service, form: HttpForm, name: str, scope: Scope, sen
         return await send_reply(send, problem_reply(exchange, problem))
     if form.form == BATCH:
         exchange.varies, as_arrow = True, wants_arrow(headers_of(scope).get(b"accept", b""))
-    work = partial(answer, served.graph, form, request, service.limits, as_arrow, ignored)
-    return await service.responder.respond(exchange, send, served, work, is_heavy)
+    run = partial(answer, served.graph, form, request, service.limits, as_arrow, ignored)
+    return await service.responder.respond(exchange, send, served, run, is_heavy)

@@ -139,7 +139,8 @@ def read_head(state: State, received: U8) -> None:
         header = _read_header(state, data[position:colon], data[start:stop])
         require(not seen & header)
         seen, position = seen | header, stop + 2
-    require((seen & _HOST or (is_old and not state.checks_hosts)) and (seen & _TOKEN or not len(state.token)))
+    require(state.is_vetted or seen & _HOST or (is_old and not state.checks_hosts))
+    require(state.is_vetted or seen & _TOKEN or not len(state.token))
     require(not (seen & _CHUNKS and (is_old or seen & _LENGTH)))
     head.headers, head.body_start = seen, position + 2
     head.stop += head.body_start

@@ -2,6 +2,7 @@
 
 import asyncio
 import mmap
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from email.utils import formatdate
@@ -96,7 +97,7 @@ class Lane:
         self._routes: list[Entry] = []
         self._plans: list[Entry] = []
         self._hosts: list[bytes] = []
-        self._is_spoilt = False
+        self._is_spoilt, self._thread = False, threading.get_ident()
         self._set_date()
 
     def answer(self, received: bytes, start: int) -> TimeSlice:
@@ -112,6 +113,16 @@ class Lane:
             return self.answer(received, 0)
         serve = self._serve  # Python is slower to call it as if it were a method.
         return serve(self._state_at, received, 0, descriptor) or self._finish(received, 0)
+
+    def answer_vetted(self, request: bytes) -> TimeSlice:
+        """Answer one request whose host, token and metrics the caller sees to."""
+        if threading.get_ident() != self._thread:
+            return b"", 0, outcomes.DECLINED
+        self._state.is_vetted = True
+        try:
+            return self.answer(request, 0)
+        finally:
+            self._state.is_vetted = False
 
     def end_batch(self, may_send: bool) -> list[bytes] | None:
         """Return None if the batch's answers are spoilt, or else what is unsent of each, if anything is."""

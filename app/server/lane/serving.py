@@ -81,6 +81,7 @@ def _answer_next(state: State, received: U8) -> None:
         return
     unknown = bind_arguments(state, route, plan)
     if unknown:
+        require(not state.is_vetted)
         status = 404
         write_unknown(state, plan, unknown)
     else:
@@ -89,7 +90,8 @@ def _answer_next(state: State, received: U8) -> None:
         run_query(work, plan.query)
     now = clock_ns()
     write_reply(state, route, plan, status, now - state.moment)
-    record(state, route, status, now - state.moment)
+    if not state.is_vetted:
+        record(state, route, status, now - state.moment)
     state.taken, state.moment = head.stop, now
     state.outcome = MUST_CLOSE if head.closes else YIELDED if state.taken < len(received) else ALL_ANSWERED
 

@@ -129,6 +129,7 @@ class State(Struct):
     limits: Limits
     token: U8  # empty if none is needed
     checks_hosts: bool
+    is_vetted: bool  # The gateway has checked the host and the token, and will keep the metrics.
     hosts: U8  # values of Host that the gateway has let in, each ended by a line feed; then a zero byte
     most_body_bytes: int
     most_items: int

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import threading
+from contextlib import suppress
 from functools import cached_property
 from multiprocessing.connection import Connection as Pipe
 from pathlib import Path
@@ -20,10 +21,13 @@ from tightgraph.app.server.process.protocol import Connection
 from tightgraph.app.server.process.relay import telling_relays
 from tightgraph.app.server.process.write_batches import HeldConnections
 from tightgraph.app.server.settings import Settings
-from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.common.errors import GraphError, TooLarge
 from tightgraph.loaders.dictionary import Names
 
 _NEVER = 10**8  # seconds; uvicorn does not see the lane's requests, so `Connection` judges what is idle
+
+
+_MOST_EXAMPLE_ARCS = 1 << 16
 
 
 class Report(NamedTuple):
@@ -38,7 +42,9 @@ def _examples(service: Service) -> dict[str, str | None]:
     for name, served in sorted(service.catalog.graphs.items()):
         graph = served.graph
         first = np.arange(min(graph.nodes, 64))
-        degrees = graph.forward.degrees(first)
+        degrees = np.zeros(len(first), np.int64)
+        with suppress(TooLarge):  # By whole lists, since only their kernel is sure to be compiled by now.
+            degrees = graph.forward.lists(first, _MOST_EXAMPLE_ARCS).degrees
         ids = graph.dictionary.ids_of(first[np.argsort(~((degrees > 0) & (degrees < 30)), stable=True)[:1]])
         examples[name] = str((ids.to_numpy() if isinstance(ids, Names) else ids)[0]) if graph.nodes else None
     return examples
