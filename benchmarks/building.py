@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.first_release import COMMIT, first_release
 from benchmarks.graphs import shuffled_arcs, write_arcs
+from benchmarks.last_release import COMMIT, last_release
 from benchmarks.processes import TIGHTGRAPH, Usage, measure_command
 from benchmarks.report import captioned, table
 from tightgraph.codec.common.context import usable_cores
@@ -46,7 +46,7 @@ def run(path: Path, folder: Path) -> str:
     ) as cluster:
         ways: dict[str, tuple[Sequence[str], Sequence[str]]] = {
             "On all cores": (TIGHTGRAPH, ()),
-            f"The same with commit {COMMIT}": (first_release(folder / "release"), ()),
+            f"The same with commit {COMMIT}": (last_release(folder / "release"), ()),
             "On Dask, with a worker for each core": (TIGHTGRAPH, ("--scheduler", cluster.scheduler_address)),
         }
         outputs, rows = {name: folder / f"{number}.tg" for number, name in enumerate(ways)}, []

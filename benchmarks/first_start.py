@@ -1,4 +1,4 @@
-"""From `serve links.csv` to its first answer with every cache empty, beside the first release."""
+"""From `serve links.csv` to its first answer with every cache empty, beside the last release."""
 
 import shutil
 import tempfile
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks.first_release import COMMIT, ROOT, command_in, first_release
+from benchmarks.last_release import COMMIT, ROOT, command_in, last_release
 from benchmarks.processes import running
 from benchmarks.report import captioned, ratio, table
 from tightgraph.app.tools.timing import medians
@@ -18,7 +18,7 @@ def _this_version(folder: Path) -> list[str]:
     shutil.copytree(
         ROOT / "src/tightgraph", folder / "tightgraph", ignore=shutil.ignore_patterns("__pycache__")
     )
-    return command_in(folder, "tightgraph")
+    return command_in(folder)
 
 
 def _seconds(unpack: Callable[[Path], list[str]], parent: Path) -> float:
@@ -33,7 +33,7 @@ def _seconds(unpack: Callable[[Path], list[str]], parent: Path) -> float:
 
 
 def run(path: Path, folder: Path) -> str:
-    copies = {f"Commit {COMMIT}, the first release": first_release, "This version": _this_version}
+    copies = {f"Commit {COMMIT}, the last release": last_release, "This version": _this_version}
     times = medians({name: partial(_seconds, copy, folder) for name, copy in copies.items()}, _ROUNDS)
     first, _ = times.values()
     rows = [(name, f"{seconds:.1f}", ratio(seconds, first)) for name, seconds in times.items()]
