@@ -1,4 +1,4 @@
-"""From shuffled text to a `.tg` file, as the command does it: here, on Dask, and in the first release."""
+"""From shuffled text to a `.tg` file, as the command does it: here, on Dask, and in the last release."""
 
 import filecmp
 import os

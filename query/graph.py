@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,7 +16,7 @@ from tightgraph.loaders.dictionary.sides import SideName
 from tightgraph.loaders.stored.opening import open_stored
 from tightgraph.query.access.graph import Access, checked_side, first_step, needed_side
 from tightgraph.query.engine.requests import Direction
-from tightgraph.query.local import LocalGraph, One
+from tightgraph.query.local import LocalGraph, One, Outcome
 from tightgraph.query.operations.adjacent import ADJACENT
 from tightgraph.query.operations.common import COMMON
 from tightgraph.query.operations.lists import PREDECESSORS, SUCCESSORS
@@ -28,6 +29,7 @@ from tightgraph.query.operations.sample import SAMPLE
 from tightgraph.query.results import (
     Arcs,
     Common,
+    MergedNeighbors,
     Neighborhood,
     NeighborLists,
     Neighbors,
@@ -37,6 +39,7 @@ from tightgraph.query.results import (
     Run,
     Sample,
     ShortestPath,
+    Subgraph,
 )
 
 if TYPE_CHECKING:
@@ -44,10 +47,28 @@ if TYPE_CHECKING:
 
 Node = int | str | np.integer
 Words = str | Sequence[str]
+Each = ArrayLike | Sequence[ArrayLike]
 
 
 def _listed(numbers: ArrayLike | None) -> list[Any] | None:
     return None if numbers is None else np.atleast_1d(numbers).tolist()
+
+
+def _given(**nodes: Any) -> dict[str, Any]:
+    return {name: one for name, one in nodes.items() if one is not None}
+
+
+def _by_entry(answer: Any, found: Outcome) -> Any:
+    """Cut the columns of an answer to `each` into an array for each entry."""
+    rows = [slice(*bounds) for bounds in pairwise(found.result.offsets.tolist())]
+
+    def cut(column: Any) -> Any:
+        return [column[row] for row in rows] if isinstance(column, np.ndarray) else column
+
+    answer = answer._make(map(cut, answer))
+    answer.values = {name: cut(column) for name, column in found.values().items()}
+    answer.incomplete_rows = found.result.incomplete_rows.copy()
+    return answer
 
 
 class Graph(LocalGraph):
@@ -61,8 +82,9 @@ class Graph(LocalGraph):
     Multi-hop queries go back and forth between the sides, and have no budget unless they are given one.
 
     A name in `values`, `sort`, `where` or `weight` is that of an arc value, or of a score of the neighbour.
-    `sort` descends with "-" before it. Each `where` is NAME:LOW..HIGH, with either bound or both, or
-    NAME:LABEL.
+    `sort` has one or two names, each of which descends with "-" before it. Each `where` is NAME:LOW..HIGH,
+    with either bound or both, or NAME:LABEL, and "!" before it keeps the rest. `filter` holds such conditions
+    on the scores of the result's nodes alone, and `among` lists the only nodes that may be returned.
     """
 
     # Plain lists, degrees and adjacency come straight from a decoder, in less time than a request is checked.
@@ -170,7 +192,7 @@ class Graph(LocalGraph):
         direction: Direction = "out",
         *,
         values: Words = (),
-        sort: str | None = None,
+        sort: Words | None = None,
         where: Words = (),
         prefix: str | None = None,
         offset: int = 0,
@@ -186,7 +208,7 @@ class Graph(LocalGraph):
         direction: Direction = "out",
         *,
         values: Words = (),
-        sort: str | None = None,
+        sort: Words | None = None,
         where: Words = (),
         prefix: str | None = None,
         offset: int = 0,
@@ -194,6 +216,32 @@ class Graph(LocalGraph):
     ) -> NeighborLists:
         """Return the list of each of many nodes, as `neighbors` does."""
         return self._lists_with_values(nodes, direction, values, sort, where, prefix, offset, limit)
+
+    def merged_neighbors(
+        self,
+        nodes: ArrayLike,
+        direction: Direction = "out",
+        *,
+        values: Words = (),
+        sort: Words | None = None,
+        where: Words = (),
+        prefix: str | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> MergedNeighbors:
+        """Return one page of all these nodes' lists together, such as a feed.
+
+        The parameters are those of `neighbors`, but `sort`, `offset` and `limit` apply to the whole. A node
+        that is given twice counts once. It raises UnknownNode for a node that the graph lacks.
+
+        Example: `graph.merged_neighbors(friends, sort="-time", values="time", limit=50)`.
+        """
+        options = values, sort, where, prefix, offset, limit
+        found, (asked, listed) = self._run_lists(nodes, direction, *options, True), self.ends(direction)
+        entries, via = found.result.entries.astype(np.uint32), found.result.via.astype(np.uint32)
+        return MergedNeighbors(
+            self._ids(entries, listed), self._ids(via, asked), found.values(), found.result.matched
+        )
 
     def values_of(self, sources: ArrayLike, targets: ArrayLike, values: Words | None = None) -> Arcs:
         """These values, or all, of the arc from each source to its target. A lone end is paired with all."""
@@ -213,16 +261,17 @@ class Graph(LocalGraph):
         prefix: str = "",
         *,
         values: Words = (),
-        sort: str | None = None,
+        sort: Words | None = None,
+        filter: Words = (),
+        among: ArrayLike | None = None,
         offset: int = 0,
         limit: int | None = 100,
         side: SideName | None = None,
     ) -> NodePage:
-        """The nodes whose ids start so, in the order of those or of a score: the top nodes of the graph."""
+        """Return the nodes whose ids start so and that pass the filters, in the order of ids or of scores."""
+        options = {"prefix": prefix, "values": values, "sort": sort, "filter": filter, "side": side}
         limit = self.nodes if limit is None else limit
-        found = self._run(
-            NODES, {}, prefix=prefix, values=values, sort=sort, offset=offset, limit=limit, side=side
-        )
+        found = self._run(NODES, _given(among=among), offset=offset, limit=limit, **options)
         indexes = found.result.indexes.copy()
         return NodePage(self._ids(indexes, side), found.values(), found.result.count, self._sides(indexes))
 
@@ -232,13 +281,22 @@ class Graph(LocalGraph):
         candidates: ArrayLike,
         *,
         direction: Direction | None = None,
+        values: Words = (),
+        arcs: bool = False,
+        degrees: bool = False,
         side: SideName | None = None,
         budget: int | None = None,
     ) -> Common:
-        """The neighbours that `node` shares with each candidate, and the usual scores of that."""
+        """Return the neighbours that `node` shares with each candidate, and the usual scores of that.
+
+        `values`, `arcs` and `degrees` add the candidates' scores, the arcs each way, and their degrees.
+        """
         found = self._run(
             COMMON,
             {"node": One(node), "candidates": candidates},
+            values=values,
+            arcs=bool(arcs),
+            degrees=bool(degrees),
             direction=direction,
             side=side,
             budget=budget,
@@ -247,7 +305,13 @@ class Graph(LocalGraph):
         columns = result.counts, result.jaccard, result.adamic_adar, result.offsets
         counts, jaccard, adamic_adar, offsets = map(np.ndarray.copy, columns)
         shared = self._ids(result.shared.astype(np.uint32), found.facts["common_side"])
-        return Common(counts, jaccard, adamic_adar, offsets, shared, bool(result.budget.is_complete))
+        answer = Common(counts, jaccard, adamic_adar, offsets, shared, bool(result.budget.is_complete))
+        for name in ("arc_to", "arc_from") if found.facts["arcs"] else ():
+            setattr(answer, name, getattr(result, name) > 0)
+            setattr(answer, f"{name}_values", found.values(f"{name}_values"))
+        for name in filter(found.facts.get, ("out_degrees", "in_degrees")):
+            setattr(answer, name, getattr(result, name).copy())
+        return found.with_values(answer)
 
     def neighborhood(
         self,
@@ -255,17 +319,28 @@ class Graph(LocalGraph):
         hops: int = 2,
         *,
         direction: Direction | None = None,
+        filter: Words = (),
+        among: ArrayLike | None = None,
+        values: Words = (),
         side: SideName | None = None,
+        among_side: SideName | None = None,
         budget: int | None = None,
     ) -> Neighborhood:
         """The nodes within `hops` of `node`, by distance and then by index."""
         found = self._run(
-            NEIGHBORHOOD, {"nodes": One(node)}, hops=hops, direction=direction, side=side, budget=budget
+            NEIGHBORHOOD,
+            _given(nodes=One(node), among=among),
+            hops=hops,
+            direction=direction,
+            filter=filter,
+            values=values,
+            side=side,
+            among_side=among_side,
+            budget=budget,
         )
         nodes, distances = found.result.nodes.astype(np.uint32), found.result.distances.astype(np.uint32)
-        return Neighborhood(
-            self._ids(nodes), distances, bool(found.result.budget.is_complete), self._sides(nodes)
-        )
+        is_complete = bool(found.result.budget.is_complete)
+        return found.with_values(Neighborhood(self._ids(nodes), distances, is_complete, self._sides(nodes)))
 
     def path(
         self,
@@ -273,6 +348,7 @@ class Graph(LocalGraph):
         target: Node,
         *,
         max_hops: int = NO_LIMIT,
+        values: Words = (),
         direction: Direction | None = None,
         side: SideName | None = None,
         target_side: SideName | None = None,
@@ -283,25 +359,31 @@ class Graph(LocalGraph):
             PATH,
             {"sources": One(source), "targets": One(target)},
             max_hops=max_hops,
+            values=values,
             direction=direction,
             side=side,
             target_side=target_side,
             budget=budget,
         )
         nodes, is_complete = found.result.paths.astype(np.uint32), bool(found.result.budget.is_complete)
-        return ShortestPath(self._ids(nodes) if len(nodes) else None, is_complete, self._sides(nodes))
+        ids = self._ids(nodes) if len(nodes) else None
+        return found.with_values(ShortestPath(ids, is_complete, self._sides(nodes)))
 
     def pagerank(
         self,
-        seeds: ArrayLike,
+        seeds: ArrayLike | None = None,
         k: int = 10,
         *,
+        each: Each | None = None,
         alpha: float = 0.85,
         epsilon: float = 1e-6,
         direction: Literal[Direction, "both"] | None = None,
         seed_weights: ArrayLike | None = None,
         weight: str | None = None,
         where: Words = (),
+        filter: Words = (),
+        among: ArrayLike | None = None,
+        values: Words = (),
         exclude: ArrayLike = (),
         exclude_neighbors: bool = False,
         side: SideName | None = None,
@@ -309,10 +391,10 @@ class Graph(LocalGraph):
         rank_side: SideName | None = None,
         budget: int | None = None,
     ) -> PageRank:
-        """The top `k` nodes by PageRank personalised on one seed or many."""
+        """The top `k` nodes by PageRank personalised on one seed or many, or on each entry of `each`."""
         found = self._run(
             PAGERANK,
-            {"seeds": seeds, "exclude": exclude},
+            _given(seeds=seeds, each=each, exclude=exclude, among=among),
             k=k,
             alpha=alpha,
             epsilon=epsilon,
@@ -320,6 +402,8 @@ class Graph(LocalGraph):
             seed_weights=_listed(seed_weights),
             weight=weight,
             where=where,
+            filter=filter,
+            values=values,
             exclude_neighbors=bool(exclude_neighbors),
             side=side,
             exclude_side=exclude_side,
@@ -328,18 +412,23 @@ class Graph(LocalGraph):
         )
         result, nodes = found.result, found.result.nodes.copy()
         ids, is_complete = self._ids(nodes, rank_side), bool(result.budget.is_complete)
-        return PageRank(ids, result.scores.copy(), result.error_bound, is_complete, self._sides(nodes))
+        answer = PageRank(ids, result.scores.copy(), result.error_bound, is_complete, self._sides(nodes))
+        return found.with_values(answer) if each is None else _by_entry(answer, found)
 
     def recommend(
         self,
-        seeds: ArrayLike,
+        seeds: ArrayLike | None = None,
         k: int = 10,
         *,
+        each: Each | None = None,
         steps: Sequence[Direction] | None = None,
         score: Literal["paths", "walk"] = "paths",
         seed_weights: ArrayLike | None = None,
         weight: str | None = None,
         where: Words = (),
+        filter: Words = (),
+        among: ArrayLike | None = None,
+        values: Words = (),
         exclude: ArrayLike = (),
         exclude_neighbors: bool = False,
         min_score: float | None = None,
@@ -348,16 +437,21 @@ class Graph(LocalGraph):
         side: SideName | None = None,
         budget: int | None = None,
     ) -> Recommendation:
-        """The top `k` nodes by the walks that lead to them from the seeds, which are themselves left out."""
+        """The top `k` nodes by the walks that lead to them from the seeds, which are themselves left out.
+
+        `each`, in place of `seeds`, gives a ranking for each of its entries: a node, or a list of seeds.
+        """
         found = self._run(
             RECOMMEND,
-            {"seeds": seeds, "exclude": exclude},
+            _given(seeds=seeds, each=each, exclude=exclude, among=among),
             k=k,
             steps=steps,
             score=score,
             seed_weights=_listed(seed_weights),
             weight=weight,
             where=where,
+            filter=filter,
+            values=values,
             exclude_neighbors=bool(exclude_neighbors),
             min_score=min_score,
             fanout=fanout,
@@ -367,7 +461,8 @@ class Graph(LocalGraph):
         )
         result, end_side = found.result, found.facts["side"]
         ids, is_complete = self._ids(result.nodes.copy(), end_side), bool(result.budget.is_complete)
-        return Recommendation(ids, result.scores.copy(), bool(result.is_exact), is_complete, end_side)
+        answer = Recommendation(ids, result.scores.copy(), bool(result.is_exact), is_complete, end_side)
+        return found.with_values(answer) if each is None else _by_entry(answer, found)
 
     def sample(
         self,
@@ -378,34 +473,73 @@ class Graph(LocalGraph):
         direction: Direction | None = None,
         weight: str | None = None,
         where: Words = (),
+        values: Words = (),
         side: SideName | None = None,
         budget: int | None = None,
     ) -> Sample:
         """Random arcs around one root or many: at most fanout[i] of each node at hop i + 1, or all for −1."""
-        found = self._run(
-            SAMPLE,
-            {"nodes": nodes},
-            fanout=_listed(fanout),
-            seed=seed,
-            direction=direction,
-            weight=weight,
-            where=where,
-            side=side,
-            budget=budget,
+        found = self._run_sample(
+            nodes, _listed(fanout), seed, direction, weight, where, values, side, budget, False
         )
         result = found.result
         sources, targets, hops = (
             one.astype(np.uint32) for one in (result.sources, result.targets, result.hops)
         )
         arcs = self._ids(sources), self._ids(targets), hops, result.offsets.copy()
-        return Sample(
-            *arcs, result.seed, bool(result.budget.is_complete), self._sides(sources), self._sides(targets)
+        sides = self._sides(sources), self._sides(targets)
+        return found.with_values(Sample(*arcs, result.seed, bool(result.budget.is_complete), *sides))
+
+    def sample_subgraph(
+        self,
+        nodes: ArrayLike,
+        fanout: int | Sequence[int],
+        *,
+        seed: int | None = None,
+        direction: Direction | None = None,
+        weight: str | None = None,
+        where: Words = (),
+        values: Words = (),
+        side: SideName | None = None,
+        budget: int | None = None,
+    ) -> Subgraph:
+        """Return one sample around all these nodes, numbered from 0 with the seeds first.
+
+        The parameters are those of `sample`, but each node's list is sampled once for the whole batch. It
+        raises UnknownNode for a node that the graph lacks.
+
+        Example: `graph.sample_subgraph(batch, [10, 5], direction="in", values="rating")`.
+        """
+        found = self._run_sample(
+            nodes, _listed(fanout), seed, direction, weight, where, values, side, budget, True
+        )
+        result, indexes = found.result, found.result.nodes.astype(np.uint32)
+        return Subgraph(
+            self._ids(indexes),
+            result.seeds.copy(),
+            result.sources.copy(),
+            result.targets.copy(),
+            result.hops.astype(np.uint32),
+            result.node_counts.copy(),
+            result.arc_counts.copy(),
+            found.values(),
+            found.values("node_values"),
+            result.seed,
+            bool(result.budget.is_complete),
+            self._sides(indexes),
         )
 
-    def _lists_with_values(self, nodes: Any, direction: str, *options: Any) -> NeighborLists:
+    def _run_sample(self, nodes: Any, *options: Any) -> Outcome:
+        names = "fanout", "seed", "direction", "weight", "where", "values", "side", "budget", "subgraph"
+        return self._run(SAMPLE, {"nodes": nodes}, **dict(zip(names, options, strict=True)))
+
+    def _run_lists(self, nodes: Any, direction: str, *options: Any) -> Outcome:
         self.decoder(direction)  # which refuses one that the graph does not have
-        named = dict(zip(("values", "sort", "where", "prefix", "offset", "limit"), options, strict=True))
-        found = self._run(SUCCESSORS if direction == "out" else PREDECESSORS, {"nodes": nodes}, **named)
+        names = "values", "sort", "where", "prefix", "offset", "limit", "merge"
+        operation = SUCCESSORS if direction == "out" else PREDECESSORS
+        return self._run(operation, {"nodes": nodes}, **dict(zip(names, options, strict=True)))
+
+    def _lists_with_values(self, nodes: Any, direction: str, *options: Any) -> NeighborLists:
+        found = self._run_lists(nodes, direction, *options, False)
         result = found.result
         ids = self._ids(result.entries.astype(np.uint32), self.ends(direction)[1])
         return NeighborLists(

@@ -2,11 +2,11 @@
 
 import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass
 from functools import partial
 from operator import index as as_integer
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import ValidationError
@@ -18,8 +18,10 @@ from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.access.ids import Ids
 from tightgraph.query.engine.plans import Operation, Query, cached, execute, prepare, shape_of
-from tightgraph.query.engine.requests import LOCAL, NOTHING, Parameter
+from tightgraph.query.engine.requests import LOCAL, NOTHING, Groups, Parameter, grouped
 from tightgraph.query.workspace import UNLIMITED
+
+A = TypeVar("A")
 
 _NO_NODES = np.empty(0, np.int64)
 _MOST_KEPT_BYTES = 1 << 12
@@ -40,11 +42,18 @@ class Outcome:
     facts: Any
     memory: object
 
-    def values(self) -> dict[str, np.ndarray]:
-        columns = self.facts["values"]
-        bits = self.result.values
+    def values(self, name: str = "values") -> dict[str, np.ndarray]:
+        """Return the columns of one of the result's projections."""
+        projection = getattr(self.result, name)
+        columns, bits = projection.columns, projection.entries
         size = len(bits) // max(len(columns), 1)
         return {one.record.name: _natural(one.type, bits[i * size :][:size]) for i, one in enumerate(columns)}
+
+    def with_values(self, answer: A) -> A:
+        """Give an answer the attribute `values`, if any were asked for."""
+        if self.result.values.columns:
+            answer.values = self.values()  # type: ignore[attr-defined]
+        return answer
 
 
 def _natural(kind: ValueType, bits: np.ndarray) -> np.ndarray:
@@ -82,7 +91,7 @@ class LocalGraph(StoredGraph):
     def _run(self, operation: Operation, nodes: dict[str, Any], /, **options: Any) -> Outcome:
         """Checking options costs more than a small query, so a thread's last ones are not checked again."""
         try:
-            key = pickle.dumps(options)  # which is exact about types, and which the caller cannot change
+            key = pickle.dumps((options, *nodes))  # It is exact about types, and the caller cannot change it.
         except (TypeError, AttributeError, pickle.PicklingError):
             key = None
         last = self._last.__dict__.get(operation.name)
@@ -94,8 +103,11 @@ class LocalGraph(StoredGraph):
         memory = execute(query, request, partial(self._find, nodes))
         return Outcome(query.result, query.prepared.facts, memory)
 
-    def _find(self, given: dict[str, Any], ids: Ids, parameter: Parameter, _: Any) -> np.ndarray:
+    def _find(self, given: dict[str, Any], ids: Ids, parameter: Parameter, _: Any) -> Any:
         nodes = given.get(parameter.name, NOTHING)
+        if parameter.nodes and parameter.nodes.are_grouped:
+            groups = grouped([nodes] if np.isscalar(nodes) else nodes)
+            return Groups(self._indexes(groups.nodes, ids.side), groups.offsets)
         if nodes is NOTHING:
             return _NO_NODES
         if type(nodes) is int and self._ids_are_indexes and 0 <= nodes < self.nodes:
@@ -125,6 +137,8 @@ class LocalGraph(StoredGraph):
 
     def _indexes(self, nodes: Any, side: str | None = None, may_be_unknown: bool = False) -> np.ndarray:
         dictionary = self.dictionary_of(side)
+        if isinstance(nodes, Set | Iterator):  # numpy would take it for one object.
+            nodes = list(nodes)
         if dictionary.node_type == "string":
             nodes = np.atleast_1d(np.asarray(nodes, np.dtypes.StringDType()))
             indexes = dictionary.indexes_of(Names.of(nodes.tolist()))

@@ -77,6 +77,8 @@ class Workspace(Struct):
 
     memory: Arena  # for what lasts as long as the query, and for its result
     temporary: Arena  # for lists as they are read; an operation's own loops clear it
+    of_query: Arena  # `memory` is this one, except while a batch runs its rows one by one in the next.
+    of_row: Arena
     meter: I64
     limits: Limits
     salt: int  # of hash tables, so that no request can choose keys that collide
@@ -86,8 +88,9 @@ class Workspace(Struct):
 
     def release(self) -> Any:
         """Let go of the memory that large queries added. It lives for as long as the return value does."""
-        memory, temporary = self.memory, self.temporary
-        held, memory.held, temporary.held = (memory.held, temporary.held), [], []
+        memory, temporary, of_row = self.memory, self.temporary, self.of_row
+        held = memory.held, temporary.held, of_row.held
+        memory.held, temporary.held, of_row.held = [], [], []
         return held
 
 
@@ -100,8 +103,9 @@ _this_thread = _ThisThread()
 
 def thread_workspace() -> Workspace:
     if _this_thread.workspace is None:
-        _this_thread.workspace = Workspace(memory=Arena(), temporary=Arena(), meter=thread_meter())
-        _this_thread.workspace.salt, _this_thread.workspace.random_state = map(secrets.randbits, (63, 63))
+        work = Workspace(of_query=Arena(), of_row=Arena(), temporary=Arena(), meter=thread_meter())
+        work.memory, work.salt, work.random_state = work.of_query, *map(secrets.randbits, (63, 63))
+        _this_thread.workspace = work
     return _this_thread.workspace
 
 
@@ -114,6 +118,7 @@ def clear(arena: Arena) -> None:
 
 @inline
 def begin_query(work: Workspace, limits: Limits) -> None:
+    work.memory = work.of_query
     clear(work.memory)
     clear(work.temporary)
     work.limits = limits

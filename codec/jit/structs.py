@@ -20,6 +20,7 @@ from numba.extending import (
     infer_getattr,
     intrinsic,
     lower_builtin,
+    lower_cast,
     lower_getattr_generic,
     lower_setattr_generic,
     register_model,
@@ -184,6 +185,14 @@ def to_words(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
 
 def word_pointer(builder: Any, address: Any, index: int) -> Any:
     return builder.gep(builder.inttoptr(address, WORD.as_pointer()), [WORD(index)])
+
+
+@lower_cast(StructType, StructType)
+def _as_base(context: Any, builder: Any, derived: StructType, base: StructType, address: Any) -> Any:
+    """Let a routine that takes a struct take one of a derived class, whose layout starts alike."""
+    if not _layouts[base.name].items() <= _layouts[derived.name].items():
+        raise TypeError(f"{derived} is no {base}")
+    return address
 
 
 @infer_getattr

@@ -70,11 +70,20 @@ def _nanoseconds(e: _Emitter, words: Any, index: int) -> Any:
     return e.ir.add(e.ir.mul(_word(e, words, index), _I64(10**9)), _word(e, words, index + 1))
 
 
+def _read_clock(e: _Emitter, clock: int) -> Any:
+    moment = _words(e, 2)
+    e.call("clock_gettime", _I32, _I32(clock), moment)
+    return _nanoseconds(e, moment, 0)
+
+
 @_operation(types.int64)
 def clock_ns(e: _Emitter) -> Any:
-    moment = _words(e, 2)
-    e.call("clock_gettime", _I32, _I32(time.CLOCK_MONOTONIC), moment)
-    return _nanoseconds(e, moment, 0)
+    return _read_clock(e, time.CLOCK_MONOTONIC)
+
+
+@_operation(types.int64)
+def unix_time_ns(e: _Emitter) -> Any:
+    return _read_clock(e, time.CLOCK_REALTIME)
 
 
 def _system_call(e: _Emitter, number: int, *arguments: Any) -> Any:

@@ -16,6 +16,7 @@ from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.intrinsics import get, load_word, logical_shift, outside, put
 from tightgraph.codec.jit.packing import I64, U8, U32, Packed, unpacker
+from tightgraph.codec.querying.effort import charge
 from tightgraph.codec.values.coding import Coding, numbers_of, open_coding, to_values
 from tightgraph.codec.values.kinds import NULL, ValueType
 
@@ -60,13 +61,22 @@ class Score:
             raise DamagedData("a column of scores has the wrong size")
         self.type, self.nodes, self.coding = kind, nodes, open_coding(arrays)
         self._packed = Packed(ScoreTable(nodes, code_bytes, least, arrays["codes"], self.coding))
-        self.table_at = self._packed.address
+        self.table_at, self._codes, self._code_bytes = self._packed.address, arrays["codes"], code_bytes
 
     def of(self, nodes: np.ndarray) -> np.ndarray:
         """The scores at these indexes, which are read quickest as uint32."""
         values = np.empty(len(nodes), np.int64)
         read_scores(self.table_at, np.ascontiguousarray(nodes, np.uint32), values)
         return values.view(self.type.dtype)
+
+    def has_any(self, nodes: range) -> bool:
+        """Say whether any of these nodes has a score that is not null."""
+        codes = self._codes[nodes.start * self._code_bytes : nodes.stop * self._code_bytes]
+        for start in range(0, len(codes), _PIECE):
+            charge(min(len(codes), _PIECE) >> 2)
+            if np.count_nonzero(codes[start : start + _PIECE]):
+                return True
+        return False
 
     def pieces(self) -> Iterator[np.ndarray]:
         for start in range(0, self.nodes, _PIECE):

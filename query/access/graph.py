@@ -5,16 +5,19 @@ from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
 from tightgraph.codec.common.errors import BadQuery
 from tightgraph.codec.formats.registry import find_codec
 from tightgraph.loaders.dictionary import Contiguous
 from tightgraph.loaders.dictionary.prefixes import prefix_test
 from tightgraph.loaders.stored.attached import ArcValue, NodeScore
+from tightgraph.loaders.stored.conditions import choices, split_condition
 from tightgraph.loaders.stored.graph import StoredGraph
-from tightgraph.query.access.conditions import choices, condition_on
+from tightgraph.query.access.filters import Filter, condition_on
 from tightgraph.query.access.ids import Ids, ids_of
 from tightgraph.query.access.lists import INWARD, OUTWARD, Reader, both_ways, reader_of
-from tightgraph.query.access.values import Column, Filter, column_of
+from tightgraph.query.access.values import Column, Order, Projection, column_of
 
 OPPOSITE = {"out": "in", "in": "out"}
 OTHER_SIDE: dict[str | None, str | None] = {"source": "target", "target": "source", None: None}
@@ -62,10 +65,8 @@ def first_step(graph: StoredGraph, direction: str | None, side: str | None) -> t
     return _DIRECTION_FROM[side], side
 
 
-def condition_name(graph: StoredGraph, text: str) -> str:
-    """Return the name that a `where` starts with, which may itself hold a colon."""
-    known = (name for name in (*graph.arc_values, *graph.node_scores) if text.startswith(f"{name}:"))
-    return max(known, key=len, default=text[: max(text.find(":"), 0)])
+def parts_of_condition(graph: StoredGraph, text: str) -> tuple[str, bool, str]:
+    return split_condition((*graph.arc_values, *graph.node_scores), text)
 
 
 class Access:
@@ -73,12 +74,19 @@ class Access:
 
     def __init__(self, graph: StoredGraph, by_index: bool = False, quotes_ids: bool = False) -> None:
         self.graph, self.by_index, self._quotes_ids = graph, by_index, quotes_ids
+        self.filters: dict[str, Filter] = {}  # by the parameter whose conditions they hold
 
     def ids(self, side: str | None = None, by_index: bool | None = None) -> Ids:
         """Return how the nodes of one side, or of any, are called. Indexes are the whole graph's."""
         if self.by_index if by_index is None else by_index:
             return ids_of(Contiguous(self.graph.nodes), is_quoted=False, is_index=True)
         return ids_of(self.graph.dictionary_of(side), self._quotes_ids)
+
+    def among_ids(self, side: str | None, place: str) -> Ids:
+        """Return how `among` calls its nodes, where an answer may hold both sides."""
+        if self.graph.sides and not (side or self.by_index):
+            raise BadQuery(f"among: say which side its ids are on, with {place}=source or {place}=target")
+        return self.ids(side)
 
     def heading(self, direction: str, side: str | None) -> dict[str, Any]:
         """Return the facts with which a search's answer starts. An index needs no side."""
@@ -129,10 +137,28 @@ class Access:
         parted = (name for text in given for name in ([text] if self._has(text) else text.split(",")))
         return list(dict.fromkeys(filter(None, parted)))
 
-    def order(self, sort: str) -> tuple[str, int]:
-        """Return the name to sort by, and 1 if the order descends or else −1. A URL reads + as a space."""
-        is_signed = sort[:1] in ("-", "+", " ") and (self._has(sort[1:]) or not self._has(sort))
-        return sort[is_signed:], 1 if is_signed and sort[0] == "-" else -1
+    def columns(self, values: Sequence[str], are_scores: bool = False) -> list[Column]:
+        return [(self.score if are_scores else self.column)(name, "values") for name in self.names(values)]
+
+    def scores(self, values: Sequence[str]) -> Projection:
+        """Return the projection of an answer that has nodes and no arcs."""
+        return Projection(columns=self.columns(values, are_scores=True))
+
+    def steps(self, columns: list[Column], reader: Reader) -> Projection:
+        """Return the projection of an answer whose arcs are steps along a reader's lists."""
+        return Projection(columns=columns, reader=None if all(one.is_score for one in columns) else reader)
+
+    def order(self, sort: str | Sequence[str] | None, are_scores: bool = False) -> Order:
+        """Commas part the keys, except in a name that the graph has. A URL reads + as a space."""
+        given, columns, signs = [sort] if isinstance(sort, str) else sort or (), [], []
+        parts = ([text] if self._has(text) or self._has(text[1:]) else text.split(",") for text in given)
+        if len(keys := [key for part in parts for key in part if key]) > 2:
+            raise BadQuery(f"sort: give one key or two, as in sort=-rating,time, not {len(keys)}")
+        for key in keys:
+            is_signed = key[0] in "-+ " and (self._has(key[1:]) or not self._has(key))
+            columns.append((self.score if are_scores else self.column)(key[is_signed:], "sort"))
+            signs.append(1 if is_signed and key[0] == "-" else -1)
+        return Order(columns=columns, signs=np.array(signs, np.int64))
 
     def weight(self, name: str) -> Column:
         column = self.column(name, "weight")
@@ -140,22 +166,69 @@ class Access:
             raise BadQuery(f"weight: {name!r} is a {column.record.kind}, and a weight must be a number")
         return column
 
-    def filter(self, where: Sequence[str], weight: str | None = None, are_chances: bool = False) -> Filter:
-        """Return the conditions and the weight. The conditions' bounds are set for each request."""
-        columns = []
-        for text in where:
+    def filter(self, texts: Sequence[str], place: str = "where", are_scores: bool = False) -> Filter:
+        """Return the conditions of the parameter `place`. Their bounds are set for each request."""
+        conditions = []
+        for text in texts:
             if ":" not in text:
-                raise BadQuery(f"where: write NAME:LOW..HIGH or NAME:LABEL, not {text[:100]!r}")
-            columns.append(self.column(condition_name(self.graph, text), "where"))
-        made = Filter(is_used=bool(where or weight), are_chances=are_chances, scale=1.0)
-        made.conditions = list(map(condition_on, columns))
+                raise BadQuery(f"{place}: write NAME:LOW..HIGH or NAME:LABEL, not {text[:100]!r}")
+            name, is_negated, _ = parts_of_condition(self.graph, text)
+            conditions.append(
+                condition_on((self.score if are_scores else self.column)(name, place), is_negated)
+            )
+        made = self.filters[place] = Filter(is_used=bool(texts), conditions=conditions)
+        return made
+
+    def _reaches(self, column: Column, side: str | None) -> bool:
+        """Say whether a column can be known at the nodes of a side, or of any."""
+        if not (side and column.is_score and column.record.has_nulls):
+            return True
+        if not hasattr(column, "only_side"):
+            score = self.graph.node_scores[column.record.name]
+            sides = [one for one in _DIRECTION_FROM if score.has_any(self.graph.span_of(one))]
+            column.only_side = sides[0] if len(sides) == 1 else None
+        return column.only_side in (None, side)
+
+    def _require_at(self, column: Column, side: str | None, place: str, fault: str) -> None:
+        if not self._reaches(column, side):
+            raise BadQuery(f"{place}: only {column.only_side}s have {column.record.name!r}, and {fault}")
+
+    def node_filter(self, texts: Sequence[str], side: str | None) -> Filter:
+        """Return the conditions on an answer's own nodes, which are on one side or on any."""
+        made = self.filter(texts, "filter", are_scores=True)
+        for condition in made.conditions:
+            self._require_at(condition.column, side, "filter", f"this query returns {side}s")
+        return made
+
+    def step_filter(
+        self, where: Sequence[str], weight: str | None, are_chances: bool, only_side: str | None = None
+    ) -> Filter:
+        """Return the conditions and the weight of a walk, which may reach only one of two sides.
+
+        A score that one side lacks applies only to the steps that reach the other.
+        """
+        made = self.filter(where)
+        made.is_used, made.are_chances, made.scale = bool(where or weight), are_chances, 1.0
+        for condition in made.conditions:
+            self._require_at(condition.column, only_side, "where", "no step of this query reaches one")
         if weight:
             made.weight = self.weight(weight)
+            self._require_at(made.weight, only_side, "weight", "no step of this query reaches one")
             # Only the ratios of chances matter, and their sums must neither overflow nor vanish.
             exponent = math.frexp(made.weight.record.high or 1)[1]
             if are_chances and abs(exponent) > _ORDINARY_EXPONENT:
                 made.scale = math.ldexp(1, -64 if exponent > 0 else 512)
+        if self.graph.sides:
+            made.outward, made.inward = self._part_at(made, "target"), self._part_at(made, "source")
         return made
+
+    def _part_at(self, whole: Filter, side: str) -> Filter:
+        part = Filter(are_chances=whole.are_chances, scale=whole.scale)
+        part.conditions = [one for one in whole.conditions if self._reaches(one.column, side)]
+        if whole.weight and self._reaches(whole.weight, side):
+            part.weight = whole.weight
+        part.is_used = bool(part.conditions or part.weight)
+        return part
 
     def with_prefix(self, made: Filter, side: str | None, prefix: str | None) -> Filter:
         if prefix:

@@ -5,11 +5,11 @@ import numpy as np
 from tightgraph.codec.common.errors import BadQuery
 from tightgraph.codec.jit.calling import callback, routine
 from tightgraph.codec.jit.packing import I64
-from tightgraph.codec.jit.structs import Struct, struct
-from tightgraph.codec.querying.decoder import LONG_LIST
-from tightgraph.query.access.lists import Reader, read_degrees
+from tightgraph.codec.jit.structs import Struct, struct, struct_at
+from tightgraph.codec.querying.decoder import LONG_LIST, NO_LIMIT
+from tightgraph.query.access.lists import Lists, Reader, read_degrees, read_lists
 from tightgraph.query.algorithms.sorting import sort_by_keys
-from tightgraph.query.workspace import Workspace, empty, new, resized
+from tightgraph.query.workspace import Workspace, clear, empty, new, resized
 
 PIECE_ARCS = 1 << 20
 
@@ -58,16 +58,22 @@ def require_side(reader: Reader, nodes: I64) -> None:
 
 @struct
 class Distinct(Struct):
-    """A batch without its repeats. nodes[i] was at each of the rows[starts[i]:starts[i + 1]]."""
+    """The distinct nodes of a batch in ascending order, whose lists are read piece by piece.
+
+    nodes[i] was at each of the rows[starts[i]:starts[i + 1]].
+    """
 
     nodes: I64
-    degrees: I64
     starts: I64
     rows: I64
+    degrees: I64  # empty if the lists could be read all at once
+    start: int  # The piece in hand is nodes[start:stop].
+    stop: int
+    lists: Lists
 
 
 @routine
-def find_distinct(work: Workspace, reader: Reader, batch: I64) -> Distinct:
+def find_distinct(work: Workspace, batch: I64) -> Distinct:
     distinct, size = new(work.memory, Distinct), 0
     nodes, rows = resized(work.memory, batch, len(batch)), empty(work.memory, len(batch), np.int64)
     starts = empty(work.memory, len(batch) + 1, np.int64)
@@ -79,15 +85,31 @@ def find_distinct(work: Workspace, reader: Reader, batch: I64) -> Distinct:
             nodes[size], starts[size], size = nodes[i], i, size + 1
     starts[size] = len(nodes)
     distinct.nodes, distinct.starts, distinct.rows = nodes[:size], starts[: size + 1], rows
-    distinct.degrees = empty(work.memory, size, np.int64)
-    read_degrees(work, reader, distinct.nodes, distinct.degrees)
     return distinct
 
 
 @routine
-def end_of_piece(distinct: Distinct, start: int) -> int:
-    """Say how far to read at once: a long list by itself, or short ones by the million arcs."""
+def next_lists(work: Workspace, reader: Reader, distinct: Distinct, at_once: int, reads_long: bool) -> bool:
+    """Read the next piece in place of all temporary memory, and return whether there was one.
+
+    It is all the lists if they have at most `at_once` arcs. Otherwise it is short ones by the million arcs,
+    or a long one by itself, for which `lists` is not set unless `reads_long`.
+    """
+    nodes, start = distinct.nodes, distinct.stop
+    if start == len(nodes):
+        return False
+    clear(work.temporary)
+    if not start:
+        distinct.lists = read_lists(work, reader, nodes, at_once) if at_once else struct_at(Lists, 0)
+        if distinct.lists:
+            distinct.stop = len(nodes)
+            return True
+        distinct.degrees = empty(work.memory, len(nodes), np.int64)
+        read_degrees(work, reader, nodes, distinct.degrees)
     degrees, stop, arcs = distinct.degrees, start + 1, 0
     while stop < len(degrees) and max(degrees[start], degrees[stop]) < LONG_LIST and arcs < PIECE_ARCS:
         arcs, stop = arcs + degrees[stop], stop + 1
-    return stop
+    distinct.start, distinct.stop, distinct.lists = start, stop, struct_at(Lists, 0)
+    if reads_long or degrees[start] < LONG_LIST:
+        distinct.lists = read_lists(work, reader, nodes[start:stop], NO_LIMIT)
+    return True

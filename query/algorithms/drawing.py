@@ -144,7 +144,7 @@ def draw_by_weight(
             if count <= _RANKED_DIRECTLY:
                 chosen = chosen[: _keep_greatest(keys[:count], chosen, fanout)]
             else:
-                offer(work, top, keys[:count], chosen)
+                offer(work, top, keys[:count], keys[:0], chosen)
                 chosen = top.labels[: finish(work, top)]
                 sort_by_keys(work, chosen, chosen[:0])
         for position in chosen:

@@ -34,14 +34,15 @@ class Search(Struct):
 
 
 @routine
-def begin_search(work: Workspace, roots: I64, nodes: int) -> Search:
-    search = new(work.memory, Search)
-    table = search.table = new_table(work, len(roots) * nodes, len(roots), len(roots) == 1)
+def begin_search(work: Workspace, roots: I64, nodes: int, is_joint: bool) -> Search:
+    """Begin a search from each root or, if it is joint, one from them all in row 0."""
+    search, rows = new(work.memory, Search), 1 if is_joint else len(roots)
+    table = search.table = new_table(work, rows * nodes, len(roots), rows == 1)
     search.parents = empty(work.memory, len(table.keys), np.uint32)
-    search.is_cut = zeros(work.memory, len(roots), np.uint8)
+    search.is_cut = zeros(work.memory, rows, np.uint8)
     for row in range(len(roots)):
         if roots[row] >= 0:
-            slot = find_or_add(table, row << ROW_SHIFT | roots[row])
+            slot = find_or_add(table, (0 if is_joint else row) << ROW_SHIFT | roots[row])
             search.parents[slot] = slot
     return search
 

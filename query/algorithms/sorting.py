@@ -10,7 +10,7 @@ from tightgraph.codec.jit.structs import Struct, address_of, struct
 from tightgraph.codec.jit.system import copy_memory
 from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.values.kinds import NULL
-from tightgraph.query.workspace import Arena, Workspace, empty, new, trim
+from tightgraph.query.workspace import Arena, Workspace, empty, new, resized, trim
 
 _INSERTION_BELOW, _DIGITS = 48, 256
 _PASS_WORK, _SCAN_WORK, _HEAP_WORK = 4, 2, 60  # for an entry
@@ -68,81 +68,123 @@ def sort_by_keys(work: Workspace, keys: I64, payload: I64) -> None:
 
 @struct
 class Top(Struct):
-    """The entries with the greatest keys so far. Of equal keys the lower label wins, and NULL is the worst.
+    """The entries with the greatest keys so far, of which NULL is the least.
 
-    Once it is full and is offered more, it becomes a heap with the worst entry first.
+    Of equal keys the greater second key wins, and then the lower label. Once it is full and is offered more,
+    it becomes a heap with the worst entry first.
     """
 
     keys: I64
+    seconds: I64  # all 0 unless some were offered
     labels: I64
     size: int
     is_heap: bool
+    has_seconds: bool
 
 
 @routine
 def new_top(arena: Arena, capacity: int) -> Top:
-    top = new(arena, Top)
-    top.keys, top.labels = empty(arena, capacity, np.int64), empty(arena, capacity, np.int64)
+    top, room = new(arena, Top), empty(arena, 3 * capacity, np.int64)
+    top.keys, top.seconds, top.labels = room[:capacity], room[capacity : 2 * capacity], room[2 * capacity :]
     return top
 
 
-@inline
-def _is_worse(keys: I64, labels: I64, slot: int, key: int, label: int) -> bool:
-    return (get(keys, slot) < key) | ((get(keys, slot) == key) & (get(labels, slot) > label))
+_Heap = tuple[I64, I64, I64]  # keys, second keys and labels
+_Entry = tuple[int, int, int]
 
 
 @inline
-def _sift_down(keys: I64, labels: I64, size: int, slot: int, key: int, label: int) -> None:
+def _entry_at(heap: _Heap, slot: int) -> _Entry:
+    return get(heap[0], slot), get(heap[1], slot), get(heap[2], slot)
+
+
+@inline
+def _place(heap: _Heap, slot: int, entry: _Entry) -> None:
+    put(heap[0], slot, entry[0])
+    put(heap[1], slot, entry[1])
+    put(heap[2], slot, entry[2])
+
+
+@inline
+def _is_worse(one: _Entry, other: _Entry) -> bool:
+    loses_tie = (one[1] < other[1]) | ((one[1] == other[1]) & (one[2] > other[2]))
+    return (one[0] < other[0]) | ((one[0] == other[0]) & loses_tie)
+
+
+@inline
+def _sift_down(heap: _Heap, slot: int, entry: _Entry) -> None:
+    size = len(heap[0])
     while 2 * slot + 1 < size:
         child = 2 * slot + 1
         if child + 1 < size:
-            child += _is_worse(keys, labels, child + 1, get(keys, child), get(labels, child))
-        if not _is_worse(keys, labels, child, key, label):
+            child += _is_worse(_entry_at(heap, child + 1), _entry_at(heap, child))
+        if not _is_worse(_entry_at(heap, child), entry):
             break
-        put(keys, slot, get(keys, child))
-        put(labels, slot, get(labels, child))
+        _place(heap, slot, _entry_at(heap, child))
         slot = child
-    put(keys, slot, key)
-    put(labels, slot, label)
+    _place(heap, slot, entry)
+
+
+@inline
+def _offered(keys: I64, seconds: I64, labels: I64, i: int) -> _Entry:
+    second = get(seconds, i) if len(seconds) >= len(keys) else 0
+    return get(keys, i), second, get(labels, i) if len(labels) >= len(keys) else i
 
 
 @routine
-def offer(work: Workspace, top: Top, keys: I64, labels: I64) -> None:
-    """Offer entries to the top. If `labels` is empty, each entry's label is its position."""
-    best, named, size, has_labels = top.keys, top.labels, len(top.keys), len(labels) >= len(keys)
+def offer(work: Workspace, top: Top, keys: I64, seconds: I64, labels: I64) -> None:
+    """Offer entries to the top. `seconds` may be empty, and so may `labels`, which are then positions."""
+    heap, size = (top.keys, top.seconds, top.labels), len(top.keys)
     spend(work.meter, _SCAN_WORK * len(keys))
     taken = min(len(keys), size - top.size)
     for i in range(taken):
-        put(best, top.size + i, get(keys, i))
-        put(named, top.size + i, get(labels, i) if has_labels else i)
+        _place(heap, top.size + i, _offered(keys, seconds, labels, i))
     top.size += taken
+    top.has_seconds |= len(seconds) > 0
     if taken == len(keys) or not size:
         return
     for slot in range(-1 if top.is_heap else size // 2 - 1, -1, -1):
-        _sift_down(best, named, size, slot, get(best, slot), get(named, slot))
+        _sift_down(heap, slot, _entry_at(heap, slot))
     top.is_heap = True
     # Values often rise along a list, as times do. Taken in order, each would displace another.
-    blocks, least = (len(keys) - taken + _BLOCK - 1) // _BLOCK, get(best, 0)
+    blocks, worst = (len(keys) - taken + _BLOCK - 1) // _BLOCK, _entry_at(heap, 0)
     for step in range(blocks):
         start, displaced = taken + (step and step * _SCATTER % blocks) * _BLOCK, 0
         for i in range(start, min(start + _BLOCK, len(keys))):
-            if unlikely(get(keys, i) >= least):
-                label = get(labels, i) if has_labels else i
-                if _is_worse(best, named, 0, get(keys, i), label):
-                    _sift_down(best, named, size, 0, get(keys, i), label)
-                    least, displaced = get(best, 0), displaced + 1
+            if unlikely(get(keys, i) >= worst[0]):
+                entry = _offered(keys, seconds, labels, i)
+                if _is_worse(worst, entry):
+                    _sift_down(heap, 0, entry)
+                    worst, displaced = _entry_at(heap, 0), displaced + 1
         spend(work.meter, _HEAP_WORK * displaced)
+
+
+@inline
+def _invert(keys: I64) -> None:
+    for i in range(len(keys)):
+        put(keys, i, ~get(keys, i))
+
+
+@routine
+def _sort_with_two(work: Workspace, keys: I64, first: I64, second: I64) -> None:
+    copy = resized(work.temporary, keys, len(keys))
+    sort_by_keys(work, copy, first)
+    sort_by_keys(work, keys, second)
+    trim(work.temporary, copy, 0)
 
 
 @routine
 def finish(work: Workspace, top: Top) -> int:
-    """Put the entries in order, the best first, and return how many there are. The top is then empty."""
-    keys, labels = top.keys[: top.size], top.labels[: top.size]
+    """Put the keys and labels in order, the best first, and return how many. The top is then empty."""
+    keys, seconds, labels = top.keys[: top.size], top.seconds[: top.size], top.labels[: top.size]
     top.size, top.is_heap = 0, False
-    sort_by_keys(work, labels, keys)
-    for i in range(len(keys)):
-        put(keys, i, ~get(keys, i))
+    if top.has_seconds:
+        _sort_with_two(work, labels, keys, seconds)
+        _invert(seconds)
+        _sort_with_two(work, seconds, keys, labels)
+    else:
+        sort_by_keys(work, labels, keys)
+    _invert(keys)
     sort_by_keys(work, keys, labels)
-    for i in range(len(keys)):
-        put(keys, i, ~get(keys, i))
+    _invert(keys)
     return len(keys)

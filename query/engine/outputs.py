@@ -19,7 +19,9 @@ class Entry(IntEnum):
     NUMBER = 4  # a float, which JSON writes without a point if all in its column are whole
     NODE = 5  # an index, written as the `Ids` in the fact of the output's name say
     SIDE = 6  # an index, written as its side; left out unless the graph has two
-    VALUES = 7  # one output for each `Column` in the fact "values", whose entries follow one another
+    VALUES = (
+        7  # one output for each column of a `Projection`; left out if that has none, unless `may_be_empty`
+    )
 
 
 class Extent(IntEnum):
@@ -27,8 +29,9 @@ class Extent(IntEnum):
     FIELD = 1  # one value for the whole answer
     FIELD_LIST = 2  # one list for the whole answer
     COLUMN = 3  # an entry for each row of an answer whose rows are its own, such as a ranking's
-    PER_ROW = 4
-    LIST_PER_ROW = 5
+    LIST = 4  # a list of an answer whose lists differ in length, so that Arrow has them all in one row
+    PER_ROW = 5
+    LIST_PER_ROW = 6
 
 
 class Output(NamedTuple):
@@ -40,12 +43,22 @@ class Output(NamedTuple):
     source: str = ""
     description: str | None = None
     form: Form | None = None  # the only one that has it
-    when: str | None = None  # a fact that must hold for it to be there, or with "not " must not
+    when: str = ""  # facts, joined by " and ", that must hold for it to be there, or with "not " must not
     if_result: str | None = None  # the same for a field of the result
     may_be_null: bool = False
+    may_be_empty: bool = False
     offsets: str = "offsets"  # of the rows' lists
     presence: str = "counts"  # negative for each row whose list is null
     is_in_arrow: bool = True
+
+
+def terms_of(when: str) -> dict[str, bool]:
+    """Return the truth that a condition asks of each fact that it names."""
+    return {term.removeprefix("not "): not term.startswith("not ") for term in when.split(" and ") if term}
+
+
+def only_when(fact: str, *outputs: Output) -> tuple[Output, ...]:
+    return tuple(one._replace(when=f"{fact} and {one.when}") for one in outputs)
 
 
 def constant(name: str, kind: Any, description: str | None = None, **more: Any) -> Output:
@@ -58,6 +71,10 @@ def field(name: str, entry: Entry, source: str, description: str | None = None, 
 
 def column(name: str, entry: Entry, source: str, description: str | None = None, **more: Any) -> Output:
     return Output(name, Extent.COLUMN, entry, source, description, **more)
+
+
+def one_list(name: str, entry: Entry, source: str, description: str | None = None, **more: Any) -> Output:
+    return Output(name, Extent.LIST, entry, source, description, **more)
 
 
 def per_row(name: str, entry: Entry, source: str, description: str | None = None, **more: Any) -> Output:
@@ -104,8 +121,16 @@ SEEDS = (
         "request.seeds",
         "As given, with null for those unknown and left out",
         form=BATCH,
+        when="not each",
         may_be_null=True,
         is_in_arrow=False,  # A table has a row for each ranked node, and no place for the seeds.
     ),
-    field("unknown_seeds", Entry.COUNT, "seeds.unknown", form=BATCH),
+    field("unknown_seeds", Entry.COUNT, "unknown_seeds", form=BATCH),
 )
+
+
+def rankings(*columns: Output) -> tuple[Output, ...]:
+    """Describe the columns of one ranking and, for `each`, the same as a list for each entry."""
+    columns += (column("values", Entry.VALUES, "values", "The scores asked for, of each of `nodes`"),)
+    by_row = (one._replace(extent=Extent.LIST_PER_ROW, form=BATCH, presence="known") for one in columns)
+    return *only_when("not each", *columns), *only_when("each", INCOMPLETE_ROWS, *by_row)

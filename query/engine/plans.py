@@ -1,7 +1,7 @@
 """Preparing a request's shape as a `Query`, and running that with a request's arguments."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -12,17 +12,17 @@ from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.calling import CallbackFailed, Link, Signature, callback_error, link_of
 from tightgraph.codec.jit.structs import Struct, address_of, struct, struct_at
+from tightgraph.loaders.stored.conditions import set_labels, set_range, unknown_label
 from tightgraph.loaders.stored.graph import StoredGraph
-from tightgraph.query.access.conditions import set_bounds
-from tightgraph.query.access.graph import Access, condition_name
+from tightgraph.query.access.filters import Filter
+from tightgraph.query.access.graph import Access, parts_of_condition
 from tightgraph.query.access.ids import Ids
-from tightgraph.query.access.values import Condition, Filter
 from tightgraph.query.engine.outputs import Output
-from tightgraph.query.engine.requests import ABSENT, Form, Kind, Parameter, Request
+from tightgraph.query.engine.requests import ABSENT, Form, Groups, Kind, Parameter, Request
 from tightgraph.query.workspace import Limits, Workspace, begin_query, thread_workspace
 
 Q = TypeVar("Q")
-FindNodes = Callable[[Ids, Parameter, Any], np.ndarray]  # from an argument as it was given to int64 indexes
+FindNodes = Callable[[Ids, Parameter, Any], np.ndarray | Groups]  # from an argument to int64 indexes
 
 _MOST_CACHED, _LONGEST_SHAPE = 512, 2000
 _run, _write = Signature(None, int, int, int, int).call, Signature(None, int, int).call
@@ -35,7 +35,7 @@ class Prepared(NamedTuple):
     result: Struct  # for its kernel to fill
     given: Mapping[str, Ids]  # how each parameter of nodes calls them
     facts: Mapping[str, Any]  # for its outputs
-    filter: Filter | None = None  # whose conditions are those of `where`
+    run: Any = None  # a routine in place of the operation's own, for a shape that has another kind of answer
 
 
 class Endpoint(NamedTuple):
@@ -78,15 +78,19 @@ class Query(Struct):
     numbers: list[str]  # These four say how to bind a request's arguments.
     arrays: list[tuple[str, type]]
     nodes: list[tuple[str, Ids, Parameter]]
-    conditions: Sequence[Condition]
+    filters: dict[str, Filter]
 
 
 def prepare(graph: StoredGraph, operation: Operation, request: Any, form: Form, limits: Limits) -> Query:
-    prepared = operation.prepare(Access(graph, request.by == "index", request.ids == "string"), request, form)
-    query = Query(run=link_of(operation.run), plan=prepared.plan, result=prepared.result, limits=limits)
+    access = Access(graph, request.by == "index", request.ids == "string")
+    prepared = operation.prepare(access, request, form)
+    query = Query(plan=prepared.plan, result=prepared.result, limits=limits)
+    query.run = link_of(operation.run if prepared.run is None else prepared.run)
     query.prepared, query.arguments = prepared, operation.request.kernel_view()
     query.numbers, query.arrays, query.nodes = [], [], []
-    query.conditions = prepared.filter.conditions if prepared.filter else ()
+    query.filters = {
+        name: access.filters[name] for name in operation.request.conditions if getattr(request, name)
+    }
     for parameter in operation.request.parameters:
         name, kind, value = parameter.name, parameter.kind, getattr(request, parameter.name)
         if kind in ABSENT:
@@ -115,7 +119,10 @@ def shape_of(graph: StoredGraph, operation: Operation, request: Any) -> tuple[An
     model = operation.request
     shape = [tuple(word) if type(word) is list else word for word in model.get_words(request)]
     shape += [value is None for value in model.get_optional(request)]
-    shape += [condition_name(graph, text) for text in request.where] if model.has_where else ()
+    for name in model.conditions:
+        shape += [
+            (name, ":" in text, *parts_of_condition(graph, text)[:2]) for text in getattr(request, name)
+        ]
     return (operation, len(shape), *shape)
 
 
@@ -154,16 +161,37 @@ def _execute(work_at: int, query_at: int) -> None:
     run_query(work, query)
 
 
+def _bind_conditions(query: Query, request: Any) -> None:
+    """A label that the graph lacks is taken for a mistake only if the request names none that it has."""
+    mistakes, has_known_label = [], False
+    for place, filter in query.filters.items():
+        for condition, given in zip(filter.conditions, getattr(request, place), strict=True):
+            record, labels = condition.column.record, condition.column.type.labels
+            text = given[condition.is_negated + len(record.name) + 1 :]
+            if not condition.takes_labels:
+                set_range(condition, place, record, text)
+            elif set_labels(condition, labels, text):
+                has_known_label = True
+            else:
+                mistakes.append((place, record.name, labels, text))
+    if mistakes and not has_known_label:
+        raise unknown_label(*mistakes[0])
+
+
 def _bind(query: Query, request: Any, find_nodes: FindNodes) -> None:
     arguments = query.arguments
-    for condition, text in zip(query.conditions, request.where, strict=True) if query.conditions else ():
-        set_bounds(condition, text[len(condition.column.record.name) + 1 :])
+    if query.filters:
+        _bind_conditions(query, request)
     for name in query.numbers:
         setattr(arguments, name, getattr(request, name))
     for name, dtype in query.arrays:
         setattr(arguments, name, np.array(getattr(request, name), dtype))
     for name, ids, parameter in query.nodes:
-        setattr(arguments, name, find_nodes(ids, parameter, getattr(request, name)))
+        found = find_nodes(ids, parameter, getattr(request, name))
+        if type(found) is Groups:
+            setattr(arguments, f"{name}_offsets", found.offsets)
+            found = found.nodes
+        setattr(arguments, name, found)
 
 
 def execute(query: Query, request: Any, find_nodes: FindNodes) -> object:

@@ -3,21 +3,25 @@
 An operation has up to three forms. SINGLE asks about one node, BATCH about many, and LOCAL is a batch from
 Python, which takes the parameters of both.
 
-A parameter is an argument or a word. Arguments are nodes, numbers and the bounds of `where`, and a kernel
+A parameter is an argument or a word. Arguments are nodes, numbers and the bounds of conditions, and a kernel
 reads them from the request, with −1 or NaN for None. Words, and which arguments are None, are the request's
 shape. `prepare` may depend on the shape alone, because its plan is used again for other arguments.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import chain
 from operator import attrgetter
 from types import NoneType, UnionType
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, TypeVar, Union, get_args, get_origin
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic.fields import FieldInfo
 
+from tightgraph.codec.csr.lists import offsets_of
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.packing import I64
 from tightgraph.codec.jit.structs import F64, Struct, struct
@@ -49,6 +53,29 @@ class Nodes:
     is_one: bool = False  # It is one node in the batch form too.
     are_seeds: bool = False  # If none is known, that may be a mistake about their side.
     may_be_unknown: bool = False  # from Python too
+    are_grouped: bool = False  # An entry may be a list. A kernel gets them all flat, and then NAME_offsets.
+
+
+class Groups(NamedTuple):
+    """Entry i of an argument is nodes[offsets[i]:offsets[i + 1]]."""
+
+    nodes: Any
+    offsets: np.ndarray
+
+
+def grouped(entries: Any) -> Groups:
+    """Flatten entries, each of which is a node or a collection of them."""
+    if isinstance(entries, Groups):
+        return entries
+    if getattr(entries, "ndim", 0) == 1 and entries.dtype.kind != "O":
+        return Groups(entries, np.arange(len(entries) + 1))
+    lists = [one if isinstance(one, Collection) and not isinstance(one, str) else (one,) for one in entries]
+    return Groups(list(chain.from_iterable(lists)), offsets_of(np.fromiter(map(len, lists), np.int64)))
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Marks a parameter of conditions, whose names are words and whose bounds are arguments."""
 
 
 @dataclass(frozen=True)
@@ -69,9 +96,10 @@ class Alias:
 
 @dataclass(frozen=True)
 class Remote:
-    """Marks a narrower type for requests that do not come from Python."""
+    """Marks a narrower type for the requests that do not come from Python, or for those of one form."""
 
     annotation: Any
+    form: Form | None = None
 
 
 def marker(field: FieldInfo, kind: type[M]) -> M | None:
@@ -85,10 +113,10 @@ def bare_type(annotation: Any) -> Any:
     return annotation
 
 
-def _kind(name: str, field: FieldInfo) -> Kind:
+def _kind(field: FieldInfo) -> Kind:
     if marker(field, Nodes):
         return Kind.NODES
-    if name == "where":
+    if marker(field, Conditions):
         return Kind.CONDITIONS
     kind = bare_type(field.annotation)
     if get_origin(kind) is list:
@@ -118,13 +146,19 @@ Values = Annotated[
     Field(max_length=256, description="The arc values or node scores to return, by name"),
     WORD_OR_WORDS,
 ]
+_Conditions = Annotated[Words, Field(max_length=16), WORD_OR_WORDS, Conditions()]
 Where = Annotated[
-    Words,
-    Field(
-        max_length=16,
-        description="Keep a closed range or a label: rating:3..5, time:2026-01-01.., rel:follow",
-    ),
-    WORD_OR_WORDS,
+    _Conditions,
+    Field(description="Keep a closed range or labels, or with ! the rest: rating:3..5, time:-30d.., !rel:ad"),
+]
+NodeConditions = Annotated[
+    _Conditions, Field(description="Conditions, as for `where`, on the scores of the answer's nodes alone")
+]
+Among = Annotated[Any, Nodes(may_be_unknown=True), Field(description="The only nodes that may be returned")]
+Sort = Annotated[
+    str | Words | None,
+    Remote(str | None, SINGLE),
+    Field(description="One or two names, each descending after `-`: -rating,time. Nulls last, ties by index"),
 ]
 Offset = Annotated[Count, Field(description="How many entries to skip")]
 Limit = Annotated[Count | None, Field(description="Most entries to return of each list")]
@@ -146,7 +180,7 @@ class Request(BaseModel):
     parameters: ClassVar[tuple[Parameter, ...]]
     get_words: ClassVar[Any]  # These take a request, and return in one call its words, or what may be None.
     get_optional: ClassVar[Any]
-    has_where: ClassVar[bool]
+    conditions: ClassVar[tuple[str, ...]]  # the names of the parameters that hold some
     kernel_view: ClassVar[type[Struct]]  # what a kernel gets for a parameter of this class
 
     by: Literal["id", "index"] | None = Field(
@@ -159,11 +193,15 @@ class Request(BaseModel):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         fields = cls.model_fields.items()
-        cls.parameters = tuple(Parameter(name, _kind(name, one), marker(one, Nodes)) for name, one in fields)
-        annotations = {name: _KERNEL_TYPES[kind] for name, kind, _ in cls.parameters if kind in _KERNEL_TYPES}
+        cls.parameters = tuple(Parameter(name, _kind(one), marker(one, Nodes)) for name, one in fields)
+        annotations: dict[str, Any] = {}
+        for name, kind, nodes in cls.parameters:
+            annotations |= {name: _KERNEL_TYPES[kind]} if kind in _KERNEL_TYPES else {}
+            annotations |= {f"{name}_offsets": I64} if nodes and nodes.are_grouped else {}
         optional = [name for name, one in fields if name in annotations and one.default is None]
         cls.get_words = attrgetter(*(name for name, kind, _ in cls.parameters if kind <= Kind.FLAG))
-        cls.get_optional, cls.has_where = attrgetter("by", "ids", *optional), "where" in cls.model_fields
+        cls.get_optional = attrgetter("by", "ids", *optional)
+        cls.conditions = tuple(name for name, kind, _ in cls.parameters if kind is Kind.CONDITIONS)
         members = {"__module__": cls.__module__, "__annotations__": annotations}
         cls.kernel_view = struct(type(f"{cls.__name__}Arguments", (Struct,), members))
 
@@ -184,7 +222,10 @@ class RankingRequest(BudgetedRequest):
     """The parameters of a ranking by walks from seeds."""
 
     seeds: Annotated[Any, Nodes("node", are_seeds=True), Alias("nodes")] = Field(
-        description="Where walks start"
+        None, description="Where walks start"
+    )
+    each: Annotated[Any, Nodes(are_seeds=True, are_grouped=True), Only(BATCH)] = Field(
+        None, description="In place of `seeds`: a ranking for each entry, which is a node or a list of seeds"
     )
     seed_weights: Annotated[list[float] | None, Only(BATCH)] = Field(
         None, fail_fast=True, description="One for each seed"
@@ -196,6 +237,9 @@ class RankingRequest(BudgetedRequest):
     k: int = Field(10, ge=1, le=MOST, description="How many nodes to rank")
     weight: Weight = None
     where: Where = NOTHING
+    filter: NodeConditions = NOTHING
+    among: Among = None
+    values: Values = Field(NOTHING, description="The scores to return of each ranked node, by name")
 
 
 ABSENT: dict[Kind, Any] = {Kind.INTEGER: -1, Kind.FLOAT: math.nan, Kind.FLAG: False}

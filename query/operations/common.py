@@ -1,9 +1,14 @@
-"""The neighbours that one node shares with each of many candidates, and the usual scores of that."""
+"""The neighbours that one node shares with each of many candidates, and the usual scores of that.
+
+A batch can add the candidates' other features: the arcs to and from each, its degrees and its scores.
+"""
 
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
+from tightgraph.codec.common.errors import BadQuery
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.arrays import lower_bound
 from tightgraph.codec.jit.calling import routine
@@ -13,13 +18,26 @@ from tightgraph.codec.jit.structs import F64, Struct, struct
 from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.codec.querying.effort import spend
 from tightgraph.query.access.graph import OPPOSITE, OTHER_SIDE, Access, first_step
-from tightgraph.query.access.lists import Reader, find_entries, read_lists
-from tightgraph.query.algorithms.batches import require_side
+from tightgraph.query.access.lists import OUTWARD, Reader, find_entries, read_degrees, read_lists
+from tightgraph.query.access.values import Projection
+from tightgraph.query.algorithms.batches import pair_up, require_side
 from tightgraph.query.algorithms.budget import Budget, Round, begin_round, grant, measure, next_piece
-from tightgraph.query.engine.outputs import HEADING, SPENT, Entry, constant, echo, field, lists, per_row
+from tightgraph.query.algorithms.projecting import look_up_arcs, project_nodes, require_entries
+from tightgraph.query.engine.outputs import (
+    HEADING,
+    SPENT,
+    Entry,
+    constant,
+    echo,
+    field,
+    lists,
+    only_when,
+    per_row,
+)
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
     BATCH,
+    NOTHING,
     SINGLE,
     AnyDirection,
     BudgetedRequest,
@@ -29,6 +47,7 @@ from tightgraph.query.engine.requests import (
     Nodes,
     Only,
     Side,
+    Values,
     or_unlimited,
 )
 from tightgraph.query.workspace import Workspace, clear, empty, require_arcs, resized, zeros
@@ -41,6 +60,15 @@ class Request(BudgetedRequest):
     candidates: Annotated[Any, Nodes("target")]
     direction: AnyDirection = None
     limit: Annotated[Limit, Only(SINGLE)] = None
+    values: Values = Field(
+        NOTHING,
+        description="In a GET, scores of the shared neighbours. In a POST, those of the candidates, "
+        "and values of the arcs to and from them",
+    )
+    arcs: Annotated[bool, Only(BATCH)] = Field(
+        False, description="Say whether there is an arc to and from each candidate, as a value of arcs does"
+    )
+    degrees: Annotated[bool, Only(BATCH)] = Field(False, description="Give each candidate's degrees")
 
 
 @struct
@@ -48,6 +76,10 @@ class Plan(Struct):
     reader: Reader
     weighing: Reader  # whose degrees Adamic-Adar takes
     lists_shared: bool
+    projects_shared: bool  # `values` are the shared neighbours', and not the candidates'.
+    tests_arcs: bool
+    outward: Reader  # Each of these two is set if its degrees are wanted.
+    inward: Reader
 
 
 @struct
@@ -59,6 +91,31 @@ class Result(Struct):
     offsets: I64
     shared: I64  # positions in the node's own list, until the end makes them nodes
     answered: int
+    values: Projection
+    arc_to: I64
+    arc_from: I64
+    arc_to_values: Projection
+    arc_from_values: Projection
+    out_degrees: I64
+    in_degrees: I64
+
+
+def _prepare_features(access: Access, request: Request, plan: Plan, result: Result) -> None:
+    graph, columns = access.graph, access.columns(request.values, are_scores=plan.projects_shared)
+    result.values = Projection(columns=[one for one in columns if one.is_score])
+    of_arcs = [one for one in columns if not one.is_score]
+    plan.tests_arcs = request.arcs or bool(of_arcs)
+    if plan.tests_arcs and graph.sides:
+        raise BadQuery(
+            "a node and its candidates are on the same side, so no arc joins them; "
+            "for the arcs between the sides and their values, ask /adjacent"
+        )
+    result.arc_to_values = Projection(columns=of_arcs, reader=access.reader("out"))
+    result.arc_from_values = Projection(
+        columns=of_arcs, reader=access.reader("in" if graph.backward else "out")
+    )
+    if request.degrees:
+        plan.outward, plan.inward = access.reader("out"), access.reader("in") if graph.backward else None  # type: ignore[assignment]
 
 
 def prepare(access: Access, request: Request, form: Form) -> Prepared:
@@ -67,13 +124,18 @@ def prepare(access: Access, request: Request, form: Form) -> Prepared:
     plan = Plan(
         reader=access.reader(direction), weighing=access.reader(weighed_by), lists_shared=form != BATCH
     )
+    plan.projects_shared, result = form == SINGLE, Result(budget=Budget())
+    _prepare_features(access, request, plan, result)
     facts = {
         "common": access.ids(OTHER_SIDE[side]),
         "common_side": OTHER_SIDE[side],
         "adamic_adar_degree": weighed_by,
+        "arcs": plan.tests_arcs,
+        "out_degrees": bool(plan.outward),
+        "in_degrees": bool(plan.inward),
     }
     given = dict.fromkeys(("node", "candidates"), access.ids(side))
-    return Prepared(plan, Result(budget=Budget()), given, facts | access.heading(direction, side))
+    return Prepared(plan, result, given, facts | access.heading(direction, side))
 
 
 @inline
@@ -145,6 +207,31 @@ def _score(work: Workspace, plan: Plan, own: U32, result: Result) -> None:
 
 
 @routine
+def _add_features(work: Workspace, plan: Plan, node: I64, candidates: I64, result: Result) -> None:
+    count = len(candidates)
+    require_arcs(work, count * (len(result.values.columns) + 2 * len(result.arc_to_values.columns)))
+    project_nodes(work, result.values, candidates)
+    result.out_degrees, result.in_degrees = (
+        empty(work.memory, count, np.int64),
+        empty(work.memory, count, np.int64),
+    )
+    if plan.outward:
+        read_degrees(work, plan.outward, candidates, result.out_degrees)
+    if plan.inward:
+        read_degrees(work, plan.inward, candidates, result.in_degrees)
+    if plan.tests_arcs:
+        pairs, arriving = pair_up(work, node, candidates), result.arc_from_values
+        result.arc_to, result.arc_from = (
+            empty(work.memory, count, np.int64),
+            empty(work.memory, count, np.int64),
+        )
+        look_up_arcs(work, result.arc_to_values, pairs.sources, pairs.targets, result.arc_to)
+        if arriving.reader.direction == OUTWARD:  # Without predecessors, each candidate's list is searched.
+            pairs = pair_up(work, candidates, node)
+        look_up_arcs(work, arriving, pairs.sources, pairs.targets, result.arc_from)
+
+
+@routine
 def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     node, candidates, budget, size, known = request.node, request.candidates, result.budget, 0, 0
     grant(work, budget, request.budget)
@@ -178,6 +265,11 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     require_arcs(work, len(shared))
     for i in range(len(shared)):
         shared[i] = own[shared[i]]
+    if plan.projects_shared:
+        require_entries(work, result.values, len(shared))
+        project_nodes(work, result.values, shared)
+    elif plan.tests_arcs or bool(plan.outward) or len(result.values.columns):
+        _add_features(work, plan, node, candidates, result)
 
 
 _UNREACHED = "Null, like the scores, if the budget did not reach"
@@ -206,9 +298,29 @@ COMMON = Operation(
         ),
         *SPENT,
         lists("common", Entry.NODE, "shared", form=SINGLE),
+        lists("values", Entry.VALUES, "values", "The scores asked for, of each of `common`", form=SINGLE),
         per_row("counts", Entry.COUNT, "counts", _UNREACHED, form=BATCH),
         per_row("jaccard", Entry.FLOAT, "jaccard", form=BATCH),
         per_row("adamic_adar", Entry.FLOAT, "adamic_adar", form=BATCH),
+        *only_when(
+            "arcs",
+            per_row("arc_to", Entry.FLAG, "arc_to", "Whether the node links to the candidate", form=BATCH),
+            per_row(
+                "arc_from", Entry.FLAG, "arc_from", "Whether the candidate links to the node", form=BATCH
+            ),
+            per_row("arc_to_values", Entry.VALUES, "arc_to_values", form=BATCH),
+            per_row("arc_from_values", Entry.VALUES, "arc_from_values", form=BATCH),
+        ),
+        per_row("out_degrees", Entry.COUNT, "out_degrees", form=BATCH, when="out_degrees"),
+        per_row(
+            "in_degrees",
+            Entry.COUNT,
+            "in_degrees",
+            "If there are predecessors",
+            form=BATCH,
+            when="in_degrees",
+        ),
+        per_row("values", Entry.VALUES, "values", "The scores asked for, of each candidate", form=BATCH),
     ),
     Endpoint(
         "common", "The neighbours that two nodes share, with their Jaccard and Adamic-Adar scores.", "Common"

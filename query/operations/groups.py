@@ -20,9 +20,12 @@ from tightgraph.query.access.lists import (
     reader_of,
     restore_lists,
 )
+from tightgraph.query.access.values import Projection
+from tightgraph.query.algorithms.projecting import project_nodes
 from tightgraph.query.engine.outputs import NEXT_OFFSET, Entry, column, echo, field
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
+    NOTHING,
     Count,
     Direction,
     Form,
@@ -30,6 +33,7 @@ from tightgraph.query.engine.requests import (
     Nodes,
     Offset,
     Request,
+    Values,
     or_unlimited,
 )
 from tightgraph.query.workspace import Workspace, empty, new, require_arcs, resized
@@ -45,6 +49,7 @@ class GroupsRequest(Request):
 class MembersRequest(Request):
     group: Count = Field(description="A group's number", examples=[1])
     direction: Direction = Field("out", description="On two sides, give the side that it leads to")
+    values: Values = Field(NOTHING, description="The scores to return of each member, by name")
 
 
 @struct
@@ -63,6 +68,7 @@ class Result(Struct):
     count: int
     entries: I64
     next_offset: int
+    values: Projection
 
 
 def _plan(access: Access) -> Plan:
@@ -101,7 +107,7 @@ def run_groups(work: Workspace, plan: Plan, request: GroupsRequest, result: Resu
 def prepare_members(access: Access, request: MembersRequest, form: Form) -> Prepared:
     plan, side = _plan(access), access.graph.ends(request.direction)[1]
     plan.first_member, plan.members_stop = access.graph.span_of(side).start, access.graph.span_of(side).stop
-    return Prepared(plan, Result(), {}, {"members": access.ids(side)})
+    return Prepared(plan, Result(values=access.scores(request.values)), {}, {"members": access.ids(side)})
 
 
 @callback
@@ -126,6 +132,7 @@ def run_members(work: Workspace, plan: Plan, request: MembersRequest, result: Re
         members[count] = node
         count += plan.first_member <= node < plan.members_stop
     result.entries = members[:count]
+    project_nodes(work, result.values, result.entries)
 
 
 GROUPS = Operation(
@@ -153,7 +160,11 @@ MEMBERS = Operation(
     MembersRequest,
     prepare_members,
     run_members,
-    (field("group", Entry.COUNT, "request.group"), column("members", Entry.NODE, "entries")),
+    (
+        field("group", Entry.COUNT, "request.group"),
+        column("members", Entry.NODE, "entries"),
+        column("values", Entry.VALUES, "values", "The scores asked for"),
+    ),
     Endpoint(
         "members",
         "The nodes of a group. On a graph with two sides, those of the side that the direction leads to.",

@@ -14,12 +14,14 @@ from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.jit.structs import Struct, struct
 from tightgraph.codec.querying.decoder import LONG_LIST, NO_LIMIT
 from tightgraph.codec.querying.effort import spend
+from tightgraph.query.access.filters import mark_kept
 from tightgraph.query.access.graph import Access, first_step
-from tightgraph.query.access.lists import Lists, Reader, read_lists, read_page
-from tightgraph.query.access.values import Column, Filter, mark_kept, read_values, to_keys
-from tightgraph.query.algorithms.batches import PIECE_ARCS, end_of_piece, find_distinct
+from tightgraph.query.access.lists import Lists, read_lists, read_page
+from tightgraph.query.access.values import Projection, read_keys, read_values
+from tightgraph.query.algorithms.batches import PIECE_ARCS, find_distinct, next_lists
+from tightgraph.query.algorithms.merging import Merged, Selection, merge_lists
 from tightgraph.query.algorithms.sorting import finish, new_top, offer
-from tightgraph.query.engine.outputs import NEXT_OFFSET, Entry, echo, lists, per_row
+from tightgraph.query.engine.outputs import NEXT_OFFSET, Entry, column, echo, field, lists, only_when, per_row
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
     BATCH,
@@ -31,11 +33,12 @@ from tightgraph.query.engine.requests import (
     Offset,
     Only,
     SidedRequest,
+    Sort,
     Values,
     Where,
     or_unlimited,
 )
-from tightgraph.query.workspace import Workspace, clear, empty, new, refuse_arcs, resized
+from tightgraph.query.workspace import Workspace, empty, new, refuse_arcs, resized
 
 _USUAL_DEGREE, _COPY_WORK = 32, 2
 _ADVICE = {
@@ -48,25 +51,21 @@ class Request(SidedRequest):
     nodes: Annotated[Any, Nodes("node")]
     values: Values = NOTHING
     where: Where = NOTHING
-    sort: str | None = Field(
-        None, description="Order by this value or score, descending after `-`. Nulls last, ties by index"
-    )
+    sort: Sort = None
     prefix: str | None = Field(
         None, description="Keep the neighbours whose names, or integer ids in decimal, start so"
     )
     offset: Offset = 0
     limit: Limit = None
+    merge: Annotated[bool, Only(BATCH)] = Field(
+        False, description="Give one list of all their entries, which `sort`, `offset` and `limit` apply to"
+    )
     direction: Annotated[str | None, Only(SINGLE, is_hidden=True)] = None
 
 
 @struct
-class Plan(Struct):
-    reader: Reader
-    filter: Filter
-    order: Column
-    sign: int  # 1 if the order descends, and otherwise −1
+class Plan(Selection):
     selects: bool  # There is a filter or an order, so a page is no plain run of its list.
-    columns: list[Column]
 
 
 @struct
@@ -75,7 +74,7 @@ class Result(Struct):
     matched: I64  # what the filters left of each
     offsets: I64
     entries: I64
-    values: I64
+    values: Projection
     next_offset: int
 
 
@@ -100,19 +99,20 @@ def prepare(direction: str, access: Access, request: Request, form: Form) -> Pre
         )
     first_step(access.graph, direction, request.side)
     side, listed_side = access.graph.ends(direction)
-    columns = [access.column(name, "values") for name in access.names(request.values)]
-    plan = Plan(reader=access.reader(direction), columns=columns)
+    plan = Plan(reader=access.reader(direction))
+    values = Projection(columns=access.columns(request.values), reader=plan.reader)
     plan.filter = access.with_prefix(access.filter(request.where), listed_side, request.prefix)
-    if request.sort:
-        name, plan.sign = access.order(request.sort)
-        plan.order = access.column(name, "sort")
-    plan.selects = bool(plan.filter.is_used or plan.order)
+    plan.order = access.order(request.sort)
+    plan.selects = bool(plan.filter.is_used or plan.order.columns)
     is_ranked = (
         bool(request.values or request.where) or request.sort is not None or request.prefix is not None
     )
-    facts = dict.fromkeys(("successors", "predecessors"), access.ids(listed_side))
-    more = {"values": columns, "is_ranked": is_ranked}
-    return Prepared(plan, Result(), {"nodes": access.ids(side)}, facts | more, plan.filter)
+    given = {"nodes": access.ids(side)}
+    facts: dict[str, Any] = dict.fromkeys(("successors", "predecessors"), access.ids(listed_side))
+    facts |= {"via": given["nodes"], "is_ranked": is_ranked, "merge": request.merge}
+    if request.merge:
+        return Prepared(plan, Merged(values=values), given, facts, _run_merged)
+    return Prepared(plan, Result(values=values), given, facts)
 
 
 @routine
@@ -147,28 +147,26 @@ def _add_page(work: Workspace, pages: Pages, row: int, entries: U32, places: I64
 @routine
 def _select(work: Workspace, plan: Plan, whole: Lists, first_row: int, pages: Pages) -> None:
     """Add the pages of whole lists, after the filter and the order."""
-    arcs, is_filtered, is_sorted = len(whole.targets), plan.filter.is_used, bool(plan.order)
+    arcs, is_filtered, width = len(whole.targets), plan.filter.is_used, len(plan.order.columns)
     limit = min(pages.limit, pages.max_arcs + 1)  # A list that cannot be answered is not sorted in full.
     is_kept = empty(work.temporary, arcs * is_filtered, np.uint8)
-    keys = empty(work.temporary, arcs * is_sorted, np.int64)
-    places = empty(work.temporary, arcs * is_filtered, np.int64)
-    top = new_top(work.temporary, min(pages.offset + limit, arcs) * is_sorted)
+    room = empty(work.temporary, arcs * (width + is_filtered), np.int64)
+    keys, seconds, places = room[: arcs * (width > 0)], room[arcs : arcs * width], room[arcs * width :]
+    top = new_top(work.temporary, min(pages.offset + limit, len(keys)))
     if is_filtered:
         mark_kept(work, plan.filter, plan.reader, whole, is_kept)
-    if is_sorted:
-        read_values(work, plan.order, plan.reader, whole, keys[:0], keys)
-        to_keys(plan.order, keys, plan.sign)
+    read_keys(work, plan.order, plan.reader, whole, keys, seconds)
     for row in range(len(whole.offsets) - 1):
         start, stop = whole.offsets[row], whole.offsets[row + 1]
         count = 0 if is_filtered else stop - start
         for position in range(start, stop if is_filtered else start):
             put(places, count, position - start)
-            if is_sorted:
-                put(keys, start + count, get(keys, position))
+            for first in range(0, arcs * width, arcs):
+                put(room, first + start + count, get(room, first + position))
             count += is_kept[position]
         chosen = places[:count]
-        if is_sorted and count > pages.offset and limit:
-            offer(work, top, keys[start : start + count], chosen)
+        if width and count > pages.offset and limit:
+            offer(work, top, keys[start : start + count], seconds[start : start + count], chosen)
             chosen = top.labels[: finish(work, top)]
         pages.counts[first_row + row], pages.matched[first_row + row] = stop - start, count
         _add_page(
@@ -199,19 +197,14 @@ def _add_plain_page(work: Workspace, plan: Plan, node: I64, row: int, pages: Pag
 @routine
 def _add_pages_with_hubs(work: Workspace, plan: Plan, nodes: I64, pages: Pages) -> None:
     """Read each distinct list once, and hold on to its page alone."""
-    distinct, start = find_distinct(work, plan.reader, nodes), 0
+    distinct = find_distinct(work, nodes)
     own = _new_pages(work, len(distinct.nodes), pages.offset, pages.limit, pages.max_arcs)
     own_rows = empty(work.memory, len(nodes), np.int64)
-    while start < len(distinct.nodes):
-        clear(work.temporary)
-        stop = end_of_piece(distinct, start)
-        if distinct.degrees[start] >= LONG_LIST and not plan.selects:
-            _add_plain_page(work, plan, distinct.nodes[start:stop], start, own)
+    while next_lists(work, plan.reader, distinct, 0, plan.selects):
+        if distinct.lists:
+            _add_pages(work, plan, distinct.lists, distinct.start, own)
         else:
-            _add_pages(
-                work, plan, read_lists(work, plan.reader, distinct.nodes[start:stop], NO_LIMIT), start, own
-            )
-        start = stop
+            _add_plain_page(work, plan, distinct.nodes[distinct.start : distinct.stop], distinct.start, own)
     for own_row in range(len(distinct.nodes)):
         for row in distinct.rows[distinct.starts[own_row] : distinct.starts[own_row + 1]]:
             own_rows[row] = own_row
@@ -239,17 +232,15 @@ def _read_columns(work: Workspace, plan: Plan, nodes: I64, pages: Pages, result:
     elif pages.offset:
         skipped = empty(work.temporary, len(nodes), np.int64)
         skipped[:] = pages.offset
-    result.values = empty(work.memory, arcs * len(plan.columns), np.int64)
-    for i in range(len(plan.columns)):
-        read_values(
-            work, plan.columns[i], plan.reader, runs, skipped, result.values[i * arcs : (i + 1) * arcs]
-        )
+    values = result.values.entries = empty(work.memory, arcs * len(result.values.columns), np.int64)
+    for i, one in enumerate(result.values.columns):
+        read_values(work, one, plan.reader, runs, skipped, values[i * arcs : (i + 1) * arcs])
 
 
 @routine
 def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     nodes, reader = request.nodes, plan.reader
-    max_arcs = work.limits.arcs // max(len(plan.columns), 1)  # Each value counts as an arc.
+    max_arcs = work.limits.arcs // max(len(result.values.columns), 1)  # Each value counts as an arc.
     pages = _new_pages(
         work, len(nodes), min(request.offset, reader.nodes), or_unlimited(request.limit), max_arcs
     )
@@ -282,12 +273,25 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     result.offsets = pages.offsets
     result.entries = entries
     result.next_offset = pages.offset + arcs if len(nodes) and pages.offset + arcs < pages.matched[0] else -1
-    if len(plan.columns):
+    if len(result.values.columns):
         _read_columns(work, plan, nodes, pages, result)
 
 
+@routine
+def _run_merged(work: Workspace, plan: Selection, request: Request, result: Merged) -> None:
+    merge_lists(work, plan, request.nodes, or_unlimited(request.offset), or_unlimited(request.limit), result)
+
+
 def _operation(name: str, direction: str, meaning: str) -> Operation:
-    outputs = (
+    merged = (
+        field("matched", Entry.COUNT, "matched", "With `merge`: what the filters left of all the lists"),
+        field("unknown_nodes", Entry.COUNT, "unknown_nodes", "With `merge`: how many were left out"),
+        NEXT_OFFSET,
+        column(name, Entry.NODE, "entries"),
+        column("via", Entry.NODE, "via", "With `merge`: the node whose list each entry came from"),
+        column("values", Entry.VALUES, "values"),
+    )
+    separate = (
         echo("node", "nodes"),
         per_row("count", Entry.COUNT, "counts", "The whole degree", form=SINGLE),
         per_row("counts", Entry.COUNT, "counts", "The whole degrees", form=BATCH),
@@ -301,17 +305,20 @@ def _operation(name: str, direction: str, meaning: str) -> Operation:
         NEXT_OFFSET._replace(when="is_ranked"),
         lists(name, Entry.NODE, "entries"),
         NEXT_OFFSET._replace(when="not is_ranked"),
-        lists("values", Entry.VALUES, "values", "Beside the list, under each name asked for", when="values"),
+        lists("values", Entry.VALUES, "values", "Beside the list, under each name asked for"),
     )
     single = f"{meaning}, in index order unless sorted. Filters come before the page."
-    batch = "A list for each node, or null for an unknown one."
+    batch = "A list for each node, or null for an unknown one. With `merge`, one list of them all."
     return Operation(
         name,
         "queries",
         Request,
         partial(prepare, direction),
         run,
-        outputs,
+        (
+            *only_when("not merge", *separate),
+            *only_when("merge", *(one._replace(form=BATCH) for one in merged)),
+        ),
         Endpoint(name, single, name.title()),
         Endpoint(
             f"{name}_of_many", batch, f"{name[:-1].title()}Lists", "ListsBody", {"nodes": [5, 999999999]}

@@ -1,4 +1,4 @@
-"""Finding nodes by prefix or by score, and translating between ids and indexes. No arc is visited."""
+"""Finding nodes by prefix or by their scores, and translating between ids and indexes. No arc is visited."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any
@@ -10,48 +10,53 @@ from tightgraph.codec.common.errors import BadQuery, TooLarge
 from tightgraph.codec.jit.calling import callback, routine
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U32
-from tightgraph.codec.jit.structs import Struct, struct
+from tightgraph.codec.jit.structs import Struct, struct, struct_at
 from tightgraph.codec.querying.effort import charge
 from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.dictionary.prefixes import all_with_prefix, with_prefix
+from tightgraph.query.access.filters import Filter, mark_kept
 from tightgraph.query.access.graph import Access, checked_side, needed_side
-from tightgraph.query.access.values import Column, read_scores, spread, to_keys
-from tightgraph.query.algorithms.sorting import finish, new_top, offer
+from tightgraph.query.access.lists import Lists, Reader
+from tightgraph.query.access.values import Order, Projection, read_keys
+from tightgraph.query.algorithms.batches import find_distinct
+from tightgraph.query.algorithms.projecting import project_nodes
+from tightgraph.query.algorithms.sorting import Top, finish, new_top, offer
 from tightgraph.query.engine.outputs import NEXT_OFFSET, Entry, column, constant, field
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
     BATCH,
     NOTHING,
     SINGLE,
+    Among,
     Count,
     Form,
+    NodeConditions,
     Nodes,
     Offset,
     Only,
     SidedRequest,
+    Sort,
     Values,
 )
-from tightgraph.query.workspace import Arena, Workspace, clear, empty
+from tightgraph.query.workspace import Arena, Workspace, clear, empty, new
 
 _PREFIX_WORK, _PAGE_WORK = 200_000, 20  # of a search for a prefix in Python, and of each node of its page
 
 
 class Request(SidedRequest):
-    """Either `nodes` or `indexes`."""
+    """Either `nodes` or `indexes` to translate, or what to search by."""
 
     nodes: Annotated[Any, Nodes("node")] = Field(
         None, description="The nodes to translate, instead of a prefix"
     )
     indexes: Annotated[Any, Nodes("index")] = Field(None, description="Short for the same with by=index")
     values: Values = Field(NOTHING, description="The scores to return, by name")
-    sort: Annotated[str | None, Only(SINGLE)] = Field(
-        None, description="Order by this score, descending after `-`"
-    )
-    prefix: Annotated[str, Only(SINGLE)] = Field(
-        "", description="What a name, or an integer id in decimal, starts with"
-    )
-    offset: Annotated[Offset, Only(SINGLE)] = 0
-    limit: Annotated[Count, Only(SINGLE)] = Field(100, description="Most nodes to return")
+    sort: Sort = None
+    prefix: str = Field("", description="What a name, or an integer id in decimal, starts with")
+    filter: NodeConditions = NOTHING
+    among: Among = None
+    offset: Offset = 0
+    limit: Count = Field(100, description="Most nodes that a search returns")
     budget: Annotated[Count | None, Only(BATCH)] = Field(
         None, description="Taken as by multi-hop queries; a look-up spends none"
     )
@@ -61,10 +66,13 @@ class Request(SidedRequest):
 class Plan(Struct):
     has_nodes: bool
     has_indexes: bool
+    has_among: bool
+    selects: bool  # Each match of the prefix must be looked at.
     nodes: int  # of the graph
-    order: Column
-    sign: int
-    columns: list[Column]
+    first: int  # The side that is searched has the indexes from `first` to below `stop`.
+    stop: int
+    filter: Filter
+    order: Order
     piece: U32  # the last that `pieces` gave
     dictionary: NodeDictionary
     prefix: str
@@ -76,32 +84,38 @@ class Result(Struct):
     count: int
     next_offset: int
     indexes: I64
-    values: I64
+    values: Projection
 
 
 def prepare(access: Access, request: Request, form: Form) -> Prepared:
     graph, has_nodes, has_indexes = access.graph, request.nodes is not None, request.indexes is not None
-    if form == BATCH and has_nodes == has_indexes:
-        raise BadQuery("give either 'nodes' or 'indexes'")
+    has_among, is_lookup = request.among is not None, has_nodes or has_indexes
+    is_filtered = has_among or bool(request.filter)
+    is_search = is_filtered or bool(request.prefix or request.sort)
+    if form == BATCH and has_nodes == has_indexes and (is_lookup or not is_search):
+        raise BadQuery("give either 'nodes' or 'indexes', or search by 'prefix', 'filter', 'among' or 'sort'")
+    if is_lookup and (is_filtered or (form == BATCH and request.sort)):
+        raise BadQuery("nodes that are translated are not filtered or sorted; for that, give them as 'among'")
     if bool(request.prefix) + has_nodes + has_indexes > 1:
         raise BadQuery("give only one of 'prefix', 'node' and 'index'")
     by_index = has_indexes or (has_nodes and access.by_index)
     side = (needed_side if has_nodes and not by_index else checked_side)(graph, request.side)
     side = None if by_index else side  # An index needs no side, and none can change it.
-    plan = Plan(has_nodes=has_nodes, has_indexes=has_indexes, nodes=graph.nodes)
+    plan = Plan(has_nodes=has_nodes, has_indexes=has_indexes, has_among=has_among, nodes=graph.nodes)
     plan.dictionary, plan.prefix = graph.dictionary_of(side), request.prefix
-    if request.sort and not (has_nodes or has_indexes):
-        name, plan.sign = access.order(request.sort)
-        plan.order = access.score(name, "sort")
-    plan.columns = [access.score(name, "values") for name in access.names(request.values)]
+    plan.first, plan.stop = graph.span_of(side).start, graph.span_of(side).stop
+    plan.order = access.order(None if is_lookup else request.sort, are_scores=True)
+    plan.filter, plan.selects = (
+        access.node_filter(request.filter, side),
+        bool(is_filtered or plan.order.columns),
+    )
     given = {"nodes": access.ids(side), "indexes": access.ids(by_index=True)}
-    facts = {
-        "nodes": access.ids(side, by_index=False),
-        "values": plan.columns,
-        "complete": True,
-        "arcs_visited": 0,
-    }
-    return Prepared(plan, Result(), given, facts)
+    if has_among:
+        given["among"] = access.among_ids(side, "side")
+        access.with_prefix(plan.filter, needed_side(graph, side) if request.prefix else side, request.prefix)
+    facts = {"nodes": access.ids(side, by_index=False), "complete": True, "arcs_visited": 0}
+    is_page = form == SINGLE or not is_lookup
+    return Prepared(plan, Result(values=access.scores(request.values)), given, facts | {"is_page": is_page})
 
 
 @callback
@@ -121,27 +135,51 @@ def _next_matches(plan: Plan, is_first: bool) -> bool:
 
 @callback
 def _refuse_depth(most: int) -> None:
-    raise TooLarge(f"a sorted page must lie among the first {most:,} nodes")
+    raise TooLarge(f"a sorted or filtered page must lie among the first {most:,} nodes")
 
 
 @routine
-def _page_by_score(work: Workspace, plan: Plan, offset: int, limit: int, result: Result) -> None:
-    if min(offset + limit, plan.nodes) > work.limits.arcs:
+def _offer_piece(work: Workspace, plan: Plan, piece: U32, top: Top) -> int:
+    """Offer the nodes that the filter keeps, which take the others' place, and return how many there are."""
+    lists, no_reader, count = new(work.temporary, Lists), struct_at(Reader, 0), 0
+    lists.targets, is_kept = piece, empty(work.temporary, len(piece), np.uint8)
+    mark_kept(work, plan.filter, no_reader, lists, is_kept)
+    nodes = empty(work.temporary, len(piece), np.int64)
+    for i in range(len(piece)):
+        put(nodes, count, get(piece, i))
+        put(piece, count, get(piece, i))
+        count += get(is_kept, i)
+    keys = empty(work.temporary, count, np.int64)
+    lists.targets, seconds = (
+        piece[:count],
+        empty(work.temporary, count * (len(plan.order.columns) > 1), np.int64),
+    )
+    read_keys(work, plan.order, no_reader, lists, keys, seconds)
+    offer(work, top, keys, seconds, nodes[:count])
+    clear(work.temporary)
+    return count
+
+
+@routine
+def _page_by_scores(work: Workspace, plan: Plan, among: I64, offset: int, limit: int, result: Result) -> None:
+    if min(offset + limit, len(among) if plan.has_among else plan.nodes) > work.limits.arcs:
         _refuse_depth(work.limits.arcs)
-    _page_by_id(work.memory, plan, 0, 0, result)
-    if offset >= result.count or not limit:
-        return
-    top, has_more = new_top(work.memory, min(offset + limit, result.count)), _next_matches(plan, True)
-    while has_more:
-        piece = plan.piece
-        keys, nodes = empty(work.temporary, len(piece), np.int64), empty(work.temporary, len(piece), np.int64)
-        read_scores(work, plan.order, piece, keys)
-        to_keys(plan.order, keys, plan.sign)
-        for i in range(len(piece)):
-            put(nodes, i, get(piece, i))
-        offer(work, top, keys, nodes)
-        clear(work.temporary)
-        has_more = _next_matches(plan, False)
+    if plan.has_among:
+        piece, count = empty(work.memory, len(among), np.uint32), 0
+        for node in find_distinct(work, among).nodes:
+            piece[count] = node
+            count += plan.first <= node < plan.stop
+        top = new_top(work.memory, min(offset + limit, count))
+        result.count = _offer_piece(work, plan, piece[:count], top)
+    else:
+        _page_by_id(work.memory, plan, 0, 0, result)
+        if (offset >= result.count or not limit) and not plan.filter.is_used:
+            return
+        top, has_more = new_top(work.memory, min(offset + limit, result.count)), _next_matches(plan, True)
+        result.count = 0
+        while has_more:
+            result.count += _offer_piece(work, plan, plan.piece, top)
+            has_more = _next_matches(plan, False)
     result.indexes = top.labels[offset : finish(work, top)]
 
 
@@ -151,21 +189,13 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     if plan.has_nodes or plan.has_indexes:
         result.indexes, offset = request.nodes if plan.has_nodes else request.indexes, 0
         result.count = len(result.indexes)
-    elif plan.order:
-        _page_by_score(work, plan, offset, limit, result)
+    elif plan.selects:
+        _page_by_scores(work, plan, request.among, offset, limit, result)
     else:
         _page_by_id(work.memory, plan, offset, limit, result)
-    indexes, count = result.indexes, 0
-    result.next_offset = offset + len(indexes) if offset + len(indexes) < result.count else -1
-    known = empty(work.memory, len(indexes), np.uint32)
-    for index in indexes:
-        known[count] = index
-        count += index >= 0
-    result.values = empty(work.memory, len(indexes) * len(plan.columns), np.int64)
-    for i in range(len(plan.columns)):
-        values = result.values[i * len(indexes) : (i + 1) * len(indexes)]
-        read_scores(work, plan.columns[i], known[:count], values[:count])
-        spread(plan.columns[i], values, indexes, count)
+    stop = offset + len(result.indexes)
+    result.next_offset = stop if stop < result.count else -1
+    project_nodes(work, result.values, result.indexes)
 
 
 NODES = Operation(
@@ -175,23 +205,23 @@ NODES = Operation(
     prepare,
     run,
     (
-        field("count", Entry.COUNT, "count", "How many nodes match", form=SINGLE),
-        NEXT_OFFSET,
+        field("count", Entry.COUNT, "count", "How many nodes match", when="is_page"),
+        NEXT_OFFSET._replace(form=None, when="is_page"),
         constant("complete", bool, "As in multi-hop queries; no budget cuts a look-up short"),
         constant("arcs_visited", int),
         column("nodes", Entry.NODE, "indexes", may_be_null=True),
         column("indexes", Entry.COUNT, "indexes", may_be_null=True),
         column("sides", Entry.SIDE, "indexes", "On two sides, that of each of `nodes`", may_be_null=True),
-        column("values", Entry.VALUES, "values", "The scores asked for", when="values"),
+        column("values", Entry.VALUES, "values", "The scores asked for"),
     ),
     Endpoint(
         "nodes",
-        "The nodes with a prefix, in the order of their ids or of a score, or else one node.",
+        "The nodes with a prefix or with certain scores, in the order of ids or of scores, or else one node.",
         "NodePage",
     ),
     Endpoint(
         "translate",
-        "The id and the index of each node, or null for an unknown one.",
+        "The id and the index of each node, or null for an unknown one. It also takes a GET's search.",
         "Translations",
         "NodesBody",
         {"nodes": [5, 999999999]},

@@ -24,25 +24,32 @@ from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.jit.structs import F64, Struct, struct
 from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.codec.querying.effort import spend
+from tightgraph.query.access.filters import Filter, total_weight, weigh
 from tightgraph.query.access.graph import Access, checked_side, first_step
 from tightgraph.query.access.lists import Reader, read_lists
-from tightgraph.query.access.values import Filter, total_weight, weigh
 from tightgraph.query.algorithms.budget import (
     Budget,
     begin_round,
-    grant,
     leave_unread,
     may_go_on,
     measure,
     next_piece,
     pay,
 )
-from tightgraph.query.algorithms.ranking import Masses, Seeds, keep_highest, pairwise_sum, seed_masses
+from tightgraph.query.algorithms.ranking import (
+    Masses,
+    Rankings,
+    add_ranking,
+    begin_rankings,
+    next_seeds,
+    pairwise_sum,
+    rankings_of,
+)
 from tightgraph.query.algorithms.table import ABSENT, Table, find, find_or_add, new_table, reserve
-from tightgraph.query.engine.outputs import HEADING, SEEDS, SPENT, Entry, column, constant, field
+from tightgraph.query.engine.outputs import HEADING, SEEDS, SPENT, Entry, column, constant, field, rankings
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import Form, RankingRequest, Side
-from tightgraph.query.workspace import Workspace, clear, empty, new, require_arcs, resized
+from tightgraph.query.workspace import Workspace, clear, empty, new, resized
 
 EitherWay = Literal["out", "in", "both"]
 
@@ -59,7 +66,9 @@ class Request(RankingRequest):
     exclude_side: Side | None = Field(
         None, description="On two sides, that of `exclude`; the seeds' side unless given"
     )
-    rank_side: Side | None = Field(None, description="On two sides, rank only the nodes of this one")
+    rank_side: Side | None = Field(
+        None, description="On two sides, rank only the nodes of this one, which `among` is on"
+    )
 
 
 @struct
@@ -71,12 +80,8 @@ class Plan(Struct):
 
 
 @struct
-class Result(Struct):
-    budget: Budget
-    seeds: Seeds
-    nodes: I64
-    scores: F64
-    error_bound: float
+class Result(Rankings):
+    error_bound: float  # the greatest of any row
 
 
 @struct
@@ -102,16 +107,17 @@ class Push(Struct):
 def prepare(access: Access, request: Request, form: Form) -> Prepared:
     graph = access.graph
     direction, side = first_step(graph, request.direction, request.side)
-    plan = Plan(reader=access.traversal(direction), filter=access.filter(request.where, request.weight, True))
-    ranked = graph.span_of(checked_side(graph, request.rank_side, "rank_side"))
+    plan = Plan(reader=access.traversal(direction))
+    plan.filter = access.step_filter(request.where, request.weight, True)
+    ranked = graph.span_of(rank_side := checked_side(graph, request.rank_side, "rank_side"))
     plan.first_ranked, plan.ranked_stop = ranked.start, ranked.stop
-    result = Result(
-        budget=Budget(), seeds=Seeds(has_weights=request.seed_weights is not None, are_chances=True)
-    )
     excluded_side = checked_side(graph, request.exclude_side, "exclude_side") or side
-    given = {"seeds": access.ids(side), "exclude": access.ids(excluded_side)}
-    facts = access.heading(direction, side) | {"nodes": access.ids(request.rank_side)}
-    return Prepared(plan, result, given, facts, plan.filter)
+    given = dict.fromkeys(("seeds", "each"), access.ids(side)) | {"exclude": access.ids(excluded_side)}
+    if request.among is not None:
+        given["among"] = access.among_ids(rank_side, "rank_side")
+    result = rankings_of(Result, access, request, rank_side, True)
+    facts = access.heading(direction, side) | {"nodes": access.ids(rank_side), "each": result.is_each}
+    return Prepared(plan, result, given, facts)
 
 
 @routine
@@ -253,7 +259,7 @@ def _neighbours_of(work: Workspace, plan: Plan, budget: Budget, seeds: I64) -> T
 
 
 @routine
-def _rank(work: Workspace, plan: Plan, push: Push, left_out: Table, count: int, result: Result) -> None:
+def _estimates(work: Workspace, plan: Plan, push: Push, left_out: Table, result: Result) -> Masses:
     size, ranked, kept = push.table.size, new(work.memory, Masses), 0
     spend(work.meter, _NODE_WORK * size)
     nodes, scores, unplaced = push.table.keys, push.estimates, pairwise_sum(push.residuals[:size])
@@ -264,24 +270,18 @@ def _rank(work: Workspace, plan: Plan, push: Push, left_out: Table, count: int, 
         scores[kept] = score
         kept += score > 0 and plan.first_ranked <= node < plan.ranked_stop and find(left_out, node) == ABSENT
     ranked.nodes, ranked.amounts = nodes[:kept], scores[:kept]
-    keep_highest(work, ranked, count)
-    require_arcs(work, len(ranked.nodes))
-    result.nodes = ranked.nodes
-    result.scores = ranked.amounts
-    result.error_bound = push.alpha * unplaced / remaining
+    result.error_bound = max(result.error_bound, push.alpha * unplaced / remaining)
+    return ranked
 
 
 @routine
-def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
+def _personalise(work: Workspace, plan: Plan, request: Request, seeds: Masses, result: Result) -> Masses:
     budget = result.budget
-    seeds = seed_masses(work, result.seeds, request.seeds, request.seed_weights, request.k)  # type: ignore[arg-type]
-    grant(work, budget, request.budget)
-    if not result.seeds.has_weights:
+    if not result.has_weights:
         seeds.amounts[:] = 1.0  # Each distinct seed is as likely as any other.
-    result.nodes, result.scores, result.error_bound = seeds.nodes[:0], seeds.amounts[:0], 0.0
     total = pairwise_sum(seeds.amounts)
     if not total:
-        return
+        return new(work.memory, Masses)
     left_out = _neighbours_of(work, plan, budget, seeds.nodes[: len(seeds.nodes) * request.exclude_neighbors])
     reserve(work, left_out, len(request.exclude))
     for node in request.exclude:
@@ -300,7 +300,16 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
         push.queue[slot] = slot
     push.queued = len(seeds.nodes)
     _push_all(work, plan, push, budget)
-    _rank(work, plan, push, left_out, request.k, result)
+    return _estimates(work, plan, push, left_out, result)
+
+
+@routine
+def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
+    begin_rankings(work, result, request)
+    seeds, result.error_bound = next_seeds(work, result), 0.0
+    while seeds:
+        add_ranking(work, result, _personalise(work, plan, request, seeds, result), request.k, 0.0)
+        seeds = next_seeds(work, result)
 
 
 PAGERANK = Operation(
@@ -319,9 +328,11 @@ PAGERANK = Operation(
             "error_bound", Entry.FLOAT, "error_bound", "No score is too high, and all together lack this much"
         ),
         *SPENT,
-        column("nodes", Entry.NODE, "nodes"),
-        column("scores", Entry.FLOAT, "scores"),
-        column("sides", Entry.SIDE, "nodes", "On two sides, that of each of `nodes`"),
+        *rankings(
+            column("nodes", Entry.NODE, "nodes"),
+            column("scores", Entry.FLOAT, "scores"),
+            column("sides", Entry.SIDE, "nodes", "On two sides, that of each of `nodes`"),
+        ),
     ),
     Endpoint(
         "pagerank",
@@ -330,7 +341,7 @@ PAGERANK = Operation(
     ),
     Endpoint(
         "pagerank_from_many",
-        "One ranking, personalised on all the known seeds: evenly, or by their weights.",
+        "One ranking personalised on all the known `seeds`, or one for each entry of `each`.",
         "PageRankFromSeeds",
         "PageRankBody",
         {"seeds": [5, 8], "k": 10},

@@ -19,8 +19,10 @@ from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.codec.querying.effort import spend
 from tightgraph.query.access.graph import OPPOSITE, OTHER_SIDE, Access, checked_side, first_step
 from tightgraph.query.access.lists import Lists, Reader, read_arcs
+from tightgraph.query.access.values import Projection
 from tightgraph.query.algorithms.batches import pair_up
 from tightgraph.query.algorithms.budget import Budget, grant, next_piece
+from tightgraph.query.algorithms.projecting import project_arcs, require_entries
 from tightgraph.query.algorithms.search import (
     NODE_MASK,
     Search,
@@ -48,6 +50,7 @@ from tightgraph.query.engine.outputs import (
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
     BATCH,
+    NOTHING,
     SINGLE,
     AnyDirection,
     BudgetedRequest,
@@ -55,9 +58,10 @@ from tightgraph.query.engine.requests import (
     Form,
     Nodes,
     Side,
+    Values,
     or_unlimited,
 )
-from tightgraph.query.workspace import Workspace, clear, empty, new, require_arcs, zeros
+from tightgraph.query.workspace import Workspace, clear, empty, new, zeros
 
 _SOLVED, _WAITING = -1, NO_LIMIT
 
@@ -72,6 +76,7 @@ class Request(BudgetedRequest):
     target_side: Side | None = Field(
         None, description="On two sides, that of the target: `side` if that is given, else the other"
     )
+    values: Values = Field(NOTHING, description="Scores of each node, or values of the arc that leads to it")
 
 
 @struct
@@ -85,6 +90,7 @@ class Result(SearchResult):
     known: I64  # negative for each pair with an unknown node
     lengths: I64
     paths: I64
+    values: Projection
     is_found: bool  # for any pair
 
 
@@ -109,13 +115,14 @@ def prepare(access: Access, request: Request, form: Form) -> Prepared:
     facts = access.heading(direction, side) | dict.fromkeys(("path", "paths"), access.ids())
     facts["target_side"] = facts["side"] and end_side
     given = {"sources": access.ids(side), "targets": access.ids(end_side)}
-    return Prepared(plan, Result(budget=Budget()), given, facts)
+    values = access.steps(access.columns(request.values), plan.forward)
+    return Prepared(plan, Result(budget=Budget(), values=values), given, facts)
 
 
 @routine
 def _new_end(work: Workspace, reader: Reader, roots: I64, nodes: int) -> End:
     end = new(work.memory, End)
-    end.search = begin_search(work, roots, nodes)
+    end.search = begin_search(work, roots, nodes, False)
     end.reader = reader
     end.may_move = bool(reader)
     end.roots = roots
@@ -208,7 +215,7 @@ def _join(work: Workspace, start: End, finish: End, result: Result) -> None:
             before = _steps_to_root(start.search, start.meetings[row])
             lengths[row] = before + _steps_to_root(finish.search, finish.meetings[row])
         offsets[row + 1] = offsets[row] + lengths[row] + 1
-    require_arcs(work, offsets[rows])
+    require_entries(work, result.values, offsets[rows])
     paths = empty(work.memory, offsets[rows], np.int64)
     for row in range(rows):
         if start.meetings[row] != ABSENT:
@@ -217,6 +224,15 @@ def _join(work: Workspace, start: End, finish: End, result: Result) -> None:
             _trace(finish.search, finish.meetings[row], paths, middle, 1)
     result.known, result.lengths, result.offsets = start.roots, lengths, offsets
     result.paths, result.is_found = paths, len(paths) > 0
+
+
+@routine
+def _read_values(work: Workspace, result: Result) -> None:
+    before = empty(work.memory, len(result.paths), np.int64)
+    for row in range(len(result.offsets) - 1):
+        for i in range(result.offsets[row], result.offsets[row + 1]):
+            before[i] = result.paths[i - 1] if i > result.offsets[row] else -1
+    project_arcs(work, result.values, before, result.paths)
 
 
 @routine
@@ -250,6 +266,8 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
     note_cut_rows(work, is_open, result)
     budget.is_complete = not len(result.incomplete_rows)
     _join(work, start, finish, result)
+    if len(result.values.columns):
+        _read_values(work, result)
 
 
 _NONE = "Null if none was found; if `complete`, there is none"
@@ -283,6 +301,9 @@ PATH = Operation(
             presence="known",
         ),
         lists("sides", Entry.SIDE, "paths", "On two sides, that of each node", form=BATCH, presence="known"),
+        lists(
+            "values", Entry.VALUES, "values", "Beside the path, whose first node has no arc", presence="known"
+        ),
     ),
     Endpoint(
         "path", "A shortest path, searched from both ends where predecessors are stored.", "ShortestPath"

@@ -13,20 +13,28 @@ from pydantic import AfterValidator, Field
 from tightgraph.codec.common.errors import BadQuery
 from tightgraph.codec.jit.calling import routine
 from tightgraph.codec.jit.packing import I64
-from tightgraph.codec.jit.structs import F64, Struct, struct, struct_at
+from tightgraph.codec.jit.structs import Struct, struct, struct_at
 from tightgraph.codec.querying.decoder import LONG_LIST, NO_LIMIT
 from tightgraph.codec.values.coding import bits_of, key_of
+from tightgraph.query.access.filters import Filter, for_step, total_weight, weigh
 from tightgraph.query.access.graph import OPPOSITE, OTHER_SIDE, Access, first_step
 from tightgraph.query.access.lists import Reader, read_degrees
-from tightgraph.query.access.values import Filter, total_weight, weigh
 from tightgraph.query.algorithms.batches import require_side
-from tightgraph.query.algorithms.budget import Budget, Round, begin_round, grant, next_piece
+from tightgraph.query.algorithms.budget import Budget, Round, begin_round, next_piece
 from tightgraph.query.algorithms.drawing import draw_by_weight, draw_uniformly, or_drawn
 from tightgraph.query.algorithms.flows import Flow, sum_flows
-from tightgraph.query.algorithms.ranking import Masses, Seeds, keep_highest, pairwise_sum, seed_masses
+from tightgraph.query.algorithms.ranking import (
+    Masses,
+    Rankings,
+    add_ranking,
+    begin_rankings,
+    next_seeds,
+    pairwise_sum,
+    rankings_of,
+)
 from tightgraph.query.algorithms.search import ROW_SHIFT
 from tightgraph.query.algorithms.sorting import sort_by_keys
-from tightgraph.query.engine.outputs import SEEDS, SPENT, Entry, column, constant, field
+from tightgraph.query.engine.outputs import SEEDS, SPENT, Entry, column, constant, field, rankings
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
     MOST,
@@ -40,7 +48,7 @@ from tightgraph.query.engine.requests import (
     Side,
     or_unlimited,
 )
-from tightgraph.query.workspace import Workspace, clear, empty, new, require_arcs, resized
+from tightgraph.query.workspace import Workspace, clear, empty, new, resized
 
 Score = Literal["paths", "walk"]
 
@@ -81,13 +89,9 @@ class Plan(Struct):
 
 
 @struct
-class Result(Struct):
-    budget: Budget
-    seeds: Seeds
+class Result(Rankings):
     seed: int
     is_exact: bool  # No list was sampled.
-    nodes: I64
-    scores: F64
     left_out: I64
 
 
@@ -112,12 +116,14 @@ def prepare(access: Access, request: Request, form: Form) -> Prepared:
     (steps, side), is_random = _directions(access, request), request.score == "walk"
     end_side = OTHER_SIDE[side] if len(steps) % 2 else side
     plan = Plan(steps=[access.reader(step) for step in steps], is_random=is_random)
-    plan.filter = access.filter(request.where, request.weight, is_random)
-    seeds = Seeds(has_weights=request.seed_weights is not None, are_chances=is_random)
-    given = {"seeds": access.ids(side), "exclude": access.ids(end_side)}
+    only_side = end_side if len(steps) == 1 else None
+    plan.filter = access.step_filter(request.where, request.weight, is_random, only_side)
+    given = dict.fromkeys(("seeds", "each"), access.ids(side))
+    given |= dict.fromkeys(("exclude", "among"), access.ids(end_side))
     facts = {"steps": steps, "score": request.score, "seed_side": side, "side": end_side}
     more = {"nodes": given["exclude"], "is_random": is_random, "is_sampled": request.fanout is not None}
-    return Prepared(plan, Result(budget=Budget(), seeds=seeds), given, facts | more, plan.filter)
+    result = rankings_of(Result, access, request, end_side, is_random)
+    return Prepared(plan, result, given, facts | more | {"each": result.is_each})
 
 
 @routine
@@ -180,8 +186,8 @@ def _take_step(
 ) -> Flow:
     """Read the lists of one step, and return the first of their flows."""
     reader, fanout, later_steps = plan.steps[step], or_unlimited(request.fanout), len(plan.steps) - 1 - step
-    keeps_lists = request.exclude_neighbors and not step
-    reach = NO_LIMIT if plan.filter.is_used or keeps_lists else fanout
+    keeps_lists, filter = request.exclude_neighbors and not step, for_step(plan.filter, reader)
+    reach = NO_LIMIT if filter.is_used or keeps_lists else fanout
     if later_steps and len(masses.nodes) > 1 and not keeps_lists:
         _keep_affordable(work, reader, result.budget, masses, reach, later_steps)
     round, first = begin_round(work, result.budget, reader, masses.nodes, reach), struct_at(Flow, 0)
@@ -191,8 +197,8 @@ def _take_step(
         flow.lists, flow.shares = round.lists, masses.amounts[round.start : round.stop]
         if keeps_lists:
             _leave_out(work, round, result)
-        if plan.filter.is_used:
-            weigh(work, plan.filter, reader, round.lists)
+        if filter.is_used:
+            weigh(work, filter, reader, round.lists)
         for row in range(len(flow.shares) if plan.is_random else 0):
             total = total_weight(round.lists, row) if len(round.lists.weights) else float(round.degrees[row])
             flow.shares[row] = flow.shares[row] / total if total else 0.0
@@ -206,11 +212,8 @@ def _take_step(
 
 
 @routine
-def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
-    masses = seed_masses(work, result.seeds, request.seeds, request.seed_weights, request.k)  # type: ignore[arg-type]
+def _walk(work: Workspace, plan: Plan, request: Request, masses: Masses, result: Result) -> Masses:
     require_side(plan.steps[0], masses.nodes)
-    grant(work, result.budget, request.budget)
-    result.seed, result.is_exact = or_drawn(work, request.seed), True
     left_out = result.left_out = resized(
         work.memory, request.exclude, len(request.exclude) + len(masses.nodes)
     )
@@ -227,12 +230,17 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
             raise BadQuery(
                 "the scores are too large for a float; use smaller weights, or filter with 'where'"
             )
-    keep_highest(work, masses, request.k)
-    count = len(masses.nodes)
-    while count and masses.amounts[count - 1] < request.min_score:
-        count -= 1
-    require_arcs(work, count)
-    result.nodes, result.scores = masses.nodes[:count], masses.amounts[:count]
+    return masses
+
+
+@routine
+def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
+    begin_rankings(work, result, request)
+    result.seed, result.is_exact = or_drawn(work, request.seed), True
+    seeds = next_seeds(work, result)
+    while seeds:
+        add_ranking(work, result, _walk(work, plan, request, seeds, result), request.k, request.min_score)  # type: ignore[arg-type]
+        seeds = next_seeds(work, result)
 
 
 RECOMMEND = Operation(
@@ -255,9 +263,11 @@ RECOMMEND = Operation(
             "False if `fanout` left arcs out, so that the scores are estimates",
         ),
         *SPENT,
-        column("nodes", Entry.NODE, "nodes"),
-        column("scores", Entry.NUMBER, "scores", when="not is_random"),
-        column("scores", Entry.FLOAT, "scores", when="is_random"),
+        *rankings(
+            column("nodes", Entry.NODE, "nodes"),
+            column("scores", Entry.NUMBER, "scores", when="not is_random"),
+            column("scores", Entry.FLOAT, "scores", when="is_random"),
+        ),
     ),
     Endpoint(
         "recommend",
@@ -266,7 +276,7 @@ RECOMMEND = Operation(
     ),
     Endpoint(
         "recommend_from_many",
-        "One ranking, by the walks from all the known seeds.",
+        "One ranking by the walks from all the known `seeds`, or one for each entry of `each`.",
         "RecommendationFromSeeds",
         "RecommendBody",
         {"seeds": [5], "steps": ["in", "out"], "k": 3},

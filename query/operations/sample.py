@@ -1,6 +1,7 @@
-"""Neighbour sampling with a fan-out for each hop, separately for each root.
+"""Neighbour sampling with a fan-out for each hop, separately for each root or as one subgraph.
 
-A node's neighbours are sampled once for a root, at the hop after the one that first reached it.
+A node's neighbours are sampled once for a root, or once for a whole subgraph, at the hop after the one that
+first reached it.
 """
 
 from typing import Annotated, Any
@@ -13,11 +14,14 @@ from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64
 from tightgraph.codec.jit.structs import Struct, struct
 from tightgraph.codec.querying.decoder import NO_LIMIT
+from tightgraph.codec.querying.effort import spend
+from tightgraph.query.access.filters import Filter, weigh
 from tightgraph.query.access.graph import Access, first_step
 from tightgraph.query.access.lists import Lists, Reader
-from tightgraph.query.access.values import Filter, weigh
+from tightgraph.query.access.values import Projection
 from tightgraph.query.algorithms.budget import Budget, Round, grant, next_piece
 from tightgraph.query.algorithms.drawing import draw_by_weight, draw_uniformly, or_drawn
+from tightgraph.query.algorithms.projecting import project_arcs, project_nodes, require_entries
 from tightgraph.query.algorithms.search import (
     NODE_MASK,
     ROW_SHIFT,
@@ -32,7 +36,18 @@ from tightgraph.query.algorithms.search import (
     read_frontier,
     row_of,
 )
-from tightgraph.query.engine.outputs import HEADING, INCOMPLETE_ROWS, SPENT, Entry, echo, field, lists
+from tightgraph.query.algorithms.table import TABLE_WORK, find
+from tightgraph.query.engine.outputs import (
+    HEADING,
+    INCOMPLETE_ROWS,
+    SPENT,
+    Entry,
+    echo,
+    field,
+    lists,
+    one_list,
+    only_when,
+)
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
     MOST,
@@ -44,11 +59,12 @@ from tightgraph.query.engine.requests import (
     Nodes,
     Remote,
     Seed,
+    Values,
     Weight,
     Where,
     or_unlimited,
 )
-from tightgraph.query.workspace import Workspace, clear, empty, require_arcs, resized
+from tightgraph.query.workspace import Workspace, clear, empty, resized, zeros
 
 _Fanouts = list[Annotated[int, Field(ge=-1, le=MOST)]]
 
@@ -66,12 +82,18 @@ class Request(BudgetedRequest):
     seed: Seed = None
     weight: Weight = None
     where: Where = NOTHING
+    values: Values = NOTHING
+    subgraph: bool = Field(
+        False,
+        description="Give one subgraph for all the nodes, in which nodes are numbered from 0, seeds first",
+    )
 
 
 @struct
 class Plan(Struct):
     reader: Reader
     filter: Filter  # Drawing by weight needs the whole of each list.
+    is_joint: bool
 
 
 @struct
@@ -81,13 +103,28 @@ class Result(SearchResult):
     sources: I64  # the search's keys, until the end puts the arcs in the order of their rows
     targets: I64
     hops: I64
+    values: Projection
+    node_counts: I64  # by hop, from the seeds'
+    arc_counts: I64  # by hop, from the first
+    nodes: I64  # Only a subgraph has these three.
+    seeds: I64
+    node_values: Projection
 
 
 def prepare(access: Access, request: Request, form: Form) -> Prepared:
     direction, side = first_step(access.graph, request.direction, request.side)
-    plan = Plan(reader=access.traversal(direction), filter=access.filter(request.where, request.weight, True))
-    facts = access.heading(direction, side) | dict.fromkeys(("sources", "targets"), access.ids())
-    return Prepared(plan, Result(budget=Budget()), {"nodes": access.ids(side)}, facts, plan.filter)
+    plan = Plan(reader=access.traversal(direction), is_joint=request.subgraph)
+    plan.filter, columns = (
+        access.step_filter(request.where, request.weight, True),
+        access.columns(request.values),
+    )
+    of_nodes = [one for one in columns if one.is_score and request.subgraph]
+    of_arcs = [one for one in columns if not (one.is_score and request.subgraph)]
+    result = Result(budget=Budget(), values=access.steps(of_arcs, plan.reader))
+    result.node_values = Projection(columns=of_nodes)
+    facts = access.heading(direction, side) | dict.fromkeys(("sources", "targets", "nodes"), access.ids())
+    run = _run_joint if request.subgraph else None
+    return Prepared(plan, result, {"nodes": access.ids(side)}, facts | {"subgraph": request.subgraph}, run)
 
 
 @routine
@@ -96,7 +133,7 @@ def _draw(
 ) -> Lists:
     streams = empty(work.temporary, len(round.degrees), np.int64)
     for i in range(len(streams)):
-        root = roots[row_of(search, search.frontier[round.start + i])]
+        root = 0 if plan.is_joint else roots[row_of(search, search.frontier[round.start + i])]
         streams[i] = root << ROW_SHIFT | round.nodes[round.start + i]
     if plan.filter.is_used:
         weigh(work, plan.filter, plan.reader, round.lists)
@@ -107,7 +144,7 @@ def _draw(
 @routine
 def _add_arcs(work: Workspace, search: Search, first: int, drawn: Lists, result: Result) -> None:
     size, needed = result.size, result.size + len(drawn.targets)
-    require_arcs(work, needed)
+    require_entries(work, result.values, needed)
     if needed > len(result.sources):
         result.sources = resized(work.memory, result.sources[:size], 2 * needed)
         result.targets = resized(work.memory, result.targets[:size], 2 * needed)
@@ -122,15 +159,20 @@ def _add_arcs(work: Workspace, search: Search, first: int, drawn: Lists, result:
 
 
 @routine
-def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
-    roots = request.nodes
+def _sample(work: Workspace, plan: Plan, request: Request, result: Result) -> Search:
+    roots, hops = request.nodes, len(request.fanout)
     grant(work, result.budget, request.budget)
-    search, result.seed = begin_search(work, roots, plan.reader.nodes), or_drawn(work, request.seed)
+    search, result.seed = (
+        begin_search(work, roots, plan.reader.nodes, plan.is_joint),
+        or_drawn(work, request.seed),
+    )
     result.size, result.sources, result.targets, result.hops = 0, roots[:0], roots[:0], roots[:0]
     for given in request.fanout:
         fanout = or_unlimited(given)
         if not fanout:
             break
+        if plan.is_joint:
+            search.is_cut[0] = 0  # One list that does not fit must not end every seed's sample.
         next_level(work, search)
         round = read_frontier(
             work, search, result.budget, plan.reader, NO_LIMIT if plan.filter.is_used else fanout
@@ -138,11 +180,46 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
         while next_piece(work, round):
             drawn = _draw(work, plan, search, round, roots, fanout, result.seed)
             _add_arcs(work, search, round.start, drawn, result)
-            if search.depth < len(request.fanout):
+            if search.depth < hops or plan.is_joint:
                 follow(work, search, round.start, drawn)
             clear(work.temporary)
         end_level(search, round)
-    note_cut_rows(work, search.is_cut, result)
+    return search
+
+
+@routine
+def _run_joint(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
+    """Sample one subgraph, in which a node's number is its slot in the search's table."""
+    search = _sample(work, plan, request, result)
+    table, hops = search.table, result.hops[: result.size]
+    sources, targets = result.sources[: result.size], result.targets[: result.size]
+    result.nodes, result.sources, result.targets, result.hops = (
+        table.keys[: table.size],
+        sources,
+        targets,
+        hops,
+    )
+    require_entries(work, result.node_values, table.size)
+    project_arcs(work, result.values, sources, targets)
+    project_nodes(work, result.node_values, result.nodes)
+    result.seeds, size = resized(work.memory, request.nodes, len(request.nodes)), 0
+    for i, seed in enumerate(request.nodes):
+        result.seeds[i] = find(table, seed) if seed >= 0 else -1
+        size = max(size, result.seeds[i] + 1)
+    result.node_counts = zeros(work.memory, len(request.fanout) + 1, np.int64)
+    result.arc_counts, result.node_counts[0] = zeros(work.memory, len(request.fanout), np.int64), size
+    spend(work.meter, 2 * TABLE_WORK * len(hops))
+    for i in range(len(hops)):
+        sources[i], targets[i] = find(table, sources[i]), find(table, targets[i])
+        result.arc_counts[hops[i] - 1] += 1
+        result.node_counts[hops[i]] += targets[i] == size
+        size += targets[i] == size
+
+
+@routine
+def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
+    roots = request.nodes
+    note_cut_rows(work, _sample(work, plan, request, result).is_cut, result)
     keys, targets, hops, size = result.sources, result.targets, result.hops, result.size
     result.offsets, order = empty(work.memory, len(roots) + 1, np.int64), empty(work.memory, size, np.int64)
     group_by_row(work, keys[:size], result.offsets, order)
@@ -152,9 +229,32 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
         put(result.hops, i, get(hops, get(order, i)))
         put(order, i, get(keys, get(order, i)) & NODE_MASK)
     result.sources = order
+    if len(result.values.columns):
+        project_arcs(work, result.values, result.sources, result.targets)
 
 
 _KNOWN: dict[str, Any] = {"presence": "request.nodes"}
+
+_SEPARATE = (
+    lists("sources", Entry.NODE, "sources", "For each arc, the node whose list it was taken from", **_KNOWN),
+    lists("targets", Entry.NODE, "targets", **_KNOWN),
+    lists("hops", Entry.SMALL_COUNT, "hops", **_KNOWN),
+    lists("source_sides", Entry.SIDE, "sources", "On two sides, that of each source", **_KNOWN),
+    lists("target_sides", Entry.SIDE, "targets", "On two sides, that of each target", **_KNOWN),
+    lists("values", Entry.VALUES, "values", "Each arc's values, and its target's scores", **_KNOWN),
+)
+_JOINT = (
+    one_list("seeds", Entry.COUNT, "seeds", "The number of each given node, or null", may_be_null=True),
+    one_list("nodes", Entry.NODE, "nodes", "In a subgraph, the node that has each number"),
+    one_list("sides", Entry.SIDE, "nodes", "On two sides, that of each of `nodes`"),
+    one_list("sources", Entry.COUNT, "sources", "In a subgraph, the numbers of the arcs' ends"),
+    one_list("targets", Entry.COUNT, "targets"),
+    one_list("hops", Entry.SMALL_COUNT, "hops"),
+    one_list("node_counts", Entry.COUNT, "node_counts", "How many are seeds, and how many each hop added"),
+    one_list("arc_counts", Entry.COUNT, "arc_counts", "How many arcs each hop added"),
+    one_list("values", Entry.VALUES, "values", "In a subgraph, each arc's values"),
+    one_list("node_values", Entry.VALUES, "node_values", "The scores of each of `nodes`"),
+)
 
 SAMPLE = Operation(
     "sample",
@@ -166,19 +266,10 @@ SAMPLE = Operation(
         echo("node", "nodes"),
         *HEADING,
         field("seed", Entry.COUNT, "seed"),
-        INCOMPLETE_ROWS,
+        *only_when("not subgraph", INCOMPLETE_ROWS),
         *SPENT,
-        lists(
-            "sources",
-            Entry.NODE,
-            "sources",
-            "For each sampled arc, the node whose list it was taken from",
-            **_KNOWN,
-        ),
-        lists("targets", Entry.NODE, "targets", **_KNOWN),
-        lists("hops", Entry.SMALL_COUNT, "hops", **_KNOWN),
-        lists("source_sides", Entry.SIDE, "sources", "On two sides, that of each source", **_KNOWN),
-        lists("target_sides", Entry.SIDE, "targets", "On two sides, that of each target", **_KNOWN),
+        *only_when("not subgraph", *_SEPARATE),
+        *only_when("subgraph", *_JOINT),
     ),
     Endpoint(
         "sample",
@@ -187,7 +278,7 @@ SAMPLE = Operation(
     ),
     Endpoint(
         "sample_of_many",
-        "For each node the sample that a GET with the same seed gives, or null for an unknown one.",
+        "For each node what a GET with the same seed gives, or null if it is unknown, or else one subgraph.",
         "Samples",
         "SampleBody",
         {"nodes": [5, 999999999], "fanout": [10, 5], "seed": 1},

@@ -49,7 +49,7 @@ class Gateway:
             return await self._api(scope, receive, send)
         exchange, headers = Exchange(receive), headers_of(scope)
         served, route = self._locate(scope["path"])
-        send = honouring_conditions(exchange, scope["method"], headers, send)
+        send = honouring_conditions(exchange, scope, headers, send)
         try:
             if not has_one_host(scope):
                 await send_reply(send, problem_reply(exchange, Problem(400, "send exactly one Host header")))

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from urllib.parse import unquote_plus
 
 from starlette.types import Message, Scope, Send
 
 from tightgraph.app.server.http.responder import Exchange, problem_reply, send_reply
 from tightgraph.app.server.problems import Problem
+from tightgraph.loaders.stored.conditions import RELATIVE_TIME
 
 _PORT = re.compile(r":[0-9]*\Z")
+_RELATIVE_BOUND = re.compile(rf"(:|\.\.)\s*({RELATIVE_TIME.pattern})\s*(\.\.|&|\Z)")
 _KEPT_IN_A_304 = (b"server-timing", b"etag", b"vary")
 
 
@@ -39,12 +42,14 @@ def _names(condition: bytes, etag: bytes) -> bool:
     return bool({b"*", etag} & {tag.strip() for tag in condition.split(b",")})
 
 
-def honouring_conditions(exchange: Exchange, method: str, headers: dict[bytes, bytes], send: Send) -> Send:
+def honouring_conditions(exchange: Exchange, scope: Scope, headers: dict[bytes, bytes], send: Send) -> Send:
     """Turns answers into 304 and 412. They are judged by their own ETag, so a swap cannot come in between."""
     required, cached = headers.get(b"if-match"), headers.get(b"if-none-match")
     if required is None and cached is None:
         return send
-    is_replaced = False
+    is_replaced, method = False, scope["method"]
+    if cached and _RELATIVE_BOUND.search(unquote_plus(scope["query_string"].decode("latin-1"))):
+        cached = None  # Its answer changes while the graph does not.
 
     async def judging(message: Message) -> None:
         nonlocal is_replaced

@@ -22,7 +22,7 @@ from tightgraph.app.server.writers.answers import ARROW, JSON, prepare_answer
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.engine.plans import cached, execute, shape_of
-from tightgraph.query.engine.requests import BATCH
+from tightgraph.query.engine.requests import BATCH, Groups
 from tightgraph.query.workspace import Limits, thread_workspace
 
 _NOT_IN_A_QUERY = re.compile(rb"[\x00- ]")
@@ -49,15 +49,16 @@ def answer(
     return Answer(body, work.arcs, work.decode_ns, ARROW if as_arrow else JSON)
 
 
+def _size(batch: Any) -> int:
+    if isinstance(batch, Groups):
+        return max(_size(batch.nodes), len(batch.offsets) - 1)
+    return 0 if batch is None else batch.size if isinstance(batch, Names) else len(batch)
+
+
 def _read_post(form: HttpForm, pairs: list[tuple[str, str]], fields: Any, settings: Settings) -> Any:
     request = form.read_body(pairs, fields)
-    for name in form.batches:
-        batch = getattr(request, form.parameters[name].name)
-        if (
-            batch is not None
-            and (batch.size if isinstance(batch, Names) else len(batch)) > settings.max_batch
-        ):
-            raise too_many_nodes(settings)
+    if any(_size(getattr(request, form.parameters[name].name)) > settings.max_batch for name in form.batches):
+        raise too_many_nodes(settings)
     return request
 
 
@@ -95,7 +96,10 @@ async def respond(
             request, ignored = form.read_query(pairs)
         elif is_large(body := scope["body"]):
             with service.responder.heavy_slot():
-                fields, is_heavy = await asyncio.to_thread(parse_large, body, settings, form.batches), True
+                fields, is_heavy = (
+                    await asyncio.to_thread(parse_large, body, settings, form.batches, form.grouped),
+                    True,
+                )
                 served = service.catalog.find(name)
                 request = await asyncio.to_thread(_read_post, form, pairs, fields, settings)
         else:

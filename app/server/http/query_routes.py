@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from types import GenericAlias
 from typing import Any
 
@@ -14,7 +15,7 @@ from tightgraph.app.server.http.schemas import GraphName, problems
 from tightgraph.app.server.requests.forms import FORMS, HttpForm, http_form
 from tightgraph.app.server.writers.answers import ARROW, JSON
 from tightgraph.query.engine import requests
-from tightgraph.query.engine.outputs import Entry, Extent, Output
+from tightgraph.query.engine.outputs import Entry, Extent, Output, terms_of
 from tightgraph.query.engine.plans import Endpoint, Operation
 from tightgraph.query.engine.requests import BATCH, SINGLE, Form
 from tightgraph.query.operations import OPERATIONS
@@ -64,11 +65,12 @@ def _output_schema(output: Output, form: Form) -> Schema:
     kind: Any = output.entry
     if output.extent != Extent.CONSTANT:
         kind, is_batched = _TYPES.get(output.entry, int), form == BATCH and output.extent >= Extent.PER_ROW
-        if output.may_be_null and output.extent == Extent.COLUMN:
+        is_column = output.extent in (Extent.COLUMN, Extent.LIST)
+        if output.may_be_null and is_column:
             kind = kind | None
         if output.extent not in (Extent.FIELD, Extent.PER_ROW):
             kind = GenericAlias(list, kind)
-        if is_batched or (output.may_be_null and output.extent != Extent.COLUMN):
+        if is_batched or (output.may_be_null and not is_column):
             kind = kind | None
         if is_batched:
             kind = GenericAlias(list, kind)
@@ -78,17 +80,30 @@ def _output_schema(output: Output, form: Form) -> Schema:
     return TypeAdapter(kind).json_schema() | described
 
 
+def _is_required(alternatives: list[Output]) -> bool:
+    """Say whether every answer has one of the outputs of a name."""
+    if alternatives[0].entry in (Entry.SIDE, requests.Side) or alternatives[0].entry is Entry.VALUES:
+        return False
+    conditions = [terms_of(f"{one.when} and {one.if_result or ''}") for one in alternatives]
+    facts = list({fact for terms in conditions for fact in terms})
+    cases = (set(zip(facts, truths, strict=True)) for truths in product((False, True), repeat=len(facts)))
+    return all(any(terms.items() <= case for terms in conditions) for case in cases)
+
+
+def _property(alternatives: list[Output], form: Form) -> Schema:
+    """Of alternatives that only the result decides between, the last describes them all."""
+    schemas = list({one.when: _output_schema(one, form) for one in alternatives}.values())
+    distinct = [schema for i, schema in enumerate(schemas) if schema not in schemas[:i]]
+    return distinct[0] if len(distinct) == 1 else {"anyOf": distinct}
+
+
 def _answer_schema(operation: Operation, form: Form) -> Schema:
-    """An output is required if it has no condition, or if two alternatives share its name."""
-    outputs = [output for output in operation.outputs if output.form in (None, form)]
-    names = [output.name for output in outputs]
-    required = {
-        one.name
-        for one in outputs
-        if names.count(one.name) > 1
-        or not (one.when or one.if_result or one.entry in (Entry.SIDE, requests.Side))
-    }
-    properties = {output.name: _output_schema(output, form) for output in outputs}
+    by_name: dict[str, list[Output]] = {}
+    for output in operation.outputs:
+        if output.form in (None, form):
+            by_name.setdefault(output.name, []).append(output)
+    required = [name for name, alternatives in by_name.items() if _is_required(alternatives)]
+    properties = {name: _property(alternatives, form) for name, alternatives in by_name.items()}
     properties |= {"ignored": _IGNORED} if form == SINGLE else {}
     return {
         "type": "object",

@@ -5,7 +5,7 @@ Python checked the shape when it made the plan, so only the arguments are checke
 
 import numpy as np
 
-from tightgraph.app.server.lane.bounds import set_bounds
+from tightgraph.app.server.lane.bounds import KNOWN_LABEL, UNKNOWN_LABELS, set_bounds
 from tightgraph.app.server.lane.state import Argument, Plan, Route, State
 from tightgraph.app.server.requests.matching import as_float, as_integer, equals, find_byte, require, says
 from tightgraph.app.server.requests.scanner import (
@@ -26,6 +26,7 @@ from tightgraph.codec.jit.packing import I64, U8
 from tightgraph.codec.jit.structs import address_of, array_at, struct_at
 from tightgraph.codec.jit.system import copy_memory
 from tightgraph.codec.values.coding import bits_of, key_of
+from tightgraph.query.access.filters import Filter
 from tightgraph.query.access.ids import Cells, Ids, find_indexes
 from tightgraph.query.engine.requests import Kind
 from tightgraph.query.workspace import Workspace, empty, resized
@@ -62,7 +63,7 @@ def read_shape(state: State, route: Route) -> None:
     shape.size = 8
     if head.is_post:
         scan_body(state.work, scanner, head.body)
-        require(scanner.items <= state.most_items)
+        require(scanner.items <= state.most_items and (state.may_nest or not scanner.is_nested))
         _add_to_shape(shape, 0, head.accept)
     require(not scanner.has_surrogates)
     field = scanner.first.next
@@ -79,6 +80,7 @@ def read_shape(state: State, route: Route) -> None:
         else:
             is_repeated, tag = seen >> argument.number & 1, 2 * argument.number + 2
             require(not is_repeated or (argument.is_list and not head.is_post))
+            require(argument.is_grouped or not len(field.offsets))
             seen |= 1 << argument.number
             if _is_word(field, argument):
                 _add_to_shape(shape, tag + 1, field.raw)
@@ -148,18 +150,31 @@ def _are_all_unknown(indexes: I64) -> bool:
     return len(indexes) > 0
 
 
-@inline
-def _bind_conditions(work: Workspace, field: Field, plan: Plan, first: int) -> None:
+@routine
+def _bind_conditions(state: State, filter: Filter, field: Field, is_repeated: bool) -> None:
+    filter.bound *= is_repeated
     for i in range(field.count):
-        text = field.text[field.starts[i] : field.starts[i + 1]]
-        set_bounds(work, plan.conditions[first + i], text[find_byte(text, 0, _COLON) + 1 :])
+        text, condition = field.text[field.starts[i] : field.starts[i + 1]], filter.conditions[filter.bound]
+        state.bound_with |= set_bounds(state.work, condition, text[find_byte(text, 0, _COLON) + 1 :])
+        filter.bound += 1
+
+
+@routine
+def _bind_offsets(state: State, words: I64, field: Field) -> None:
+    """Describe in `words` where each entry of a grouped argument starts."""
+    count = len(field.offsets) if len(field.offsets) else field.count + 1
+    require(count - 1 <= state.limits.batch)
+    offsets = empty(state.work.memory, count, np.int64)
+    for i in range(count):
+        offsets[i] = field.offsets[i] if len(field.offsets) else i
+    words[0], words[1] = address_of(offsets), count
 
 
 @inline
 def _bind(state: State, route: Route, plan: Plan, field: Field, is_repeated: bool) -> bool:
     """Give the plan's query a number, or a list of numbers or nodes. Say if a needed node is unknown."""
     work, argument = state.work, struct_at(Argument, field.parameter_at)
-    words = array_at(address_of(plan.query.arguments) + 8 * argument.word, 2, np.int64)
+    words = array_at(address_of(plan.query.arguments) + 8 * argument.word, 4, np.int64)
     before = words[1] if is_repeated else 0
     require(field.is_array == argument.is_list or not field.is_in_body)
     if argument.kind != _NODES:
@@ -173,6 +188,8 @@ def _bind(state: State, route: Route, plan: Plan, field: Field, is_repeated: boo
     ids = plan.ids[argument.number]
     _read_nodes(work, field, argument, ids)
     _extend(state, words, before, field, argument)
+    if argument.is_grouped:
+        _bind_offsets(state, words[2:], field)
     indexes = array_at(words[0], words[1], np.int64)
     find_indexes(work, ids, struct_at(Cells, address_of(field)), indexes[before:])
     if (argument.must_be_known or argument.are_seeds) and _are_all_unknown(indexes):
@@ -184,18 +201,20 @@ def _bind(state: State, route: Route, plan: Plan, field: Field, is_repeated: boo
 @routine
 def bind_arguments(state: State, route: Route, plan: Plan) -> Field:
     """Give the plan's query the request's arguments. Return the first unknown node that must be known."""
-    field, unknown, seen, conditions = state.scanner.first.next, struct_at(Field, 0), 0, 0
+    field, unknown, seen, state.bound_with = state.scanner.first.next, struct_at(Field, 0), 0, 0
     while field:
         argument = struct_at(Argument, field.parameter_at)
-        if argument and argument.kind == _CONDITIONS:
-            _bind_conditions(state.work, field, plan, conditions)
-            conditions += field.count
-        elif argument:
-            is_unknown = _bind(state, route, plan, field, seen >> argument.number & 1 == 1)
+        if argument:
+            is_repeated, is_unknown = seen >> argument.number & 1 == 1, False
             seen |= 1 << argument.number
+            if argument.kind == _CONDITIONS:
+                _bind_conditions(state, plan.filters[argument.number], field, is_repeated)
+            else:
+                is_unknown = _bind(state, route, plan, field, is_repeated)
             if is_unknown and (
                 not unknown or argument.number < struct_at(Argument, unknown.parameter_at).number
             ):
                 unknown = field
         field = field.next
+    require(state.bound_with & (KNOWN_LABEL | UNKNOWN_LABELS) != UNKNOWN_LABELS)
     return unknown

@@ -84,6 +84,7 @@ class Lane:
             hosts=np.zeros(_HOST_BYTES, np.uint8),
             most_body_bytes=min(MOST_BODY_BYTES, settings.max_body_bytes),
             most_items=min(most_items(settings), MOST_BODY_BYTES),
+            may_nest=settings.max_json_depth > 2,
             bounds=np.array(BOUNDS, np.int64),
             entries=np.zeros(2 * MOST_ROUTES, np.int64),
             shape=Text(data=np.zeros(_SHAPE_BYTES, np.uint8)),

@@ -16,14 +16,15 @@ from tightgraph.app.server.writers.answers import ARROW, JSON, prepare_answer
 from tightgraph.app.server.writers.text import byte_array
 from tightgraph.codec.jit.structs import word_of
 from tightgraph.loaders.disk.files import MappedFile
-from tightgraph.query.access.conditions import float_key
+from tightgraph.loaders.stored.conditions import float_key
+from tightgraph.query.access.filters import Filter
 from tightgraph.query.access.ids import Ids
 from tightgraph.query.engine.requests import BATCH, MOST, SINGLE, Kind
 from tightgraph.query.operations import OPERATIONS
 from tightgraph.query.workspace import Limits
 
 _KEY = re.compile(rb"(GET|POST) /v1/graphs/([^/]+)/(\w+)")
-_NO_IDS = Ids()
+_NO_IDS, _NO_FILTER = Ids(), Filter()
 
 
 def _bare(schema: dict[str, Any]) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def arguments_of(form: HttpForm) -> list[Argument]:
         argument.fewest, argument.most = schema.get("minItems", 0), schema.get("maxItems", MOST_NODES)
         argument.is_list = parameter.name in form.lists
         argument.must_be_known = bool(nodes and nodes.single and form.form == SINGLE)
-        argument.are_seeds = bool(nodes and nodes.are_seeds)
+        argument.are_seeds, argument.is_grouped = bool(nodes and nodes.are_seeds), name in form.grouped
         if Kind.FLAG < parameter.kind < Kind.CONDITIONS:
             argument.word = word_of(request.kernel_view, parameter.name)
         arguments.append(argument)
@@ -93,7 +94,7 @@ def plan_of(key: bytes, route: Route, head: Head, limits: Limits) -> Plan | None
     else:
         request, ignored = form.read_query(pairs)
     query = prepare_answer(graph, form.operation, request, form.form, limits, as_arrow, ignored)
-    if query.conditions and any(":" in name for name in (*graph.arc_values, *graph.node_scores)):
+    if query.filters and any(":" in name for name in (*graph.arc_values, *graph.node_scores)):
         return None  # The lane takes a condition's name to end at the first colon.
     return Plan(
         key=byte_array(key),
@@ -101,5 +102,5 @@ def plan_of(key: bytes, route: Route, head: Head, limits: Limits) -> Plan | None
         answer=query.writer.text,
         media_type=byte_array(ARROW if as_arrow else JSON),
         ids=[query.prepared.given.get(one.name, _NO_IDS) for one in form.operation.request.parameters],
-        conditions=query.conditions,
+        filters=[query.filters.get(one.name, _NO_FILTER) for one in form.operation.request.parameters],
     )

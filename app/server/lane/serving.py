@@ -1,6 +1,7 @@
 """The lane's entry point: answer the requests that a connection has sent, for one time slice."""
 
 from tightgraph.app.server.lane.arguments import bind_arguments, read_shape
+from tightgraph.app.server.lane.bounds import RELATIVE
 from tightgraph.app.server.lane.head import find_body, is_cached, read_head
 from tightgraph.app.server.lane.replies import record, write_reply, write_unknown
 from tightgraph.app.server.lane.state import (
@@ -80,6 +81,7 @@ def _answer_next(state: State, received: U8) -> None:
         state.outcome = NEW_SHAPE
         return
     unknown = bind_arguments(state, route, plan)
+    status = 200 if state.bound_with & RELATIVE else status  # Its answer changes while the graph does not.
     if unknown:
         require(not state.is_vetted)
         status = 404

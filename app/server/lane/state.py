@@ -6,8 +6,8 @@ from tightgraph.app.server.requests.scanner import Scanner
 from tightgraph.app.server.writers.text import Text
 from tightgraph.codec.jit.packing import I64, U8
 from tightgraph.codec.jit.structs import Struct, struct
+from tightgraph.query.access.filters import Filter
 from tightgraph.query.access.ids import Ids
-from tightgraph.query.access.values import Condition
 from tightgraph.query.engine.plans import Query
 from tightgraph.query.workspace import Limits, Workspace
 
@@ -75,6 +75,7 @@ class Argument(Struct):
     is_list: bool
     must_be_known: bool
     are_seeds: bool
+    is_grouped: bool  # Its offsets are the next of a query's arguments.
     low: int  # These bound an integer, or the key of a float.
     high: int
     fewest: int  # entries
@@ -104,8 +105,8 @@ class Plan(Entry):
     query: Query
     answer: Text
     media_type: U8
-    ids: list[Ids]  # by the numbers of the parameters
-    conditions: list[Condition]
+    ids: list[Ids]  # These two are by the numbers of the parameters.
+    filters: list[Filter]
 
 
 @struct
@@ -133,6 +134,7 @@ class State(Struct):
     hosts: U8  # values of Host that the gateway has let in, each ended by a line feed; then a zero byte
     most_body_bytes: int
     most_items: int
+    may_nest: bool  # The limit on a body's depth allows arrays in arrays.
     date: U8
     bounds: I64  # of the metrics' buckets
     entries: I64  # a hash table of the addresses of routes and plans
@@ -140,6 +142,7 @@ class State(Struct):
     shape: Text  # of the request in hand
     head: Head
     scanner: Scanner
+    bound_with: int  # the bits that `set_bounds` gave for the conditions of the request in hand
     route: Route  # of the request in hand
     batch: WriteBatch
     out: U8

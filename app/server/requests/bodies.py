@@ -17,12 +17,14 @@ from tightgraph.codec.jit.calling import CallbackFailed, callback_error
 from tightgraph.codec.jit.packing import U8
 from tightgraph.codec.jit.structs import array_at, data_address, struct_at
 from tightgraph.loaders.dictionary import Names
+from tightgraph.query.engine.requests import Groups
 from tightgraph.query.workspace import UNLIMITED, Limits, Workspace, begin_query, thread_workspace
 
 HEAVY_BYTES = 1 << 18
 _MOST_ITEMS_AT_ONCE = 4096
 _MOST_FIELDS = 256
 _MOST_WORDS = 1000  # More than any parameter takes, so the rest of a longer list need not be read.
+_NOT_FLAT = "the body must be a JSON object whose fields are single values or flat lists"
 _QUOTE, _BACKSLASH, _COMMA, _COLON = b'"\\,:'
 _OPENERS, _CLOSERS = tuple(b"[{"), tuple(b"]}")
 _begin_scan, _scan_body = scanner.begin_scan, scanner.scan_body
@@ -38,8 +40,8 @@ def too_many_nodes(settings: Settings) -> Problem:
 
 
 def most_items(settings: Settings) -> int:
-    """No query takes more than two batches and a few fields."""
-    return 2 * settings.max_batch + 64
+    """No query takes more than four batches and a few fields."""
+    return 4 * settings.max_batch + 64
 
 
 @kernel
@@ -112,19 +114,37 @@ def _batch(field: Field, name: str, has_surrogates: bool) -> np.ndarray | Names:
     if field.kinds in (0, INTEGER):
         return field.integers.copy()
     if field.kinds & (FRACTION | LITERAL):
-        raise Problem(
-            422, f"body.{name}.{np.argmax(field.entry_kinds & (FRACTION | LITERAL) > 0)}: {NOT_A_NODE}"
-        )
+        place = np.argmax(field.entry_kinds & (FRACTION | LITERAL) > 0)
+        place = field.offsets.searchsorted(place, "right") - 1 if len(field.offsets) else place
+        raise Problem(422, f"body.{name}.{place}: {NOT_A_NODE}")
     if has_surrogates:
         raise Problem(422, "a node's name is not valid Unicode")
     starts = field.starts
     return Names(starts - starts[0], field.text[starts[0] : starts[-1]].copy())
 
 
-def parse_large(body: bytes, settings: Settings, batches: Collection[str]) -> dict[str, Any]:
-    """Return what `json.loads` would, but with the fields named in `batches` checked and as arrays."""
-    if _checked_depth(body, settings) > 2 or not body.lstrip().startswith(b"{"):
-        raise Problem(422, "the body must be a JSON object whose fields are single values or flat lists")
+def _value(
+    field: Field, name: str, found: Scanner, batches: Collection[str], grouped: Collection[str]
+) -> Any:
+    if len(field.offsets) and name not in grouped:
+        raise Problem(422, _NOT_FLAT)
+    if not (field.is_array and name in batches):
+        return _entries(field) if field.is_array else _entries(field)[0]
+    batch = _batch(field, name, found.has_surrogates)
+    if name in grouped:
+        return Groups(batch, field.offsets.copy() if len(field.offsets) else np.arange(field.count + 1))
+    return batch
+
+
+def parse_large(
+    body: bytes, settings: Settings, batches: Collection[str], grouped: Collection[str] = ()
+) -> dict[str, Any]:
+    """Return what `json.loads` would, but with the fields named in `batches` checked and as arrays.
+
+    Those that are also `grouped` may hold lists, and come as `Groups`.
+    """
+    if _checked_depth(body, settings) > 2 + bool(grouped) or not body.lstrip().startswith(b"{"):
+        raise Problem(422, _NOT_FLAT)
     work, found = thread_workspace(), Scanner()
     fields: dict[str, Any] = {}
     try:
@@ -138,10 +158,7 @@ def parse_large(body: bytes, settings: Settings, batches: Collection[str]) -> di
         field = Field.at(found._first_at)
         while field._next_at:
             name = _text((field := Field.at(field._next_at)).name)
-            if field.is_array and name in batches:
-                fields[name] = _batch(field, name, found.has_surrogates)
-            else:
-                fields[name] = _entries(field) if field.is_array else _entries(field)[0]
+            fields[name] = _value(field, name, found, batches, grouped)
     except NotUtf8:
         raise Problem(422, "the body is not JSON in UTF-8") from None
     except (Declined, IndexError):

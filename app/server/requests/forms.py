@@ -7,6 +7,7 @@ from typing import Annotated, Any, get_origin
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     AliasChoices,
     BaseModel,
     BeforeValidator,
@@ -28,12 +29,14 @@ from tightgraph.query.engine.requests import (
     SINGLE,
     Alias,
     Form,
+    Groups,
     Kind,
     Only,
     Parameter,
     Remote,
     Request,
     bare_type,
+    grouped,
     marker,
 )
 
@@ -47,20 +50,28 @@ _WEIGHT = re.compile(rb";q=([01](?:\.[0-9]*)?|\.[0-9]+)(?:;|\Z)")
 def _unless_scanned(source: Any, schema_of: Any) -> core_schema.CoreSchema:
     """Spare a long batch, which the scanner of large bodies has checked."""
     return core_schema.no_info_wrap_validator_function(
-        lambda given, check: given if isinstance(given, np.ndarray | Names) else check(given),
+        lambda given, check: given if isinstance(given, np.ndarray | Names | Groups) else check(given),
         schema_of(source),
     )
 
 
 _BATCH = Annotated[list[int | str], Field(fail_fast=True), GetPydanticSchema(_unless_scanned)]
+_GROUPS = Annotated[
+    list[int | str | Annotated[list[int | str], Field(fail_fast=True)]],
+    Field(fail_fast=True),
+    GetPydanticSchema(_unless_scanned),
+    AfterValidator(grouped),
+]
 _NONE_FOR_NULL = BeforeValidator(lambda given: [] if given is None else given)
 _SPLIT_AT_COMMAS = BeforeValidator(lambda values: ",".join(values).split(","))
 
 
 def _in_a_get(parameter: Parameter, field: FieldInfo, annotation: Any) -> tuple[Any, dict[str, Any]]:
     if parameter.nodes and parameter.nodes.single:
-        described = "A node's id, or its index with by=index" if field.is_required() else field.description
-        return str, {"alias": parameter.nodes.single, "description": described, "examples": ["5"]}
+        changes: dict[str, Any] = {"alias": parameter.nodes.single, "examples": ["5"]}
+        if field.is_required() or parameter.nodes.are_seeds:
+            changes |= {"default": ..., "description": "A node's id, or its index with by=index"}
+        return str, changes
     if parameter.nodes:
         return list[str], {}
     is_split = get_origin(kind := bare_type(annotation)) is list and kind != list[str]
@@ -70,6 +81,8 @@ def _in_a_get(parameter: Parameter, field: FieldInfo, annotation: Any) -> tuple[
 def _in_a_post(parameter: Parameter, field: FieldInfo, annotation: Any) -> tuple[Any, dict[str, Any]]:
     if parameter.nodes and parameter.nodes.is_one:
         annotation = int | str
+    elif parameter.nodes and parameter.nodes.are_grouped:
+        annotation = _GROUPS | None
     elif parameter.nodes and field.default is None:
         annotation = _BATCH | None
     elif parameter.nodes:
@@ -80,6 +93,7 @@ def _in_a_post(parameter: Parameter, field: FieldInfo, annotation: Any) -> tuple
 
 def _complaint(error: Mapping[str, Any], part: str) -> str:
     place = [part, *(str(step)[:_LONGEST_NAME] for step in error["loc"])]
+    place = [step for step in place if not (len(place) > 3 and step.startswith("list["))]  # a union's member
     if place[-1] in ("int", "str") and len(place) > 2:
         return f"{'.'.join(place[:-1])}: {NOT_A_NODE}"
     return f"{'.'.join(place)}: {error['msg']}"
@@ -107,11 +121,11 @@ class HttpForm:
             if only and only.form != form:
                 left_out[name] = field.default
                 continue
-            annotation = remote.annotation if remote else field.annotation
+            annotation = remote.annotation if remote and remote.form in (None, form) else field.annotation
             annotation = Annotated[annotation, *field.metadata] if field.metadata else annotation
             annotation, changes = (_in_a_get if form == SINGLE else _in_a_post)(parameter, field, annotation)
-            described: dict[str, Any] = {"description": field.description, "examples": field.examples}
-            fields[name] = annotation, Field(field.default, **described | changes)
+            kept = {name: getattr(field, name) for name in ("default", "description", "examples")}
+            fields[name] = annotation, Field(**kept | changes)
             self.parameters[changes.get("alias", name)] = parameter
             self.hidden |= {name} if only and only.is_hidden else set()
             if alias and (form == BATCH or alias.overrides):
@@ -137,6 +151,7 @@ class HttpForm:
             name for name, one in self.parameters.items() if one.kind is Kind.NODES and form == BATCH
         }
         self.batches -= {name for name, one in self.parameters.items() if one.nodes and one.nodes.is_one}
+        self.grouped = {name for name, one in self.parameters.items() if one.nodes and one.nodes.are_grouped}
 
     def read_query(self, pairs: Iterable[tuple[str, str]]) -> tuple[Any, tuple[str, ...]]:
         """Return a GET's request, and the names that it ignores or that it was given more than once."""

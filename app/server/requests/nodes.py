@@ -17,7 +17,7 @@ from tightgraph.loaders.dictionary.integers import fits_int64
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.access.graph import OTHER_SIDE
 from tightgraph.query.access.ids import Ids
-from tightgraph.query.engine.requests import SINGLE, Form, Parameter
+from tightgraph.query.engine.requests import SINGLE, Form, Groups, Parameter
 
 _INTEGER = re.compile(r"-?[0-9]{1,100}")
 _SLICE = 1024  # A library call over Python objects holds the GIL throughout, so it gets only so many.
@@ -90,10 +90,12 @@ def _find_slice(dictionary: NodeDictionary, nodes: Any) -> np.ndarray:
         return np.where(fitting, known, UNKNOWN)
 
 
-def find_nodes(graph: StoredGraph, form: Form, ids: Ids, parameter: Parameter, nodes: Any) -> np.ndarray:
+def find_nodes(graph: StoredGraph, form: Form, ids: Ids, parameter: Parameter, nodes: Any) -> Any:
     """Return the indexes of an argument, with UNKNOWN in a batch for the nodes that the graph lacks."""
     marker, is_named = parameter.nodes, ids.dictionary.node_type == "string"
     assert marker
+    if isinstance(nodes, Groups):
+        return Groups(find_nodes(graph, form, ids, parameter, nodes.nodes), nodes.offsets)
     if form == SINGLE and marker.single:
         return np.array((_find_known(graph, ids, nodes),), np.int64)
     if form == SINGLE and not is_named:  # In a GET commas part integers. A name may hold one.

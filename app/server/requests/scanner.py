@@ -1,13 +1,14 @@
 """Splitting a query string or a JSON body into fields, without the GIL and with no Python object for each.
 
 The lane reads every request with it, and the ordinary way those bodies that are too large for `json`. A body
-is an object whose fields are single values or flat arrays.
+is an object whose fields are single values, or arrays of those and of flat arrays.
 """
 
 import numpy as np
 
 from tightgraph.app.server.requests.matching import (
     as_float,
+    as_integer,
     find_byte,
     hex_value,
     number_end,
@@ -23,7 +24,7 @@ from tightgraph.codec.jit.structs import Struct, struct
 from tightgraph.codec.jit.system import copy_memory
 from tightgraph.codec.values.coding import bits_of
 from tightgraph.query.access.ids import Cells
-from tightgraph.query.workspace import Workspace, empty, new
+from tightgraph.query.workspace import Workspace, empty, new, resized
 
 # What an entry is, as bits. A value in a query string is a STRING, and a LITERAL is null, true or false.
 INTEGER, WIDE_INTEGER, FRACTION, STRING, LITERAL = (1 << bit for bit in range(5))
@@ -53,6 +54,7 @@ class Field(Cells):
     count: int
     kinds: int
     entry_kinds: U8  # if they are text
+    offsets: I64  # If it holds arrays, where each of its members starts among the entries, and the end.
     parameter_at: int  # for the lane's use
     next: "Field"
 
@@ -66,6 +68,7 @@ class Scanner(Struct):
     items: int  # fields and entries
     position: int  # in the body; after an error, that of the value or the sign at fault
     has_surrogates: bool
+    is_nested: bool
     integers: I64
     starts: I64
     kinds: U8
@@ -82,7 +85,7 @@ def begin_scan(work: Workspace, scanner: Scanner, size: int) -> None:
     scanner.kinds, scanner.text = empty(arena, size + 2, np.uint8), empty(arena, size + 2, np.uint8)
     scanner.first = scanner.last = new(arena, Field)  # which only leads to the others
     scanner.items = scanner.position = scanner.used = scanner.used_bytes = 0
-    scanner.has_surrogates = False
+    scanner.has_surrogates = scanner.is_nested = False
 
 
 @routine
@@ -117,7 +120,7 @@ def _end_field(scanner: Scanner, field: Field) -> None:
     first, stop = scanner.used, scanner.used + field.count
     field.integers, field.entry_kinds = scanner.integers[first:stop], scanner.kinds[first:stop]
     field.starts, field.text = scanner.starts[first : stop + 1], scanner.text
-    scanner.used, scanner.items = stop + 1, scanner.items + field.count + 2
+    scanner.used, scanner.items = stop + 1, scanner.items + field.count + len(field.offsets) + 2
 
 
 @routine
@@ -248,6 +251,33 @@ def _read_entry(work: Workspace, scanner: Scanner, body: U8, field: Field) -> No
 
 
 @routine
+def _read_members(work: Workspace, scanner: Scanner, body: U8, field: Field) -> None:
+    """Read the members of an array that is not empty. The entries of an array within it are added flat."""
+    members, has_more = 0, True
+    while has_more:
+        start, is_array = field.count, _takes(scanner, body, _OPEN_ARRAY)
+        if not is_array:
+            _read_entry(work, scanner, body, field)
+        elif not _takes(scanner, body, _CLOSE_ARRAY):
+            _read_entry(work, scanner, body, field)
+            while _takes(scanner, body, _COMMA):
+                _read_entry(work, scanner, body, field)
+            require(_takes(scanner, body, _CLOSE_ARRAY))
+        if is_array or len(field.offsets):
+            known = len(field.offsets)
+            if known < members + 2:
+                field.offsets = resized(work.temporary, field.offsets, 2 * members + 16)
+            for i in range(0 if known else members):
+                field.offsets[i] = i
+            field.offsets[members], field.offsets[members + 1] = start, field.count
+        members, has_more = members + 1, _takes(scanner, body, _COMMA)
+    field.offsets = field.offsets[: members + 1]
+    scanner.is_nested |= len(field.offsets) > 0
+    for i in range(scanner.used, scanner.used + field.count * (field.kinds == INTEGER)):
+        scanner.integers[i] = as_integer(scanner.text[scanner.starts[i] : scanner.starts[i + 1]])
+
+
+@routine
 def scan_body(work: Workspace, scanner: Scanner, body: U8) -> None:
     require(_takes(scanner, body, _OPEN_OBJECT))
     has_more = not _takes(scanner, body, _CLOSE_OBJECT)
@@ -260,10 +290,11 @@ def scan_body(work: Workspace, scanner: Scanner, body: U8) -> None:
         field.is_in_body, field.is_array = True, _takes(scanner, body, _OPEN_ARRAY)
         start = scanner.position - field.is_array
         if not (field.is_array and _takes(scanner, body, _CLOSE_ARRAY)):
-            if not _read_integers(scanner, body, field):
+            is_read = _read_integers(scanner, body, field)
+            if not is_read and field.is_array:
+                _read_members(work, scanner, body, field)
+            elif not is_read:
                 _read_entry(work, scanner, body, field)
-                while field.is_array and _takes(scanner, body, _COMMA):
-                    _read_entry(work, scanner, body, field)
             require(not field.is_array or _takes(scanner, body, _CLOSE_ARRAY))
         field.raw = body[start : scanner.position]
         _end_field(scanner, field)

@@ -62,7 +62,11 @@ def prepare_answer(
         if as_arrow:
             items += members if output.is_in_arrow else ()
         elif output.entry is Entry.VALUES:
-            items += _punctuation(b',"values":{'), *_keyed(members, b""), _punctuation(b"}")
+            items += (
+                _punctuation(b',"%b":{' % output.name.encode()),
+                *_keyed(members, b""),
+                _punctuation(b"}"),
+            )
         else:
             items += _keyed(members, b"," if items else b"{")
     if as_arrow:

@@ -36,6 +36,7 @@ from tightgraph.codec.jit.packing import I64, U8
 from tightgraph.codec.jit.structs import Struct, struct
 from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.values.coding import float_of
+from tightgraph.query.engine.outputs import Entry, Extent
 from tightgraph.query.workspace import Workspace
 
 _CONTINUATION = b"\xff" * 4
@@ -109,10 +110,13 @@ def arrow_writer(items: list[Item]) -> ArrowWriter:
     fields, columns = [item for item in items if item.is_field], {}
     for item in items:
         name, item.key = item.name, byte_array(item.name.encode())
+        if item.is_field:
+            continue
+        if item.output.entry is Entry.VALUES and item.output.name != "values":
+            name = f"{item.output.name}.{name}"
         while name in columns:
             name = f"values.{name}"
-        if not item.is_field:
-            columns[name] = item
+        columns[name], item.layout = item, NESTED if item.output.extent is Extent.LIST else item.layout
     kinds = tuple(
         (name, _TYPES.get(item.kind, "uint32" if item.is_narrow else "int64"), item.layout == NESTED)
         for name, item in columns.items()

@@ -20,7 +20,7 @@ from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.values.kinds import NULL
 from tightgraph.loaders.dictionary import Names
 from tightgraph.query.access.ids import Cells, Ids, read_ids, refuse_bytes
-from tightgraph.query.engine.outputs import Entry, Extent, Output
+from tightgraph.query.engine.outputs import Entry, Extent, Output, terms_of
 from tightgraph.query.engine.plans import Query
 from tightgraph.query.engine.requests import SINGLE, Form
 from tightgraph.query.workspace import Workspace, empty, new
@@ -60,7 +60,12 @@ class Item(Struct):
     label_text: U8
     first_target: int  # if its entries are nodes, whose sides are its labels; otherwise −1
     name: str
+    output: Output
     is_field: Any
+
+
+def _projection(query: Query, output: Output) -> Any:
+    return getattr(query.result, output.source)
 
 
 def _words(query: Query, source: str, count: int) -> np.ndarray:
@@ -72,12 +77,14 @@ def _words(query: Query, source: str, count: int) -> np.ndarray:
 def _items(query: Query, output: Output, form: Form, first_target: int) -> Iterator[Item]:
     facts, is_nested = query.prepared.facts, output.extent == Extent.LIST_PER_ROW and form != SINGLE
     is_scalar = output.extent == Extent.FIELD or (output.extent == Extent.PER_ROW and form == SINGLE)
-    columns = facts["values"] if output.entry == Entry.VALUES else [None]
+    columns, source = [None], output.source
+    if output.entry == Entry.VALUES:
+        columns, source = _projection(query, output).columns, f"{source}.entries"
     for part, column in enumerate(columns):
-        item = Item(name=output.name, is_field=output.extent <= Extent.FIELD_LIST)
+        item = Item(name=output.name, output=output, is_field=output.extent <= Extent.FIELD_LIST)
         item.layout = SCALAR if is_scalar else NESTED if is_nested else FLAT
         item.kind = _KINDS.get(output.entry, INTEGER)
-        item.source = _words(query, output.source, 2)
+        item.source = _words(query, source, 2)
         if output.extent == Extent.FIELD:
             item.source = np.array([item.source.ctypes.data, 1])
         item.part, item.parts, item.first_target = part, len(columns), -1
@@ -107,10 +114,10 @@ def constant_item(name: str, value: Any) -> Item:
 
 def items_of(query: Query, output: Output, form: Form, first_target: int | None) -> list[Item] | None:
     """Return an output's items, or None if the answer lacks it. Only two sides have a `first_target`."""
-    facts, when = query.prepared.facts, output.when
-    if output.form not in (None, form) or (
-        when and bool(facts[when.removeprefix("not ")]) == when.startswith("not ")
-    ):
+    facts, terms = query.prepared.facts, terms_of(output.when)
+    if output.form not in (None, form) or any(bool(facts[name]) != truth for name, truth in terms.items()):
+        return None
+    if output.entry == Entry.VALUES and not (output.may_be_empty or _projection(query, output).columns):
         return None
     if output.extent == Extent.CONSTANT:
         return None if facts[output.name] is None else [constant_item(output.name, facts[output.name])]
@@ -159,7 +166,10 @@ def _spell_labels(work: Workspace, item: Item, given: I64, cells: Cells) -> None
 def entries_of(work: Workspace, item: Item) -> Entries:
     entries, count = new(work.memory, Entries), item.source[1] // item.parts
     given = entries.given = array_at(item.source[0] + 8 * count * item.part, count, np.int64)
-    if item.layout == NESTED:
+    if item.layout == NESTED and not len(item.offsets):  # It is one list, as one row.
+        entries.offsets = empty(work.memory, 2, np.int64)
+        entries.offsets[0], entries.offsets[1], entries.presence = 0, count, entries.offsets[:1]
+    elif item.layout == NESTED:
         entries.offsets = array_at(item.offsets[0], item.offsets[1], np.int64)
         entries.presence = array_at(item.presence[0], item.presence[1], np.int64)
     if item.ids:
