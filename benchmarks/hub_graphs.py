@@ -117,6 +117,14 @@ def worst_requests(kind: str, first_id: int, hub_arcs: int) -> Iterator[tuple[st
         "recommend: 100,000 seeds",
         _post("recommend", seeds=ordinary, steps=["out", "out"], fanout=10, **walks),
     )
+    pairs = [ordinary[i : i + 2] for i in range(0, len(ordinary), 2)]
+    yield (
+        "recommend: each of 50,000 pairs",
+        _post("recommend", each=pairs, steps=["out"], among=ordinary, fanout=9),
+    )
+    yield "successors: long lists, merged", _post("successors", nodes=[hub, *middling], merge=True, limit=50)
+    yield "common: 100,000 candidates' features", _post("common", node=hub, candidates=ordinary, arcs=True)
+    yield "sample: a subgraph", _post("sample", nodes=ordinary, fanout=[5, 10], subgraph=True, budget=budget)
     yield "degree: 100,000 ids as strings", _post("degree", nodes=list(map(str, ordinary)))
     yield "degree: 100,000 short ids", _post("degree", direction="out", nodes=[first_id % 9] * 100_000)
     weights = {"seed_weights": [0.1234567] * len(ordinary), "exclude_neighbors": True}

@@ -74,8 +74,11 @@ def _bound(place: str, record: Record, given: str, is_upper: bool) -> Fraction |
     if is_numeric and _NUMBER.fullmatch(text):
         return float(text) if record.kind == "float" or "inf" in text else Fraction(Decimal(text))
     if (moment := _moment(text, is_upper)) is None and (moment := _relative_moment(given, record)) is None:
-        times = "a date such as 2026-01-31, a time such as 2026-01-31T12:00:00Z, or -30d for 30 days ago"
-        example = times if not is_numeric else f"a number, {times}" if microseconds_in(record) else "a number"
+        example = (
+            "a number" if is_numeric else "a date such as 2026-01-31, or a time such as 2026-01-31T12:00:00Z"
+        )
+        if microseconds_in(record) and re.search("[0-9] ?[a-z]+$|^now", text):
+            example += ", or one relative to now such as -30d, with its sign and a unit from s, m, h, d and w"
         raise BadQuery(f"{place}: {text[:100]!r} is no bound for {record.name!r}; give {example}")
     if not microseconds_in(record):
         raise BadQuery(

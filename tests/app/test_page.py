@@ -349,6 +349,22 @@ def test_values_stand_beside_the_neighbours_and_a_click_sorts(tabs, rated_server
         expect(header.get_by_role("button")).to_be_focused()
 
 
+def test_filtering_recommendations(tabs, rated_server):
+    start = "source", 7
+    scores, ages = SHOP.walk_ends({start: 1}, ["out", "in", "out"]), SHOP.scores["age"]
+    new = sorted(scores.keys() - SHOP.lists["out"][start].keys(), key=lambda node: (-scores[node], node))
+    kept = [node for node in new if ages.get(node, -1) >= 0 and ages[node] != 2][:10]
+    page = tabs.open(rated_server, graph="shop", node=7)
+    enter(page, "Filter", "age:0..; !age:2")
+    page.reload()
+    expect(page.locator("#recommend a")).to_have_text([str(node[1]) for node in kept])
+    expect(page.locator("#recommend td:nth-child(3)")).to_have_text([str(ages[node]) for node in kept])
+    enter(page, "Filter", "<b>:1")
+    expect(page.locator("#recommend .problem")).to_contain_text("has no score '<b>'")
+    enter(page, "Filter", "")
+    expect(page.locator("#recommend a")).to_have_text([str(node[1]) for node in new[:10]])
+
+
 def test_two_sides_and_recommendations(tabs, rated_server):
     def best(steps, start):
         scores = SHOP.walk_ends({start: 1}, steps)

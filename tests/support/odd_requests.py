@@ -109,6 +109,16 @@ _ODD_VALUES = [
         "trust:-0.5..1.",
         "rel:,",
     ),
+    *(
+        "seen:-5..",
+        "seen:5d..",
+        "seen:-05d..",
+        "seen:-1234567d..",
+        "day:+-1d",
+        "day:w",
+        "stars:-1d",
+        "!!rel:é",
+    ),
     *("stars:1e1000..", "trust:..9223372036854775807.5", "seen:2026-01-01T10:00:60..", "seen:2026/01/01.."),
     *(
         "seen:1970-01-01+00:20+00:10..",
@@ -142,6 +152,7 @@ _ODD_KEYS = [
         "alpha",
     ),
     *("min_score", "budget", "side", "index", "indexes", "prefix", "exclude_neighbors"),
+    *("each", "among", "filter", "merge", "subgraph"),
     "n%6fde",
     "",
     "x",
@@ -163,6 +174,7 @@ _ODD_JSON = [
     "in",
     [],
     [[1]],
+    *([[], 3, ["4", 5]], [[[1]]], [[0.5]], [["stars:2.."]]),
     {},
     *(0.5, -0.0, 1e308, ["stars:2.."], "stars:..2", [1, "2"], [0.5, 1], [None], ["in"]),
 ]
@@ -187,7 +199,11 @@ class Requests:
         pairs = []
         for name, value in fields.items():
             values = value if isinstance(value, list) else [value]
-            if name in ("fanout", "steps", "values", "exclude") and values and self.rng.random() < 0.5:
+            if (
+                name in ("fanout", "steps", "values", "exclude", "among")
+                and values
+                and self.rng.random() < 0.5
+            ):
                 values = [",".join(map(str, values))]
             pairs += [(name, escape(str(one))) for one in values]
         if self._is_odd(0.5):

@@ -12,6 +12,15 @@ _NAMES = [f"n{'é,+ '[i % 4]}{i}" for i in range(70)]
 _SPARSE = Rated.random([7 * i * i - 300 for i in range(90)], arcs=700, seed=1)
 _BOUNDS = ["stars:2.5..", "trust:..3.5", "trust:0..", "share:1e-5..2.5", "seen:1999-05-01T10:00:00.25Z.."]
 _BOUNDS += ["seen:..1990-01-01T10:00+05:30", "day:..2026-01-01", "rank:..0.5", "rel:follow,nofollow"]
+_RELATIVE = [
+    "seen:-3000w..now",
+    "day:..-1d",
+    "!seen:+2h..",
+    "seen:now",
+    "day:-90s..+0m",
+    "rel:follow,gone",
+    "!rel:gone",
+]
 _MISTAKES = [
     "stars",
     "stars:",
@@ -156,6 +165,31 @@ class Questions:
             other = self.fields.get("target_side") or self.fields.get("side") or other
         return side, other
 
+    def _add_unreleased(self, route, is_post, side, other):
+        rng, fields = self.rng, self.fields
+        scores, names = (SCORES, VALUES + SCORES) if self.truth else (["rank"], ["stars", "trust", "rank"])
+        if "where" in fields and rng.random() < 0.5:
+            later = rng.choice(_RELATIVE) if self.truth else "!stars:2"
+            fields["where"] = [later, *(rng.choice(["", "!"]) + text for text in fields["where"])]
+        if fields.get("sort") and rng.random() < 0.5:
+            fields["sort"] += f",{rng.choice('-+')}{rng.choice(names if route != 'nodes' else scores)}"
+        if route in ("recommend", "pagerank", "neighborhood", "nodes"):
+            among = self._nodes(rng.choice([side, other]), 12)
+            fields |= self._some(0.25, filter=[["rank:0.2.."], ["!rank:..0.5", "age:0.."]], among=[among])
+            if self.truth and self.truth.bipartite and route == "neighborhood":
+                fields |= self._some(0.8, among_side=[side, other])
+        if route in ("recommend", "pagerank", "neighborhood", "members", "common"):
+            fields |= self._some(0.3, values=[scores])
+        if route in ("sample", "path") or (route == "common" and is_post):
+            fields |= self._some(0.4, values=[rng.sample(names, 2)])
+        flags = {"sample": ["subgraph"], "common": ["arcs", "degrees"] * is_post}.get(route, [])
+        flags += ["merge"] * (is_post and route.endswith("cessors"))
+        fields |= self._some(0.3, **dict.fromkeys(flags, (True, True, False)))
+        if route == "nodes" and is_post and fields.keys() & {"filter", "among"} and rng.random() < 0.9:
+            fields.pop("nodes", None)
+        if "seeds" in fields and "seed_weights" not in fields and rng.random() < 0.5:
+            fields["each"] = [rng.choice([node, node, self._nodes(side)]) for node in fields.pop("seeds")]
+
     def one(self):
         """Return a graph's name, a route, whether it is a POST, and its fields."""
         rng, graph, route = self.rng, self.rng.choice(self.graphs), self.rng.choice(ROUTES)
@@ -189,4 +223,6 @@ class Questions:
                 fields["seed_weights"] = [rng.choice([1, 2, 0.5, 0, 3, 3, -1]) for _ in fields["seeds"]]
         else:
             fields |= {"nodes": self._nodes(side)} if is_post else {"node": self._node(side)}
+        if not self.is_released:
+            self._add_unreleased(route, is_post, side, other)
         return graph, route, is_post, fields

@@ -28,7 +28,7 @@ from tightgraph.codec.jit.packing import U8
 from tightgraph.codec.jit.probing import linear_probing
 from tightgraph.codec.jit.structs import struct_at
 from tightgraph.codec.jit.system import as_array, clock_ns, send_bytes
-from tightgraph.codec.querying.effort import LOOP_WORK, UNLIMITED, allow
+from tightgraph.codec.querying.effort import LOOP_WORK, UNLIMITED, allow, spent
 from tightgraph.query.engine.plans import run_query
 from tightgraph.query.workspace import begin_query, clear
 
@@ -112,11 +112,13 @@ def serve_slice(state_at: int, received: bytes, start: int, descriptor: int) -> 
     state.written = 0
     state.sent = 0
     state.last_route = struct_at(Route, 0)
-    state.moment = began
+    state.moment, before = began, 0
     while state.written <= SLICE_BYTES and state.moment - began <= _SLICE_NS:
-        taken = state.taken
+        taken, before = state.taken, spent(state.work.meter)
         if not _try_next(state, data) or state.outcome != YIELDED or state.taken == taken:
             break
+    if state.outcome == GAVE_UP and spent(state.work.meter) - before <= LOOP_WORK:
+        state.outcome = DECLINED  # A mere error deserves no thread.
     allow(state.work.meter, UNLIMITED)
     may_send = descriptor >= 0 and state.outcome == ALL_ANSWERED
     if may_send and join_batch(state, descriptor):

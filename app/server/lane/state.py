@@ -25,7 +25,7 @@ MOST_ANSWER_BYTES = 1 << 21
     NEW_PATH,  # The next one has a path for which no `Route` has been made.
     NEW_SHAPE,  # The next one has a shape for which no `Plan` has been made.
     DECLINED,  # The next one is outside the subset, or is an error.
-    GAVE_UP,  # The next one's query began, but was too much work or met an error.
+    GAVE_UP,  # The next one's query began, but was too much work.
 ) = range(8)
 
 

@@ -11,6 +11,7 @@ function currentPlace() {
     side: fields.get("side"),
     sort: fields.get("sort"),
     steps: fields.get("steps"),
+    filter: fields.get("filter"),
     successors: offset("successors"),
     predecessors: offset("predecessors"),
   };
@@ -18,9 +19,9 @@ function currentPlace() {
 
 const sideOf = (graph, place) => (graph.sides ? (place.side === "target" ? "target" : "source") : null);
 
-function linkTo({ graph, node = null, side = null, sort = null, steps = null, successors, predecessors }) {
+function linkTo({ graph, node = null, side = null, sort = null, steps = null, filter = null, successors, predecessors }) {
   const offsets = { successors: successors || null, predecessors: predecessors || null };
-  return `#${queryString({ graph, node, side, sort, steps, ...offsets })}`;
+  return `#${queryString({ graph, node, side, sort, steps, filter, ...offsets })}`;
 }
 
 function goTo(place) {
@@ -31,8 +32,8 @@ function goTo(place) {
 
 /** Another node of the same graph, looked at in the same way. */
 function placeOf(graph, node, side) {
-  const { sort, steps } = currentPlace();
-  return { graph: graph.name, node, side, sort, steps };
+  const { sort, steps, filter } = currentPlace();
+  return { graph: graph.name, node, side, sort, steps, filter };
 }
 
 const nodeLink = (graph, node, side) =>
