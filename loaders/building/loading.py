@@ -52,7 +52,7 @@ def contents_of(graph: StoredGraph) -> Contents:
     """All that a stored graph holds, in index order. It is checked, lest damage get fresh checksums."""
     for container in graph.storage.containers:
         container.verify()
-    scores = [ScoreContents(score.record, score.pieces) for score in graph.node_scores.values()]
+    scores = [ScoreContents(one.record, one.pieces, one.type.labels) for one in graph.node_scores.values()]
     contents = Contents(graph.forward.as_source(), graph.dictionary, scores=scores, layout=layout_in(graph))
     if graph.backward is graph.forward or graph.storage.containers[0].metadata.get("symmetric"):
         contents = replace(contents, reverse="symmetric")

@@ -1,6 +1,6 @@
 """Which scores a graph is to have: those that it had, those of tables, and those to compute."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ from tightgraph.loaders.stored.attaching import ScoreContents
 from tightgraph.loaders.stored.tg import Contents
 
 if TYPE_CHECKING:
-    from tightgraph.loaders.indexing.node_scores import JoinedTable
+    from tightgraph.loaders.indexing.node_scores import JoinedScore, JoinedTable
 
 UNREAD = "could not read"  # starts the summary's row for a column that seems to hold scores
 _COMPUTED_KINDS: dict[str, Kind] = {"pagerank": "float", "indegree": "integer"}
@@ -37,15 +37,42 @@ def outdated(scores: Sequence[ScoreContents]) -> list[ScoreContents]:
     ]
 
 
-def _described(given: Path, table: "JoinedTable") -> dict[str, str]:
-    """Return the rows of the summary for one table."""
+def _described(given: Path, table: "JoinedTable", clashes: Collection[str]) -> dict[str, str]:
+    """Return the rows of the summary for one table. `clashes` are its scores whose names were taken."""
     layout, side = table.layout, table.scores[0].side
     nodes = f"{side.name if side else 'node'}{'s' * (table.known != 1)}"
+    left = {**layout.free_text, **dict.fromkeys(clashes, "another value or score has this name; rename it")}
     return {
         "scores from": f"{given}, for {table.known:,} {nodes}, by the ids in {layout.id_column!r}",
-        "columns kept": ", ".join(score.name for score in table.scores),
-        "columns left": ", ".join(name or "the index" for name in (*layout.left, *layout.unread)),
-    } | {f"{UNREAD} {name}": fault for name, fault in layout.unread.items()}
+        "columns kept": ", ".join(score.name for score in table.scores if score.name not in clashes),
+        "columns left": ", ".join(name or "the index" for name in (*layout.left, *left, *layout.unread)),
+        **{f"left {name}": reason for name, reason in left.items()},
+        **{f"{UNREAD} {name}": fault for name, fault in layout.unread.items()},
+    }
+
+
+def _by_name(
+    tables: Sequence["JoinedTable"], paths: Sequence[Path], taken: Collection[str]
+) -> tuple[list["JoinedScore"], list[list[str]]]:
+    """Return one score for each name, and for each table the optional scores that had to give way."""
+    from tightgraph.loaders.indexing.node_scores import of_both_sides
+
+    listed = [(i, score) for i, table in enumerate(tables) for score in table.scores]
+    scores: dict[str, JoinedScore] = {}
+    clashes: list[list[str]] = [[] for _ in tables]
+    for i, score in sorted(listed, key=lambda one: one[1].is_optional):
+        both = of_both_sides(scores[score.name], score) if score.name in scores else score
+        others = {name.casefold() for name in (*taken, *(scores.keys() - {score.name}))}
+        if score.is_optional and (both is None or score.name.casefold() in others):
+            clashes[i].append(score.name)
+        elif both is None:
+            raise GraphError(
+                f"{paths[i]} has the score {score.name}, and so has an earlier table; rename one, or pick "
+                "the columns with --scores-keep"
+            )
+        else:
+            scores[score.name] = both
+    return list({one.name: scores[one.name] for _, one in listed if one.name in scores}.values()), clashes
 
 
 def _check_named(
@@ -65,7 +92,7 @@ def _from_tables(
     workshop: Workshop,
     id_columns: Sequence[str],
 ) -> tuple[list[ScoreContents], dict[str, str]]:
-    from tightgraph.loaders.indexing.node_scores import JoinedScore, joined_table, of_both_sides
+    from tightgraph.loaders.indexing.node_scores import joined_table
     from tightgraph.loaders.readers.score_ids import KnownIds
     from tightgraph.loaders.readers.scores import ScoreRequest
 
@@ -74,26 +101,24 @@ def _from_tables(
     request = ScoreRequest(
         KnownIds(names=tuple(id_columns), asked=options.scores_id), options.scores_keep, types
     )
-    scores: dict[str, JoinedScore] = {}
+    tables = [
+        joined_table(one, contents.dictionary, reading.encoding, workshop, request) for one in options.scores
+    ]
+    columns = {score.name for table in tables for score in table.scores}
+    kept = [
+        record.name
+        for record, *_ in contents.scores
+        if record.name not in columns or record.kind in ("integer", "float")
+    ]
+    scores, clashes = _by_name(tables, options.scores, [*values, *options.score, *kept])
     understood: dict[str, str] = {}
-    tables = []
-    for number, given in enumerate(options.scores, 1):
-        tables.append(table := joined_table(given, contents.dictionary, reading.encoding, workshop, request))
-        suffix = f" ({number})" * (len(options.scores) > 1)
-        understood |= {key + suffix: text for key, text in _described(given, table).items() if text}
-        for score in table.scores:
-            both = of_both_sides(scores[score.name], score) if score.name in scores else score
-            if both is None:
-                raise GraphError(
-                    f"{given} has the score {score.name}, and so has an earlier table; rename one, or pick "
-                    "the columns with --scores-keep"
-                )
-            scores[score.name] = both
+    for number, parts in enumerate(zip(options.scores, tables, clashes, strict=True), 1):
+        suffix = f" ({number})" * (len(tables) > 1)
+        understood |= {key + suffix: text for key, text in _described(*parts).items() if text}
     _check_named("--scores-id", options.scores_id, tables, ())
     _check_named("--scores-keep", options.scores_keep, tables, ())
     _check_named("--type", [name for name, _ in types], tables, values)
-    new = [ScoreContents(ScoreRecord(name=one.name, kind=one.kind), one.values) for one in scores.values()]
-    return new, understood
+    return [score.contents for score in scores], understood
 
 
 def with_scores(

@@ -21,7 +21,7 @@ from tightgraph.codec.common.errors import DamagedData, GraphError
 from tightgraph.loaders.disk.files import FileSpool, MappedFile, replacing
 
 MAGIC = b"\x89TGRAPH\n"
-FORMAT_VERSION = 2  # the newest. A file has the oldest version that can hold it.
+FORMAT_VERSION = 3  # the newest. A file has the oldest version that can hold it.
 ALIGNMENT = 64
 PREAMBLE = struct.Struct("<8sIII")  # magic, version, then the length and the CRC-32 of the header
 _MAX_HEADER = 1 << 20

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.values.conversion import common_type, converted
 from tightgraph.codec.values.encoder import Stream
-from tightgraph.codec.values.kinds import FLOAT, INTEGER, Kind, ValueType, is_null
+from tightgraph.codec.values.kinds import ValueType
 from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.sides import Side, Sides
@@ -23,8 +24,11 @@ from tightgraph.loaders.readers.evidence.contents import kind_of
 from tightgraph.loaders.readers.score_ids import is_same_name, score_name
 from tightgraph.loaders.readers.scores import ScoreLayout, ScoreRequest, ScoreRows, Scores, read_scores
 from tightgraph.loaders.readers.tokens import Fields
+from tightgraph.loaders.readers.values import MOST_LABELS
 from tightgraph.loaders.sorting.arcs import SortedArcs, rows_between, sort_rows
 from tightgraph.loaders.sorting.rows import Rows, Rule
+from tightgraph.loaders.stored.attached import ScoreRecord
+from tightgraph.loaders.stored.attaching import ScoreContents
 
 _log = logging.getLogger("tightgraph")
 _SIDE = re.compile(r"(source|target)=(.+)", re.DOTALL)
@@ -33,9 +37,16 @@ _INTEGER = re.compile(r"(0|-?[1-9][0-9]{0,18})(\.0+)?")
 
 class JoinedScore(NamedTuple):
     name: str
-    kind: Kind
+    type: ValueType
     values: Stream  # in index order, with a null for a node that the table does not list
     side: Side | None = None
+    is_optional: bool = (
+        False  # It holds no numbers and no flag names it, so it gives way if its name is taken.
+    )
+
+    @property
+    def contents(self) -> ScoreContents:
+        return ScoreContents(ScoreRecord(name=self.name, kind=self.type.kind), self.values, self.type.labels)
 
 
 class JoinedTable(NamedTuple):
@@ -142,21 +153,20 @@ def _by_node(scores: SortedArcs, i: int, kind: ValueType) -> Iterator[np.ndarray
 
 def of_both_sides(one: JoinedScore, other: JoinedScore) -> JoinedScore | None:
     """One score from a table of the sources and a table of the targets, if that is what they are."""
-    if not (one.side and other.side) or one.side is other.side:
+    kind = common_type(one.type, other.type)
+    if not (one.side and other.side and kind) or one.side is other.side or len(kind.labels) > MOST_LABELS:
         return None
-    kind = FLOAT if "float" in (one.kind, other.kind) else INTEGER
 
     def pieces() -> Iterator[np.ndarray]:
-        for _, _, values, side in sorted(
+        for _, own, values, side, _ in sorted(
             (one, other), key=lambda score: score.side.name if score.side else ""
         ):
             first = 0
-            for piece in values():
-                own = piece[side.holds(np.arange(first, first + len(piece)))] if side else piece
+            for piece in converted(values, own, kind)():
+                yield piece[side.holds(np.arange(first, first + len(piece)))] if side else piece
                 first += len(piece)
-                yield np.where(is_null(own), kind.null, own.astype(kind.dtype))
 
-    return JoinedScore(one.name, kind.kind, pieces)
+    return JoinedScore(one.name, kind, pieces)
 
 
 def joined_table(
@@ -192,8 +202,11 @@ def joined_table(
             "%s: %s of its ids are repeats; such a node keeps its greatest scores", path, f"{repeats:,}"
         )
     scored = dictionary if isinstance(dictionary, Side) else None
-    joined = [
-        JoinedScore(score_name(one.name), one.kind, partial(_by_node, scores, i, ValueType(one.kind)), scored)
-        for i, one in enumerate(table.columns)
-    ]
+    joined = []
+    for i, one in enumerate(table.columns):
+        kind = ValueType(one.kind, one.labels)
+        values = partial(_by_node, scores, i, kind)
+        joined.append(
+            JoinedScore(score_name(one.name), kind, values, scored, one.name in table.layout.optional)
+        )
     return JoinedTable(joined, table.layout, scores.arcs)

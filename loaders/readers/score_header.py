@@ -9,10 +9,14 @@ from tightgraph.loaders.readers.tokens import Comments, Dialect
 from tightgraph.loaders.readers.values import NULL_WORDS
 
 
+def _is_id_name(word: str, known: KnownIds) -> bool:
+    return known.is_name(word) or word in known.asked or is_column_word(word)
+
+
 def _names_ids(row: Row, known: KnownIds) -> bool:
     """Tell a header such as "node,2025,2026", or the ",0" of a pandas series, from a row of scores."""
     words = [cell for cell in row.cells if not NUMBER.fullmatch(cell)]
-    is_named = any(known.is_name(word) or word in known.asked or is_column_word(word) for word in words)
+    is_named = any(_is_id_name(word, known) for word in words)
     return not row.cells[0] or (is_named and not known.count_nodes(words))
 
 
@@ -20,6 +24,12 @@ def _first_scores(rows: list[Row], known: KnownIds) -> int:
     """Return the place of the first row below the header, or 0 if there is no header."""
     top = next((i for i, row in enumerate(rows[:MOST_TITLE_ROWS]) if row.numbers and row.width > 1), None)
     if top is None:  # No score has a number yet.
+        if (
+            rows
+            and known.count_nodes(rows[0].cells)
+            and not any(_is_id_name(cell, known) for cell in rows[0].cells)
+        ):
+            return 0
         top = next(
             (i for i, row in enumerate(rows[:MOST_TITLE_ROWS]) if i and known.count_nodes(row.cells)), 1
         )
@@ -29,6 +39,13 @@ def _first_scores(rows: list[Row], known: KnownIds) -> int:
     while 1 < top < len(rows):
         above = rows[top - 1]
         is_data = known.count_nodes(above.cells) or NULL_WORDS & {cell.casefold() for cell in above.cells}
+        # A row that is no node and lacks every number is no header either, if a full row lies above it.
+        over_numbers = (
+            cell for cell, below in zip(above.cells, rows[top].cells, strict=False) if NUMBER.fullmatch(below)
+        )
+        is_data = is_data or (
+            not any(over_numbers) and any(row.filled >= above.width for row in rows[: top - 1])
+        )
         has_header_above = any(row.width >= above.width for row in rows[: top - 1])
         if above.width >= max(row.width for row in rows[top:]) and not (is_data and has_header_above):
             break
@@ -47,7 +64,7 @@ def score_header(text: Text, known: KnownIds) -> tuple[Dialect, Row, list[Row]]:
     if not found:
         raise text.error(
             "scores need a header that names the columns, such as 'node,rank', and below it a row for each "
-            "node with its id and its numbers",
+            "node with its id and its scores",
             text.line,
         )
     # If no delimiter fits every row, the reader reports the row that is too long.

@@ -39,24 +39,27 @@ class ScoreRecord(Record):
     is_computed: bool = False
 
 
-def _described(record: Record, bits: int, count: int) -> dict[str, Any]:
+def _described(record: Record, kind: ValueType, bits: int, count: int, **own: object) -> dict[str, Any]:
     return {
         "type": record.kind,
         "bits": round(bits / count, 4) if count else 0.0,
         "nulls": record.has_nulls,
         "precision": record.precision,
         "error": record.error,
-    }
+        **own,
+    } | ({"labels": list(kind.labels)} if kind.labels else {})
 
 
-def _labels_in(arrays: Arrays) -> tuple[str, ...]:
+def _type_in(record: Record, arrays: Arrays) -> ValueType:
+    if record.kind != "label":
+        return ValueType(record.kind)
     try:
         labels = json.loads(arrays["labels"].tobytes())
     except (ValueError, RecursionError):
         labels = None
     if not isinstance(labels, list) or not all(isinstance(label, str) for label in labels):
-        raise DamagedData("a value's labels are malformed")
-    return tuple(labels)
+        raise DamagedData("the labels of a value or a score are malformed")
+    return ValueType("label", tuple(labels))
 
 
 class ArcValue:
@@ -64,7 +67,7 @@ class ArcValue:
 
     def __init__(self, record: ValueRecord, arrays: Arrays, starts: dict[str, Starts], arcs: int) -> None:
         self.name, self.record, self.arrays = record.name, record, arrays
-        self.type = ValueType(record.kind, _labels_in(arrays) if record.kind == "label" else ())
+        self.type = _type_in(record, arrays)
         coding = open_coding(arrays)
         self.divisor_bits = coding.divisor_bits
         self.columns = {
@@ -78,9 +81,7 @@ class ArcValue:
 
 class NodeScore(Score):
     def __init__(self, record: ScoreRecord, arrays: Arrays, nodes: int) -> None:
-        if record.kind == "label":
-            raise DamagedData("a score is not a number")
-        super().__init__(ValueType(record.kind), arrays, nodes)
+        super().__init__(_type_in(record, arrays), arrays, nodes)
         self.name, self.record, self.arrays = record.name, record, arrays
 
 
@@ -104,12 +105,12 @@ def describe_value(value: ArcValue) -> dict[str, Any]:
     """`bits` is for an arc in one direction, with the index that all values share."""
     columns = set(value.columns.values())
     bits = value.arrays.bits + sum(column.starts.bits for column in columns)
-    described = _described(value.record, bits, len(columns) * value["out"].arcs) | {
-        "merge": value.record.merge
-    }
-    return described | {"labels": list(value.type.labels)} if value.type.labels else described
+    count = len(columns) * value["out"].arcs
+    return _described(value.record, value.type, bits, count, merge=value.record.merge)
 
 
 def describe_score(score: NodeScore) -> dict[str, Any]:
     """`bits` is for a node."""
-    return _described(score.record, score.arrays.bits, score.nodes) | {"computed": score.record.is_computed}
+    return _described(
+        score.record, score.type, score.arrays.bits, score.nodes, computed=score.record.is_computed
+    )

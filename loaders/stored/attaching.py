@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from tightgraph.codec.common import progress
 from tightgraph.codec.common.arrays import Arrays, Pieces, prefixed
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.querying.decoder import Decoder
+from tightgraph.codec.values.conversion import converted, without_unused_labels
 from tightgraph.codec.values.encoder import ColumnEncoder, Stream
 from tightgraph.codec.values.kinds import ValueType
 from tightgraph.loaders.stored.attached import Record, ScoreRecord, ValueRecord
@@ -48,6 +50,11 @@ class ValueContents(NamedTuple):
 class ScoreContents(NamedTuple):
     record: ScoreRecord
     values: Stream | None = None  # in index order. None is to be computed once the lists are encoded.
+    labels: tuple[str, ...] = ()
+
+    @property
+    def type(self) -> ValueType:
+        return ValueType(self.record.kind, self.labels)
 
 
 def _completed(record: R, encoder: ColumnEncoder, errors_add_up: bool = True) -> R:
@@ -57,6 +64,11 @@ def _completed(record: R, encoder: ColumnEncoder, errors_add_up: bool = True) ->
     return record.model_copy(
         update={"low": low, "high": high, "has_nulls": encoder.has_nulls, "error": error}
     )
+
+
+def _label_pieces(kind: ValueType) -> Pieces:
+    if kind.kind == "label":
+        yield "labels", np.frombuffer(json.dumps(kind.labels, separators=(",", ":")).encode(), np.uint8)
 
 
 def value_pieces(values: ValueContents, records: list[ValueRecord], context: BuildContext) -> Pieces:
@@ -75,9 +87,7 @@ def value_pieces(values: ValueContents, records: list[ValueRecord], context: Bui
             is_rounded_again = kept.record.merge == "sum" or kept.divisor_bits != encoder.coding.divisor_bits
             records.append(_completed(kept.record, encoder, is_rounded_again))
             yield from prefixed(f"values/{i}", encoder.coding.pieces())
-            if kept.record.kind == "label":
-                text = json.dumps(kept.labels, separators=(",", ":")).encode()
-                yield f"values/{i}/labels", np.frombuffer(text, np.uint8)
+            yield from prefixed(f"values/{i}", _label_pieces(kept.type))
             for direction, lists in directions.items():
                 yield from prefixed(f"values/{i}/{direction}", encoder.on_arcs(lists.columns[i], context))
                 advance(1)
@@ -103,8 +113,10 @@ def computed_score(
     return in_pieces(in_index_order(permutation, scores) if permutation else scores)
 
 
-def score_pieces(record: ScoreRecord, values: Stream, records: list[ScoreRecord]) -> Pieces:
-    """Appends to `records`."""
-    encoder = ColumnEncoder(ValueType(record.kind), values, record.precision)
-    records.append(_completed(record, encoder))
-    return prefixed(f"scores/{len(records) - 1}", encoder.on_nodes())
+def score_pieces(score: ScoreContents, records: list[ScoreRecord]) -> Pieces:
+    """Encode a score whose values are known, and append its record to `records`."""
+    assert score.values
+    kind = without_unused_labels(score.type, score.values)
+    encoder = ColumnEncoder(kind, converted(score.values, score.type, kind), score.record.precision)
+    records.append(_completed(score.record, encoder))
+    return prefixed(f"scores/{len(records) - 1}", chain(encoder.on_nodes(), _label_pieces(kind)))

@@ -108,13 +108,15 @@ def write_tg(
         yield from prefixed("target_ids", targets.arrays.items() if targets else ())
         if contents.values:
             yield from value_pieces(contents.values, stored.values, context)
-        for record, values in contents.scores:
-            values = values or computed_score(
-                record.name, *_decoders(encoded, stored), bool(targets), contents.permutation, context
+        for score in contents.scores:
+            values = score.values or computed_score(
+                score.record.name, *_decoders(encoded, stored), bool(targets), contents.permutation, context
             )
-            yield from score_pieces(record, values, stored.scores)
+            yield from score_pieces(score._replace(values=values), stored.scores)
 
     version = 2 if targets or contents.values or contents.scores else codec.format_version
+    if any(score.record.kind == "label" for score in contents.scores):
+        version = 3
     write_container(path, pieces(), partial(stored.model_dump, exclude_defaults=True), version)
 
 

@@ -118,4 +118,4 @@ def verify(graph: StoredGraph) -> None:
             raise DamagedData("the values of the predecessors are not those of the successors")
     for score in graph.node_scores.values():
         for piece in score.pieces():
-            _check_range(score.record, 0, piece)
+            _check_range(score.record, len(score.type.labels), piece)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,7 @@ import numpy as np
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.orderings.permutation import encode_permutation, in_index_order, inverse
-from tightgraph.codec.values.encoder import Stream
-from tightgraph.codec.values.kinds import ValueType
+from tightgraph.codec.values.conversion import converted
 from tightgraph.loaders.building.build import BuildOptions, check_build, same_file, workshop_for
 from tightgraph.loaders.building.keeping import carried, check_known, values_in
 from tightgraph.loaders.building.loading import contents_of
@@ -28,7 +26,6 @@ from tightgraph.loaders.stored.tg import Contents, open_tg, write_tg
 from tightgraph.loaders.updating.changes import Additions, read_changes
 from tightgraph.loaders.updating.merging import Changes, Merger, Renumbering
 from tightgraph.loaders.updating.reading import ChangeOptions, ChangeReader
-from tightgraph.loaders.updating.widening import Conversion
 
 _BYTES_A_POSITION = 40  # for a graph with an ordering: both permutations, and the forms they might take
 
@@ -53,22 +50,18 @@ def _reversed(changes: Changes, kept: Sequence[Kept], workshop: Workshop) -> Cha
     return Changes(added, reverse_of(changes.removed.as_source(), workshop))
 
 
-def _converted(column: Stream, conversion: Conversion) -> Iterator[np.ndarray]:
-    return map(conversion, column())
-
-
 def _old_columns(old: ValueContents | None, which: ArcColumns | None, kept: Sequence[Kept]) -> Columns:
     if not (old and which):
         return ()
     return [
-        partial(_converted, column, Conversion(before.type, now.type))
+        converted(column, before.type, now.type)
         for column, before, now in zip(which.columns, old.kept, kept, strict=True)
     ]
 
 
 def _spread_score(score: ScoreContents, renumbering: Renumbering) -> ScoreContents:
     """New nodes have nulls."""
-    kind, values = ValueType(score.record.kind), score.values
+    kind, values = score.type, score.values
 
     def pieces() -> Iterator[np.ndarray]:
         first = done = 0

@@ -3,11 +3,9 @@
 import logging
 from collections.abc import Sequence
 
-import numpy as np
-
 from tightgraph.codec.common.errors import GraphError
-from tightgraph.codec.values.kinds import ValueType, is_null
-from tightgraph.codec.values.times import MICROSECONDS_A_DAY
+from tightgraph.codec.values.conversion import places_of
+from tightgraph.codec.values.kinds import ValueType
 from tightgraph.loaders.readers.column_types import type_flag
 from tightgraph.loaders.readers.values import (
     FAMILIES,
@@ -75,33 +73,9 @@ def widened(old: Kept, new: ValueColumn, pieces: Sequence[StoredCells]) -> Kept:
     return old._replace(record=record.model_copy(update={"kind": kind}), labels=labels)
 
 
-def _places_of(labels: Sequence[str], among: Sequence[str]) -> np.ndarray:
-    places = {label: place for place, label in enumerate(among)}
-    return np.array([places[label] for label in labels], np.int64)
-
-
 def new_cells(pieces: Sequence[StoredCells], read: ValueColumn, wanted: ValueType) -> list[StoredCells]:
-    places = _places_of(read.labels if any(piece.place for piece in pieces) else (), wanted.labels)
+    places = places_of(read.labels if any(piece.place for piece in pieces) else (), wanted.labels)
     return [
         piece._replace(kind=wanted.kind, codes=None if piece.codes is None else places[piece.codes])
         for piece in pieces
     ]
-
-
-class Conversion:
-    """Of the old values."""
-
-    def __init__(self, old: ValueType, new: ValueType) -> None:
-        self._old, self._new, self._is_needed = old, new, old != new
-        # A value that has only nulls left may have lost its labels.
-        self._places = _places_of(old.labels, new.labels) if {*old.labels} <= {*new.labels} else ()
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        if not self._is_needed:
-            return values
-        is_filled = ~is_null(values)
-        filled, converted = values[is_filled], np.full(len(values), self._new.null, self._new.dtype)
-        if len(self._places):
-            filled = np.take(self._places, filled)
-        converted[is_filled] = filled * MICROSECONDS_A_DAY if self._old.kind == "date" else filled
-        return converted

@@ -6,7 +6,7 @@ import pandas as pd
 
 import tightgraph
 from tests.golden import FOLDER, GOLDEN
-from tests.golden.valued import VALUED, digest_of
+from tests.golden.valued import LABELLED, VALUED, digest_of
 from tests.support.graphs import store, web_like
 from tests.support.rows import write_rows
 from tests.support.tight import with_every_record
@@ -27,6 +27,11 @@ def write_valued(path, scratch):
     tightgraph.build(arcs, path, values=golden.names, scores=scores, **golden.options)
 
 
+def write_labels(path, scratch):
+    pd.DataFrame(LABELLED, dtype=object).to_csv(scratch / "scores.csv", index_label="node")
+    tightgraph.build(([1, 2, 3], [2, 3, 4]), path, scores=scratch / "scores.csv")
+
+
 def write_tight_records(path, scratch):
     rows = with_every_record(random.Random(1), web_like(6200))
     rows[2048:4096] = [[]] * 2048
@@ -35,7 +40,7 @@ def write_tight_records(path, scratch):
 
 
 WRITERS = {f"v1/{name}": write_plain for name in GOLDEN} | {f"v2/{name}": write_valued for name in VALUED}
-for name, write in (WRITERS | {"v2/tight-records": write_tight_records}).items():
+for name, write in (WRITERS | {"v2/tight-records": write_tight_records, "v3/labels": write_labels}).items():
     if not (path := FOLDER / f"{name}.tg").exists():
         path.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory() as scratch:

@@ -1,4 +1,4 @@
-"""The graphs of format version 2. As with the others, neither a file nor its graph may ever change."""
+"""The graphs of format versions 2 and 3. As with the others, neither a file nor its graph may ever change."""
 
 import hashlib
 from datetime import UTC, date, datetime, timedelta
@@ -22,6 +22,12 @@ CELLS = {
     "rel": lambda n: (None, "nofollow", "é", "follow", "follow")[n % 5],
 }
 SCORES = {"visits": lambda n: None if n % 5 == 0 else n**3 - 99, "quality": lambda n: (n - 40) / 7}
+LABELLED = {  # the scores of v3/labels.tg, whose nodes form a path
+    "kind": {1: "tool", 2: None, 3: "é", 4: "tool"},
+    "in_stock": {1: "true", 2: "false", 3: None, 4: "true"},
+    "since": {1: date(1969, 12, 31), 2: date(2026, 1, 31), 3: None, 4: None},
+    "seen": {1: None, 2: datetime(2026, 1, 1, 12, 30, tzinfo=UTC), 3: None, 4: None},
+}
 
 
 class Valued(NamedTuple):

@@ -12,7 +12,7 @@ import pytest
 
 from tests.support.arcs import litter, random_arcs, read_back, write_parts
 from tests.support.processes import environment, eventually, free_port, refusal
-from tests.support.rows import CELLS, merged, rows_of, stored_rows, write_rows
+from tests.support.rows import CELLS, merged, rows_of, stored_rows, stored_scores, write_rows
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
@@ -154,7 +154,11 @@ def test_values_go_through_the_cluster(tmp_path, cluster, shape):
     for part in range(7):
         write_rows(parts / f"{part}.tsv", rows[part * len(rows) // 7 : (part + 1) * len(rows) // 7])
     values = tuple((name, name) for name in CELLS)
-    local, remote = both_ways(tmp_path, parts, cluster, values=values, score=("indegree",), **rules, **shape)
+    table = tmp_path / "scores.tsv"
+    table.write_text(f"target\tkind\n{rows[0][1]}\ttool\n", encoding="utf-8")
+    scores = {"score": ("indegree",), "scores": (table,)}
+    local, remote = both_ways(tmp_path, parts, cluster, values=values, **scores, **rules, **shape)
+    assert "tool" in stored_scores(tmp_path / "remote.tg")["kind"].values()
     assert remote == local
     assert stored_rows(tmp_path / "remote.tg") == merged(rows, **rules, **shape)
 

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from tests.golden import FOLDER, GOLDEN
-from tests.golden.valued import TIGHT_RECORDS, VALUED, digest_of
+from tests.golden.valued import LABELLED, TIGHT_RECORDS, VALUED, digest_of
 from tests.support.graphs import to_rows
 from tests.support.rows import merged, stored_rows, stored_scores
 from tightgraph import open_graph
@@ -31,7 +31,7 @@ def test_it_opens_whole(file):
 
 
 def test_version_2_has_a_file_for_everything_new():
-    graphs = {path.stem: open_graph(path) for path in (FOLDER / f"v{FORMAT_VERSION}").glob("*.tg")}
+    graphs = {path.stem: open_graph(path) for path in (FOLDER / "v2").glob("*.tg")}
     assert graphs.keys() == {*VALUED, "tight-records"}
     assert {graph.storage.containers[0].version for graph in graphs.values()} == {2}
     assert graphs.keys() >= {name for name, codec in CODECS.items() if codec.format_version == 2}
@@ -55,6 +55,12 @@ def test_values_scores_and_sides_open_whole(name):
         reference = nx.DiGraph(list(wanted))
         assert scores["indegree"] == dict(reference.in_degree)
         assert scores["pagerank"] == pytest.approx(nx.pagerank(reference, tol=1e-12), abs=1e-6)
+
+
+def test_labels_on_nodes_open_whole():
+    verify(graph := open_graph(FOLDER / f"v{FORMAT_VERSION}" / "labels.tg"))
+    assert graph.storage.containers[0].version == 3
+    assert stored_scores(graph.storage.files[0].path) == LABELLED
 
 
 def test_every_record_of_tight_opens_whole():

@@ -196,7 +196,7 @@ def test_scores(tmp_path, workshop):
         {"harmonicc_pos": [1, 2], "harmonicc_val": [3.2e7, 3.1e7], "n_hosts": [5, 1]},
     )
     expected = (["7", "8"], {"rank": [None, 0.5]})
-    assert scores_in(saved(tmp_path / "s.csv", ",rank,node,kind\n0,,7,a\n1,0.5,8,b\n"), workshop) == expected
+    assert scores_in(saved(tmp_path / "s.csv", ",rank,node,kind\n0,,7,\n1,0.5,8,\n"), workshop) == expected
     assert scores_in(saved(tmp_path / "s.csv", "Ranks\nwho;rank\n7;\n8;0,5\n"), workshop) == expected
     pyarrow.parquet.write_table(pyarrow.table({"rank": [None, 0.5], "id": [7, 8]}), tmp_path / "s.parquet")
     assert scores_in(tmp_path / "s.parquet", workshop) == expected

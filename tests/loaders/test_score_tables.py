@@ -69,6 +69,8 @@ def test_a_choice_is_asked_for_if_several_columns_hold_the_ids(scored, caplog):
         (NUMBERS, "node,rank\n1,2\n2,1\n", {"rank": {1: 2, 2: 1}}),
         (NUMBERS, "x,id\n0.5,1\n2,2\n", {"x": {1: 0.5, 2: 2}}),
         (NUMBERS, "node,2025,2026\n1,50,60\n", {"2025": {1: 50}, "2026": {1: 60}}),
+        (NAMES, "tree,kind\nash,a\nyew,b\nelm,c\n", {"kind": {"elm": "c"}}),
+        (NAMES, "tree,kind,x\nash,a,\nelm,c,1\n", {"kind": {"elm": "c"}, "x": {"elm": 1}}),
         (NAMES, "tree,rank,empty\nelm,NA,\nfir,,\noak,3,\n", {"rank": {"oak": 3}}),
         (
             NAMES,
@@ -78,7 +80,7 @@ def test_a_choice_is_asked_for_if_several_columns_hold_the_ids(scored, caplog):
     ],
 )
 def test_the_header_is_found(scored, caplog, arcs, table, scores):
-    assert (scored(arcs, table), caplog.messages) == (scores, [])
+    assert scored(arcs, table) == scores and all("are no nodes" in one for one in caplog.messages)
 
 
 def test_the_summary_lists_the_columns_and_an_odd_one_is_left(tmp_path, monkeypatch):
@@ -89,16 +91,19 @@ def test_the_summary_lists_the_columns_and_an_odd_one_is_left(tmp_path, monkeypa
     table = saved(tmp_path / "s.csv", "title,code,year,zip,length\n" + rows)
     said = build([arcs], tmp_path / "g.tg", BuildOptions(bipartite=True, scores=(table,))).understood
     assert said["scores from"] == f"{table}, for 100 targets, by the ids in 'code'"
-    assert (said["columns kept"], said["columns left"]) == ("year", "title, length, zip")
+    assert (said["columns kept"], said["columns left"]) == ("title, year", "length, zip")
     assert "line 101: the value zip is 'X1'" in said["could not read zip"]
     assert "--type 'length=float:1,234.5 min'" in said["could not read length"]
-    assert list(stored_scores(tmp_path / "g.tg")) == ["year"]
+    assert list(stored_scores(tmp_path / "g.tg")) == ["title", "year"]
 
 
 def test_flags_pick_and_type_the_columns(tmp_path, scored, caplog):
     table = "tree,code,mass,odd\nelm,007,5 kg,1\nfir,008,7 kg,x\n"
     types = {"code": "label", "mass": "integer:1234 kg"}
-    assert scored(NAMES, table, types=types) == {"mass": {"elm": 5, "fir": 7}}
+    assert scored(NAMES, table, types=types) == {
+        "code": {"elm": "007", "fir": "008"},
+        "mass": {"elm": 5, "fir": 7},
+    }
     assert "a column of scores was left out" in caplog.text
     frame = pd.DataFrame({"height": ["12"], "tree": ["oak"], "age": [3]})
     tightgraph.update(
@@ -107,7 +112,7 @@ def test_flags_pick_and_type_the_columns(tmp_path, scored, caplog):
     assert stored_scores(tmp_path / "h.tg")["height"] == {"elm": None, "fir": None, "oak": 12.0}
     for options, words in [
         ({"scores_keep": "odd"}, "line 3: the value odd is 'x'"),
-        ({"scores_keep": "mass"}, "a score is a number"),
+        ({"scores_keep": "mass"}, "mass is text such as '5 kg'"),
         ({"scores_keep": ["code", "cod"]}, "--scores-keep cannot name cod"),
         ({"scores_id": "bush"}, "--scores-id cannot name bush"),
         ({"types": {"weight": "float"}}, "--type cannot name weight"),

@@ -75,7 +75,7 @@ def test_scores_from_a_table(tmp_path, caplog, kind):
     wanted = {
         name: {node: given.get(node, (None, None))[i] for node in ids}
         for i, name in enumerate(["visits", "q_1"])
-    }
+    } | {"note": {node: "some text" if node in given else None for node in ids}}
     assert stored_scores(path) == wanted
     assert "1 of its ids, such as '12345', are no nodes" in caplog.text
     for name, format_name in (("out.tsv", "edges"), ("out.parquet", "parquet")):

@@ -115,6 +115,8 @@ def questions_of_values(graph):
         nodes = graph.ids_of(np.arange(first, first + min(count, NODES)))
         graph.neighbors_many(nodes, direction, values=[*graph.arc_values, *graph.node_scores])
         graph.neighbors_many(nodes, direction, sort="-pagerank", where="clicks:1..", limit=3)
+        if direction == "out":
+            graph.neighbors_many(nodes, direction, sort="since", where="kind:k1,k2")
 
     def exported():
         for table in (arcs_table(graph, ends_of(graph), [*graph.arc_values.values()]), scores_table(graph)):
@@ -132,6 +134,12 @@ def valued_originals(codec, folder):
         for arc in arcs
     ]
     options = {"codec": codec, "values": list(CELLS), "score": ["pagerank", "indegree"], "predecessors": True}
+    table = folder / "scores.csv"
+    table.write_text(
+        "target,kind,since\n" + "".join(f"é.example/{n},k{n % 7},2026-01-0{1 + n % 9}\n" for n in range(99)),
+        encoding="utf-8",
+    )
+    options["scores"] = table
     build(write_rows(folder / "arcs.tsv", rows), paths[0], **options)
     build(folder / "arcs.tsv", paths[1], bipartite=True, order="bfs", precision={"noise": 8}, **options)
     return paths

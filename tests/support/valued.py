@@ -76,7 +76,8 @@ def store_valued(path, arcs, scores=None, codec="bv", bipartite=False, predecess
 
     def score(name, by_id):
         kind = _type_of(by_id.values())
-        return ScoreContents(ScoreRecord(name=name, kind=kind.kind), _stream(kind, list(map(by_id.get, ids))))
+        values = _stream(kind, list(map(by_id.get, ids)))
+        return ScoreContents(ScoreRecord(name=name, kind=kind.kind), values, kind.labels)
 
     chosen = find_codec(codec)
     kept = [Kept(ValueRecord(name=n, column=n, kind=kind.kind), kind.labels) for n, kind in types.items()]

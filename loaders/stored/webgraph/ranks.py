@@ -31,8 +31,8 @@ def _write(ranks: Path, dictionary: NodeDictionary, destination: Path) -> None:
     with modest_workshop(destination.parent) as workshop:
 
         def pieces() -> Pieces:
-            for name, kind, values, _ in joined_table(ranks, dictionary, None, workshop, request).scores:
-                yield from score_pieces(ScoreRecord(name=name, kind=kind), values, records)
+            for score in joined_table(ranks, dictionary, None, workshop, request).scores:
+                yield from score_pieces(score.contents, records)
 
         write_container(destination, pieces(), lambda: {"scores": _RECORDS.dump_python(records)})
 
