@@ -58,7 +58,7 @@ def _hub(path: Path) -> Graph:
     return open_graph(path)
 
 
-class _Client:
+class Client:
     """One connection, with requests made beforehand and answers left unparsed."""
 
     def __init__(self, connection: socket.socket) -> None:
@@ -82,7 +82,7 @@ class _Client:
         self._answers.read(size)
 
 
-def _microseconds(*contenders: tuple[Callable[..., object], Sequence[object]], each: int = 0) -> list[float]:
+def microseconds(*contenders: tuple[Callable[..., object], Sequence[object]], each: int = 0) -> list[float]:
     """Each contender is a function and its arguments, one a call. Times are for a call, or for `each`."""
 
     def timed(query: Callable[..., object], arguments: Sequence[object]) -> Callable[[], float]:
@@ -97,7 +97,7 @@ def _microseconds(*contenders: tuple[Callable[..., object], Sequence[object]], e
     )
 
 
-def _row(name: str, times: Sequence[float]) -> Row:
+def ratio_row(name: str, times: Sequence[float]) -> Row:
     ours, yardstick, *scipy = times
     return (
         name,
@@ -108,18 +108,20 @@ def _row(name: str, times: Sequence[float]) -> Row:
     )
 
 
-def _batches(graph: Graph, client: _Client) -> Iterator[Row]:
+def _batches(graph: Graph, client: Client) -> Iterator[Row]:
     batches = random_batches(graph.nodes, _BATCHES * BATCH)
     for kind in ("integer", "float"):
         valued = partial(graph.neighbors_many, values=kind)
-        yield _row(f"Python, one {kind}", _microseconds((valued, batches), (graph.successors_many, batches)))
+        yield ratio_row(
+            f"Python, one {kind}", microseconds((valued, batches), (graph.successors_many, batches))
+        )
         for name, accept in (("JSON", JSON), ("Arrow", ARROW)):
             requests = (
                 [client.request("successors", accept, nodes=batch.tolist(), **more) for batch in batches]
                 for more in ({"values": [kind]}, {})
             )
-            yield _row(
-                f"HTTP as {name}, one {kind}", _microseconds(*((client.ask, some) for some in requests))
+            yield ratio_row(
+                f"HTTP as {name}, one {kind}", microseconds(*((client.ask, some) for some in requests))
             )
 
 
@@ -127,11 +129,11 @@ def _top(graph: Graph) -> Iterator[Row]:
     set_cache_bytes(0)  # Otherwise neither would decode the list more than once.
     for score in ("random", "rising"):
         top = partial(graph.neighbors, sort=f"-{score}", values=score, limit=_TOP)
-        yield _row(f"Scores that are {score}", _microseconds((top, [0] * 3), (graph.successors, [0] * 3)))
+        yield ratio_row(f"Scores that are {score}", microseconds((top, [0] * 3), (graph.successors, [0] * 3)))
     set_cache_bytes(DEFAULT_BYTES)
 
 
-def _recommend(graph: Graph, client: _Client) -> Iterator[Row]:
+def _recommend(graph: Graph, client: Client) -> Iterator[Row]:
     forward, degrees = graph.to_scipy(np.float64), graph.degrees(direction="in")
     backward, rng = forward.T.tocsr(), np.random.default_rng(1)
 
@@ -148,14 +150,14 @@ def _recommend(graph: Graph, client: _Client) -> Iterator[Row]:
         seeds = rng.choice(candidates, _SEEDS if low < 1000 else 20).tolist()
         name = f"{low:,} to {high:,} predecessors"
         ours = partial(graph.recommend, steps=["in", "out"])
-        yield _row(f"Python, {name}", _microseconds((ours, seeds), (fetch, seeds), (multiply, seeds)))
+        yield ratio_row(f"Python, {name}", microseconds((ours, seeds), (fetch, seeds), (multiply, seeds)))
         asked = [
             client.request("recommend", seeds=[seed], steps=["in", "out"], budget=10**7) for seed in seeds
         ]
         fetched = [client.request("predecessors", nodes=[seed]) for seed in seeds]
         fetched += [client.request("successors", nodes=graph.predecessors(seed).tolist()) for seed in seeds]
-        times = _microseconds((client.ask, asked), (client.ask, fetched), each=len(seeds))
-        yield *_row(f"HTTP as JSON, {name}", times), "–"
+        times = microseconds((client.ask, asked), (client.ask, fetched), each=len(seeds))
+        yield *ratio_row(f"HTTP as JSON, {name}", times), "–"
 
 
 def run(path: Path, folder: Path) -> str:
@@ -165,7 +167,7 @@ def run(path: Path, folder: Path) -> str:
     with running([*TIGHTGRAPH, "serve", folder / "rated.tg"]) as server:
         wait_for_lane(server, "rated")
         with socket.create_connection(("127.0.0.1", server.port)) as connection:
-            client = _Client(connection)
+            client = Client(connection)
             batches, recommended = list(_batches(graph, client)), list(_recommend(graph, client))
     tables = {
         f"A batch of {BATCH:,} random lists of {given.name}": table(

@@ -1,6 +1,7 @@
 """The conditions that keep arcs or nodes, and the weights of a walk's steps."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,19 @@ from tightgraph.codec.values import conditions
 from tightgraph.codec.values.coding import float_of
 from tightgraph.codec.values.conditions import Bounds
 from tightgraph.codec.values.kinds import NULL
-from tightgraph.loaders.stored.conditions import microseconds_in
+from tightgraph.loaders.stored.conditions import (
+    RELATIVE_TIME,
+    microseconds_in,
+    set_labels,
+    set_range,
+    unknown_label,
+)
 from tightgraph.query.access.lists import OUTWARD, Lists, Reader, unite_halves
 from tightgraph.query.access.values import Column, read_values
 from tightgraph.query.workspace import Workspace, empty, zeros
 
 _unmark_failing = linked(conditions.unmark_failing)
+_LONGEST_KEPT = 1000
 
 
 @struct
@@ -31,12 +39,15 @@ class Condition(Bounds):
     takes_numbers: bool
     takes_days: bool
     microseconds: int  # in one of the column's units, or 0 if no time can bound it
+    text: Any  # what Python last set it from, or None if that must be read again
+    mistake: Any  # the message for labels of which the graph has none
 
 
 def condition_on(column: Column, is_negated: bool) -> Condition:
     kind = column.record.kind
     return Condition(
         column=column,
+        text=None,
         is_negated=is_negated,
         is_float=column.is_float,
         is_float32=column.is_float32,
@@ -45,6 +56,18 @@ def condition_on(column: Column, is_negated: bool) -> Condition:
         takes_days=kind == "date",
         microseconds=microseconds_in(column.record),
     )
+
+
+def set_condition(condition: Condition, place: str, given: str) -> None:
+    """Set a condition's bounds from the whole of its text."""
+    record, labels = condition.column.record, condition.column.type.labels
+    text, condition.text, condition.mistake = given[condition.is_negated + len(record.name) + 1 :], None, None
+    if not condition.takes_labels:
+        set_range(condition, place, record, text)
+    elif not set_labels(condition, labels, text):
+        condition.mistake = str(unknown_label(place, record.name, labels, text))
+    if len(given) <= _LONGEST_KEPT and (condition.takes_labels or not RELATIVE_TIME.search(text)):
+        condition.text = given
 
 
 @struct

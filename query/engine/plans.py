@@ -8,13 +8,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from tightgraph.codec.common.errors import DamagedData
+from tightgraph.codec.common.errors import BadQuery, DamagedData
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.calling import CallbackFailed, Link, Signature, callback_error, link_of
 from tightgraph.codec.jit.structs import Struct, address_of, struct, struct_at
-from tightgraph.loaders.stored.conditions import set_labels, set_range, unknown_label
 from tightgraph.loaders.stored.graph import StoredGraph
-from tightgraph.query.access.filters import Filter
+from tightgraph.query.access.filters import Filter, set_condition
 from tightgraph.query.access.graph import Access, parts_of_condition
 from tightgraph.query.access.ids import Ids
 from tightgraph.query.engine.outputs import Output
@@ -163,19 +162,16 @@ def _execute(work_at: int, query_at: int) -> None:
 
 def _bind_conditions(query: Query, request: Any) -> None:
     """A label that the graph lacks is taken for a mistake only if the request names none that it has."""
-    mistakes, has_known_label = [], False
+    mistakes: list[str] = []
+    has_known_label = False
     for place, filter in query.filters.items():
         for condition, given in zip(filter.conditions, getattr(request, place), strict=True):
-            record, labels = condition.column.record, condition.column.type.labels
-            text = given[condition.is_negated + len(record.name) + 1 :]
-            if not condition.takes_labels:
-                set_range(condition, place, record, text)
-            elif set_labels(condition, labels, text):
-                has_known_label = True
-            else:
-                mistakes.append((place, record.name, labels, text))
+            if given != condition.text:
+                set_condition(condition, place, given)
+            has_known_label |= condition.takes_labels and not condition.mistake
+            mistakes += [condition.mistake] if condition.mistake else ()
     if mistakes and not has_known_label:
-        raise unknown_label(*mistakes[0])
+        raise BadQuery(mistakes[0])
 
 
 def _bind(query: Query, request: Any, find_nodes: FindNodes) -> None:

@@ -1,4 +1,4 @@
-"""A ranker's everyday jobs, one request each, against DuckDB and networkx: as JSON, as Arrow and from Python."""
+"""A ranker's everyday jobs, against DuckDB and networkx: as JSON, as Arrow and from Python."""
 
 import json
 import pickle
@@ -134,7 +134,7 @@ def test_filtered_pagerank_and_neighborhood(shop):
     allowed = set(shop.column(f"select id from items where {sql}")) & set(among)
     options, side = (
         {"filter": conditions, "among": among, "values": ATTRIBUTES},
-        shop.is_sided and "target" or None,
+        (shop.is_sided and "target") or None,
     )
 
     exact = nx.pagerank(graph, personalization={start: 1}, tol=1e-12, max_iter=500)
@@ -164,7 +164,7 @@ def test_filtered_pagerank_and_neighborhood(shop):
 def test_finding_nodes(shop, conditions, sql):
     among, side = (
         shop.column("select id from items order by hash(id) limit 300"),
-        shop.is_sided and "target" or None,
+        (shop.is_sided and "target") or None,
     )
     prefix = "é1" if shop.name == "named" else "1"
     for options, clause, order in [
@@ -307,10 +307,13 @@ def test_features_of_200_candidates(shops, name):
     candidates = [*shop.busy("t", 120), *shop.busy("s", 80)]
     for node in shop.busy("s", 3):
         expected = shop.columns(
-            """select a.s is not null arc_to, b.s is not null arc_from, a.rating to_rating, b.rating from_rating,
-            (select count(*) from arcs where s = c) out_degrees, (select count(*) from arcs where t = c) in_degrees,
-            stock from (select unnest($2) c, generate_subscripts($2, 1) place) join items on id = c
-            left join arcs a on a.s = $1 and a.t = c left join arcs b on b.s = c and b.t = $1 order by place""",
+            """select a.s is not null arc_to, b.s is not null arc_from, stock,
+            a.rating to_rating, b.rating from_rating,
+            (select count(*) from arcs where s = c) out_degrees,
+            (select count(*) from arcs where t = c) in_degrees
+            from (select unnest($2) c, generate_subscripts($2, 1) place) join items on id = c
+            left join arcs a on a.s = $1 and a.t = c left join arcs b on b.s = c and b.t = $1
+            order by place""",
             node,
             candidates,
         )
@@ -328,7 +331,7 @@ def test_features_of_200_candidates(shops, name):
             }
     flags = ask(shop, "common", node=node, candidates=candidates, arcs=True)
     assert [flags["arc_to"], flags["arc_from"]] == [expected["arc_to"], expected["arc_from"]]
-    shared = get(shop, "common", source=node, target=shop.busy("s", 1)[0], values=ATTRIBUTES)
+    shared = get(shop, "common", source=shop.busy("s", 1)[0], target=shop.busy("s", 99)[1], values=ATTRIBUTES)
     assert shared["values"] == attributes_of(shop, shared["common"]) and shared["common"]
 
 

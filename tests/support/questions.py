@@ -179,7 +179,7 @@ class Questions:
             if self.truth and self.truth.bipartite and route == "neighborhood":
                 fields |= self._some(0.8, among_side=[side, other])
         if route in ("recommend", "pagerank", "neighborhood", "members", "common"):
-            fields |= self._some(0.3, values=[scores])
+            fields |= self._some(0.3, values=[[*scores]])
         if route in ("sample", "path") or (route == "common" and is_post):
             fields |= self._some(0.4, values=[rng.sample(names, 2)])
         flags = {"sample": ["subgraph"], "common": ["arcs", "degrees"] * is_post}.get(route, [])

@@ -13,8 +13,8 @@ HUB_ARCS = 9000  # past the length from which lists are read in part
 
 
 def _bitcoin():
-    return duckdb.sql(
-        f'select "Source" s, "Target" t, "Weight" rating, "Timestamp" stamp from \'{DATA}/valued/bitcoin-otc.csv\''
+    return duckdb.read_csv(
+        DATA / "valued/bitcoin-otc.csv", names=["s", "t", "rating", "stamp"]
     ).to_arrow_table()
 
 
@@ -91,7 +91,7 @@ class Shop:
         return [row[0] for row in self.rows(query, *parameters)]
 
     def columns(self, query, *parameters):
-        return self._database.execute(query, parameters).to_arrow_table().to_pydict()
+        return self._database.sql(query, params=parameters).to_arrow_table().to_pydict()
 
     def busy(self, end, count):
         """Return the node with the most arcs at the end `s` or `t`, and others of all degrees."""
