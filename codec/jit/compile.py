@@ -1,9 +1,12 @@
 """The decorators that turn functions into kernels."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
@@ -41,8 +44,28 @@ class _Dispatcher(CPUDispatcher):
             return super().compile(signature)
 
 
+class _StepLibrary(JITCodeLibrary):
+    """Every kernel that calls a step gets a copy of it, so the step needs no machine code of its own."""
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _StepCompiler(Compiler):
+    def __init__(self, typing_context: Any, context: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing_context, context, _StepLibrary(context.codegen(), "step"), *rest)
+
+
 def _compile(function: F, **options: bool) -> F:
-    dispatcher = _Dispatcher(function, targetoptions=_COMMON | options)
+    pipeline = Compiler if options.get("nogil") else _StepCompiler
+    dispatcher = _Dispatcher(function, targetoptions=_COMMON | options, pipeline_class=pipeline)
     if options.get("nogil"):
         dispatcher._cache = KernelCache(function)
     return cast(F, dispatcher)

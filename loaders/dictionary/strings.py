@@ -174,15 +174,10 @@ def _search(table_at: int, sought: U8, name: U8) -> tuple[int, bool]:
 
 
 @kernel
-def _find(table_at: int, sought: U8, name: U8) -> int:
-    rank, is_found = _search(table_at, sought, name)
-    return _index_at(_unpack_table(table_at), rank) if is_found else UNKNOWN
-
-
-@kernel
 def find_names(table_at: int, offsets: I64, data: U8, name: U8, indexes: I64) -> None:
     for i in range(len(indexes)):
-        indexes[i] = _find(table_at, data[offsets[i] : offsets[i + 1]], name)
+        rank, is_found = _search(table_at, data[offsets[i] : offsets[i + 1]], name)
+        indexes[i] = _index_at(_unpack_table(table_at), rank) if is_found else UNKNOWN
 
 
 @kernel
@@ -223,7 +218,11 @@ class FrontCoded(NodeDictionary):
 
     def index_of(self, node: str) -> int:
         text = node.encode(errors="surrogatepass")
-        return _find(self.table_at, _as_array(text), self.name_buffer())
+        rank, is_found = _search(self.table_at, _as_array(text), self.name_buffer())
+        if is_found and not self.is_sorted:
+            _ranks_to_indexes(self.table_at, ranks := np.array([rank]))
+            return ranks.item()
+        return rank if is_found else UNKNOWN
 
     def indexes_of(self, nodes: Names) -> np.ndarray:
         if is_work_limited():  # A search is not counted as it goes, so it is charged for the worst.
