@@ -15,7 +15,7 @@ from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.dictionary.sides import SideName
 from tightgraph.loaders.stored.opening import open_stored
 from tightgraph.query.access.graph import Access, checked_side, first_step, needed_side
-from tightgraph.query.engine.requests import Direction
+from tightgraph.query.engine.requests import NOTHING, Direction
 from tightgraph.query.local import LocalGraph, One, Outcome
 from tightgraph.query.operations.adjacent import ADJACENT
 from tightgraph.query.operations.common import COMMON
@@ -58,8 +58,16 @@ def _given(**nodes: Any) -> dict[str, Any]:
     return {name: one for name, one in nodes.items() if one is not None}
 
 
-def _by_entry(answer: Any, found: Outcome) -> Any:
-    """Cut the columns of an answer to `each` into an array for each entry."""
+def _ranked_from(seeds: Any, each: Any, exclude: Any, among: Any) -> dict[str, Any]:
+    if each is None and among is None and exclude is NOTHING and seeds is not None:
+        return {"seeds": seeds}  # Each argument of nodes costs a small query a tenth of its time.
+    return _given(seeds=seeds, each=each, exclude=exclude, among=among)
+
+
+def _completed(answer: Any, found: Outcome) -> Any:
+    """Add a ranking's values and, for `each`, cut its columns into an array for each entry."""
+    if not found.facts["each"]:
+        return found.with_values(answer)
     rows = [slice(*bounds) for bounds in pairwise(found.result.offsets.tolist())]
 
     def cut(column: Any) -> Any:
@@ -394,7 +402,7 @@ class Graph(LocalGraph):
         """The top `k` nodes by PageRank personalised on one seed or many, or on each entry of `each`."""
         found = self._run(
             PAGERANK,
-            _given(seeds=seeds, each=each, exclude=exclude, among=among),
+            _ranked_from(seeds, each, exclude, among),
             k=k,
             alpha=alpha,
             epsilon=epsilon,
@@ -413,7 +421,7 @@ class Graph(LocalGraph):
         result, nodes = found.result, found.result.nodes.copy()
         ids, is_complete = self._ids(nodes, rank_side), bool(result.budget.is_complete)
         answer = PageRank(ids, result.scores.copy(), result.error_bound, is_complete, self._sides(nodes))
-        return found.with_values(answer) if each is None else _by_entry(answer, found)
+        return answer if each is None and values is NOTHING else _completed(answer, found)
 
     def recommend(
         self,
@@ -443,7 +451,7 @@ class Graph(LocalGraph):
         """
         found = self._run(
             RECOMMEND,
-            _given(seeds=seeds, each=each, exclude=exclude, among=among),
+            _ranked_from(seeds, each, exclude, among),
             k=k,
             steps=steps,
             score=score,
@@ -462,7 +470,7 @@ class Graph(LocalGraph):
         result, end_side = found.result, found.facts["side"]
         ids, is_complete = self._ids(result.nodes.copy(), end_side), bool(result.budget.is_complete)
         answer = Recommendation(ids, result.scores.copy(), bool(result.is_exact), is_complete, end_side)
-        return found.with_values(answer) if each is None else _by_entry(answer, found)
+        return answer if each is None and values is NOTHING else _completed(answer, found)
 
     def sample(
         self,

@@ -23,7 +23,6 @@ from tightgraph.query.workspace import UNLIMITED
 
 A = TypeVar("A")
 
-_NO_NODES = np.empty(0, np.int64)
 _MOST_KEPT_BYTES = 1 << 12
 _TIME_TYPES = {"date": np.dtype("M8[D]"), "time": np.dtype("M8[us]")}
 
@@ -91,29 +90,30 @@ class LocalGraph(StoredGraph):
     def _run(self, operation: Operation, nodes: dict[str, Any], /, **options: Any) -> Outcome:
         """Checking options costs more than a small query, so a thread's last ones are not checked again."""
         try:
-            key = pickle.dumps((options, *nodes))  # It is exact about types, and the caller cannot change it.
+            # A pickle is exact about types, and the caller cannot change it.
+            key = pickle.dumps([*options.values()]), *options, *nodes
         except (TypeError, AttributeError, pickle.PicklingError):
             key = None
         last = self._last.__dict__.get(operation.name)
         if key is None or last is None or last[0] != key:
             last = key, *self._prepare(operation, dict.fromkeys(nodes, NOTHING) | options)
-            if key and len(key) <= _MOST_KEPT_BYTES:
+            if key and len(key[0]) <= _MOST_KEPT_BYTES:
                 self._last.__dict__[operation.name] = last
         _, request, query = last
         memory = execute(query, request, partial(self._find, nodes))
         return Outcome(query.result, query.prepared.facts, memory)
 
     def _find(self, given: dict[str, Any], ids: Ids, parameter: Parameter, _: Any) -> Any:
-        nodes = given.get(parameter.name, NOTHING)
+        nodes = given[parameter.name]
         if parameter.nodes and parameter.nodes.are_grouped:
             groups = grouped([nodes] if np.isscalar(nodes) else nodes)
             return Groups(self._indexes(groups.nodes, ids.side), groups.offsets)
-        if nodes is NOTHING:
-            return _NO_NODES
         if type(nodes) is int and self._ids_are_indexes and 0 <= nodes < self.nodes:
-            return np.array((nodes,), np.int64)
+            return nodes
+        if type(nodes) in (int, str) and (type(nodes) is str) == ids.is_named:
+            nodes = nodes if parameter.nodes and parameter.nodes.may_be_unknown else One(nodes)
         if type(nodes) is One:
-            return np.array((self._index(nodes.node, ids.side),), np.int64)
+            return int(self._index(nodes.node, ids.side))
         return self._indexes(nodes, ids.side, bool(parameter.nodes and parameter.nodes.may_be_unknown))
 
     def _index(self, node: Any, side: str | None = None) -> int:

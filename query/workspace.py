@@ -85,12 +85,14 @@ class Workspace(Struct):
     random_state: int
     arcs: int  # what the metrics count for the query
     decode_ns: int
+    arenas: tuple[Arena, ...]
 
     def release(self) -> Any:
         """Let go of the memory that large queries added. It lives for as long as the return value does."""
-        memory, temporary, of_row = self.memory, self.temporary, self.of_row
-        held = memory.held, temporary.held, of_row.held
-        memory.held, temporary.held, of_row.held = [], [], []
+        held: list[np.ndarray] = []
+        for arena in self.arenas:
+            if arena.held:
+                held, arena.held = held + arena.held, []
         return held
 
 
@@ -103,8 +105,9 @@ _this_thread = _ThisThread()
 
 def thread_workspace() -> Workspace:
     if _this_thread.workspace is None:
-        work = Workspace(of_query=Arena(), of_row=Arena(), temporary=Arena(), meter=thread_meter())
-        work.memory, work.salt, work.random_state = work.of_query, *map(secrets.randbits, (63, 63))
+        work = Workspace(arenas=(Arena(), Arena(), Arena()), meter=thread_meter())
+        work.memory, work.of_query, work.of_row, work.temporary = work.arenas[0], *work.arenas
+        work.salt, work.random_state = map(secrets.randbits, (63, 63))
         _this_thread.workspace = work
     return _this_thread.workspace
 

@@ -21,7 +21,7 @@ from tightgraph.query.engine.requests import ABSENT, Form, Groups, Kind, Paramet
 from tightgraph.query.workspace import Limits, Workspace, begin_query, thread_workspace
 
 Q = TypeVar("Q")
-FindNodes = Callable[[Ids, Parameter, Any], np.ndarray | Groups]  # from an argument to int64 indexes
+FindNodes = Callable[[Ids, Parameter, Any], np.ndarray | Groups | int]  # from an argument to its indexes
 
 _MOST_CACHED, _LONGEST_SHAPE = 512, 2000
 _run, _write = Signature(None, int, int, int, int).call, Signature(None, int, int).call
@@ -78,6 +78,7 @@ class Query(Struct):
     arrays: list[tuple[str, type]]
     nodes: list[tuple[str, Ids, Parameter]]
     filters: dict[str, Filter]
+    cells: dict[str, np.ndarray]  # An argument that is one node keeps its array, which is quicker to set.
 
 
 def prepare(graph: StoredGraph, operation: Operation, request: Any, form: Form, limits: Limits) -> Query:
@@ -86,7 +87,7 @@ def prepare(graph: StoredGraph, operation: Operation, request: Any, form: Form, 
     query = Query(plan=prepared.plan, result=prepared.result, limits=limits)
     query.run = link_of(operation.run if prepared.run is None else prepared.run)
     query.prepared, query.arguments = prepared, operation.request.kernel_view()
-    query.numbers, query.arrays, query.nodes = [], [], []
+    query.numbers, query.arrays, query.nodes, query.cells = [], [], [], {}
     query.filters = {
         name: access.filters[name] for name in operation.request.conditions if getattr(request, name)
     }
@@ -184,6 +185,12 @@ def _bind(query: Query, request: Any, find_nodes: FindNodes) -> None:
         setattr(arguments, name, np.array(getattr(request, name), dtype))
     for name, ids, parameter in query.nodes:
         found = find_nodes(ids, parameter, getattr(request, name))
+        if type(found) is int:
+            if name not in query.cells:
+                setattr(arguments, name, query.cells.setdefault(name, np.empty(1, np.int64)))
+            query.cells[name][0] = found
+            continue
+        query.cells.pop(name, None)
         if type(found) is Groups:
             setattr(arguments, f"{name}_offsets", found.offsets)
             found = found.nodes

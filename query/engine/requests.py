@@ -231,7 +231,7 @@ class RankingRequest(BudgetedRequest):
         None, fail_fast=True, description="One for each seed"
     )
     exclude: Annotated[Any, Nodes(may_be_unknown=True)] = Field(
-        NOTHING, description="Nodes to leave out of the ranking"
+        None, description="Nodes to leave out of the ranking"
     )
     exclude_neighbors: bool = Field(False, description="Leave out the seeds' own neighbours too")
     k: int = Field(10, ge=1, le=MOST, description="How many nodes to rank")

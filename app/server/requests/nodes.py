@@ -97,7 +97,7 @@ def find_nodes(graph: StoredGraph, form: Form, ids: Ids, parameter: Parameter, n
     if isinstance(nodes, Groups):
         return Groups(find_nodes(graph, form, ids, parameter, nodes.nodes), nodes.offsets)
     if form == SINGLE and marker.single:
-        return np.array((_find_known(graph, ids, nodes),), np.int64)
+        return int(_find_known(graph, ids, nodes))
     if form == SINGLE and not is_named:  # In a GET commas part integers. A name may hold one.
         nodes = [node for text in nodes for node in text.split(",") if node]
     if isinstance(nodes, Names if is_named else np.ndarray):
