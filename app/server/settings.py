@@ -55,7 +55,7 @@ class Settings(BaseSettings):
     )
     stall_timeout: float = Field(30, gt=0, le=86400, description="Seconds that a client may stall")
     drain_timeout: int = Field(25, ge=0, description="Seconds that requests get to finish on SIGTERM")
-    express_lane: bool = Field(True, description="Answer plain requests without FastAPI; on by default")
+    express_lane: bool = Field(True, description="Answer small queries without FastAPI; on by default")
     access_log: bool = Field(False, description="Log every request")
     log_format: Literal["auto", "json", "text"] = Field("auto", description="auto is text on a terminal")
     metrics_dir: Path | None = Field(None, description="Folder where workers share metrics")
