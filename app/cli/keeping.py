@@ -82,6 +82,11 @@ scores_option = together(
     click.option(
         "--scores-keep", multiple=True, metavar="NAME", help="Keep only this column of --scores. Repeatable."
     ),
+    click.option(
+        "--new-nodes/--no-new-nodes",
+        default=None,
+        help="Whether the ids of a table of scores that are no nodes become nodes without arcs.",
+    ),
 )
 
 keep_options = together(

@@ -20,6 +20,33 @@ _PATH = click.Path(path_type=Path)
 @click.option(
     "--remove", multiple=True, type=_PATH, metavar="INPUT", help="Arcs to remove first. Repeatable."
 )
+@click.option(
+    "--remove-nodes",
+    multiple=True,
+    type=_PATH,
+    metavar="FILE",
+    help="Nodes to erase, with their arcs, names and scores. Of two sides, source=FILE or target=FILE.",
+)
+@click.option(
+    "--remove-nodes-id",
+    multiple=True,
+    metavar="COLUMN",
+    help="The column of --remove-nodes that holds the ids.",
+)
+@click.option(
+    "--remove-where",
+    multiple=True,
+    metavar="CONDITION",
+    help="Remove the arcs, old or added, that meet this, as in at:..-30d. If repeated, those that meet all.",
+)
+@click.option("--drop-isolated", is_flag=True, help="Remove the nodes that have no arc in the end.")
+@click.option(
+    "--set-scores",
+    multiple=True,
+    type=_PATH,
+    metavar="FILE",
+    help="A table of scores that changes only the rows which it lists, and may bring new nodes.",
+)
 @click.option("-o", "--output", required=True, type=_PATH, help="The .tg file to write, which may be OLD.")
 @click.option("--op", metavar="COLUMN", help="The column of --add that says which rows insert and delete.")
 @click.option("--no-op", is_flag=True, help="The input is no change log, though it looks like one.")
@@ -45,7 +72,7 @@ def command(
     by: str | None,
     **options: Any,
 ) -> None:
-    """Add arcs to a stored graph, and remove others.
+    """Add arcs to a stored graph, remove arcs and nodes, and set scores.
 
     The new graph keeps the old one's codec, order, directions, sides, values and rules for repeats. Computed
     scores are computed again. An INPUT is whatever build reads, but for a stored graph, and is read as
@@ -58,15 +85,28 @@ def command(
     if op and no_op:
         raise click.UsageError("give --op or --no-op, and not both")
     is_quoted = click.get_current_context().get_parameter_source("quotes") != ParameterSource.DEFAULT
-    changes = ChangeOptions(False if no_op else op, by, is_quoted)
+    pruning = {
+        name: options.pop(name)
+        for name in ("remove_nodes", "remove_nodes_id", "remove_where", "drop_isolated")
+    }
+    changes = ChangeOptions(False if no_op else op, by, is_quoted, **pruning)
     done = update(graph, add, remove, output, BuildOptions(**options), changes)
-    info = done.info
+    info, gone = done.info, done.pruned
+    erased = [
+        ("nodes erased", f"{gone.erased_nodes:,}"),
+        ("their arcs", f"{gone.erased_arcs:,}"),
+        ("matched no node", f"{done.unknown_nodes:,}"),
+    ]
+    matching = ("removed where", f"{gone.matching_arcs:,} ({' and '.join(changes.remove_where)})")
     rows = [
         *done.understood.items(),
         ("removed", f"{done.removed:,}"),
         ("matched no arc", f"{done.unmatched:,}"),
         ("added", f"{done.added:,}"),
         ("repeats merged", f"{done.merged:,}{merges_in(info)}"),
+        *erased * bool(changes.remove_nodes),
+        *[matching] * bool(changes.remove_where),
+        *[("isolated, dropped", f"{gone.isolated_nodes:,}")] * changes.drop_isolated,
         ("nodes", f"{info['nodes']:,} ({done.new_nodes:,} new)"),
         ("arcs", f"{info['arcs']:,}"),
         *attached_rows(info),

@@ -19,7 +19,7 @@ from tightgraph.codec.orderings import find_ordering
 from tightgraph.loaders.building.keeping import KeepOptions, carried, check_keeping, columns_of, values_in
 from tightgraph.loaders.building.loading import Loaded, load, stored_input
 from tightgraph.loaders.building.room import check_room_to_encode
-from tightgraph.loaders.building.scoring import outdated, score_files, with_scores
+from tightgraph.loaders.building.scoring import nodes_of, outdated, read_tables, score_files, with_scores
 from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.container import Container
 from tightgraph.loaders.disk.files import FileSpool, MappedFile, check_writable, replacing
@@ -159,7 +159,12 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
     directions = 1 + (has_reverse and not is_symmetric)
     check_room_to_encode(loaded.contents.lists.nodes, directions, codec, parameters, folder)
     contents = prepared(loaded.contents, options.undirected, workshop)
-    contents, of_scores = with_scores(contents, options.keeping, options.reading, workshop, loaded.id_columns)
+    tables = read_tables(contents, options.keeping, options.reading, workshop, loaded.id_columns or ())
+    if options.new_nodes:
+        from tightgraph.loaders.building.renumbering import with_new_nodes
+
+        contents = with_new_nodes(contents, nodes_of(tables, contents.dictionary, workshop))
+    contents, of_scores, _ = with_scores(contents, tables, options.keeping, workshop)
     original = contents
     is_reordered = options.order != "natural" or options.relabel is not None
     # The graph and its map are made in the folder, and take their places only when both are whole.

@@ -34,6 +34,12 @@ class KeepOptions:
     scores: tuple[Path, ...] = ()  # tables of them
     scores_id: tuple[str, ...] = ()  # Each table takes its ids from the first of these columns that it has.
     scores_keep: tuple[str, ...] = ()  # the only columns of those tables to keep
+    set_scores: tuple[Path, ...] = ()  # tables that change only the rows which they list
+    new_nodes: bool | None = None  # whether tables bring nodes. If None, only those of `set_scores` do.
+
+    @property
+    def tables(self) -> tuple[Path, ...]:
+        return (*self.scores, *self.set_scores)
 
 
 def check_distinct(names: Sequence[str]) -> None:
@@ -72,8 +78,10 @@ def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
     for (flag, choices), chosen in zip(_CHOICES.items(), given, strict=True):
         for wrong in set(chosen) - set(choices):
             raise GraphError(f"{flag} cannot be {wrong}; choose from {', '.join(map(str, choices))}")
-    if (options.scores_id or options.scores_keep) and not options.scores:
+    if (options.scores_id or options.scores_keep) and not options.tables:
         raise GraphError("--scores-id and --scores-keep name columns of a table; give it with --scores")
+    if options.new_nodes and not options.tables:
+        raise GraphError("--new-nodes takes nodes from a table; give it with --scores")
     if options.latest in options.merge:
         raise GraphError(f"--latest and --merge both say what to keep of {options.latest}; give one of them")
     if reading.bipartite and (reading.undirected or reading.names or reading.nodes is not None):

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -38,6 +38,7 @@ class UpdateOptions(TypedDict, total=False):
     scores: Any  # a path or a table, or a list of them. Of two sides, also {"source" or "target": either}.
     scores_id: str | Sequence[str]
     scores_keep: str | Sequence[str]
+    new_nodes: bool  # whether the ids of a table of scores that are no nodes become nodes
     memory: int  # in bytes
     format: str
     header: bool
@@ -70,7 +71,7 @@ class Options(UpdateOptions, total=False):
     nodes: int
 
 
-def _listed(given: Any) -> Any:
+def listed(given: Any) -> Any:
     return [given] if isinstance(given, str) else given
 
 
@@ -79,13 +80,13 @@ def _as_flags(given: Mapping[str, Any]) -> dict[str, Any]:
     flags = {name: option for name, option in given.items() if name != "scores"}
     if isinstance(flags.get("columns"), list | tuple):
         flags["columns"] = tuple(map(str, flags["columns"]))
-    if isinstance(values := _listed(flags.get("values")), Mapping):
+    if isinstance(values := listed(flags.get("values")), Mapping):
         flags["values"] = [(name, str(column)) for name, column in values.items()]
     elif isinstance(values, list | tuple):
         flags["values"] = [(name, name) for name in values]
     if isinstance(flags.get("types"), Mapping):
         flags["types"] = list(flags["types"].items())
-    return flags | {name: _listed(flags.get(name, ())) for name in ("score", "scores_id", "scores_keep")}
+    return flags | {name: listed(flags.get(name, ())) for name in ("score", "scores_id", "scores_keep")}
 
 
 def checked(given: Mapping[str, Any], function: str, known: type) -> BuildOptions:
@@ -138,17 +139,36 @@ class Inputs:
         save_table(source, self._folder / called, BuildContext(self._memory))
         return [self._folder / called]
 
-    def score_files(self, given: Any) -> tuple[Path, ...]:
+    def score_files(self, given: Any, called: str = "scores") -> tuple[Path, ...]:
         if isinstance(given, Mapping) and given.keys() <= {"source", "target"}:
             return tuple(
                 Path(f"{side}={path}")
                 for side, table in given.items()
-                for path in self.paths(table, f"the table of {side} scores")
+                for path in self.paths(table, f"the table of {side} {called}")
             )
         tables = given if isinstance(given, list | tuple) else [] if given is None else [given]
         return tuple(
-            path for i, table in enumerate(tables, 1) for path in self.paths(table, f"table {i} of scores")
+            path for i, table in enumerate(tables, 1) for path in self.paths(table, f"table {i} of {called}")
         )
+
+    def node_files(self, given: Any, called: str = "the nodes to remove") -> list[Path]:
+        """A string is a path, and the strings in a list are ids."""
+        if isinstance(given, Mapping) and given.keys() <= {"source", "target"}:
+            return [
+                Path(f"{side}={path}")
+                for side, nodes in given.items()
+                for path in self.node_files(nodes, f"the {side}s to remove")
+            ]
+        if given is None:
+            return []
+        from tightgraph.loaders.tables.in_memory import table_of_nodes
+
+        if isinstance(given, list | tuple | Set):
+            are_paths = bool(given) and all(isinstance(one, os.PathLike) for one in given)
+            given = list(given) if are_paths else table_of_nodes(list(given))
+        elif len(getattr(given, "shape", ())) == 1:
+            given = table_of_nodes(given)
+        return self.paths(given, called)
 
 
 @contextmanager

@@ -3,11 +3,13 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.values.encoder import Stream
 from tightgraph.codec.values.kinds import Kind
 from tightgraph.loaders.building.keeping import KeepOptions, check_distinct, check_known, with_precision
+from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import ReadOptions, parts_of
 from tightgraph.loaders.stored.attached import ScoreRecord
@@ -15,18 +17,26 @@ from tightgraph.loaders.stored.attaching import ScoreContents
 from tightgraph.loaders.stored.tg import Contents
 
 if TYPE_CHECKING:
-    from tightgraph.loaders.indexing.node_scores import JoinedScore, JoinedTable
+    from tightgraph.loaders.indexing.changed_ids import Grown
+    from tightgraph.loaders.indexing.node_scores import JoinedScore, JoinedTable, ScoreTable
 
+Tables = Sequence["ScoreTable"]
 UNREAD = "could not read"  # starts the summary's row for a column that seems to hold scores
 _COMPUTED_KINDS: dict[str, Kind] = {"pagerank": "float", "indegree": "integer"}
 
 
+class Scored(NamedTuple):
+    contents: Contents
+    understood: dict[str, str]  # what the summary says of the tables
+    is_listed: list[Stream]  # for each table that may bring nodes, a flag for each node
+
+
 def score_files(options: KeepOptions) -> list[Path]:
-    if not options.scores:
+    if not options.tables:
         return []
     from tightgraph.loaders.indexing.node_scores import side_and_file
 
-    return parts_of([side_and_file(given)[1] for given in options.scores])
+    return parts_of([side_and_file(given)[1] for given in options.tables])
 
 
 def outdated(scores: Sequence[ScoreContents]) -> list[ScoreContents]:
@@ -75,70 +85,119 @@ def _by_name(
     return list({one.name: scores[one.name] for _, one in listed if one.name in scores}.values()), clashes
 
 
-def _check_named(
-    flag: str, wanted: Sequence[str], tables: Sequence["JoinedTable"], values: Sequence[str]
-) -> None:
+def _check_named(flag: str, wanted: Sequence[str], tables: Tables, values: Sequence[str]) -> None:
     from tightgraph.loaders.readers.score_ids import column_called
 
-    headers = [table.layout.names for table in tables]
+    headers = [table.scores.layout.names for table in tables]
     unknown = [name for name in wanted if all(column_called(name, names) is None for names in headers)]
     check_known(flag, unknown, [*values, *(name for names in headers for name in names if name)])
 
 
-def _from_tables(
+def _value_names(contents: Contents) -> list[str]:
+    return [one.record.name for one in contents.values.kept] if contents.values else []
+
+
+def read_tables(
     contents: Contents,
     options: KeepOptions,
     reading: ReadOptions,
     workshop: Workshop,
     id_columns: Sequence[str],
-) -> tuple[list[ScoreContents], dict[str, str]]:
-    from tightgraph.loaders.indexing.node_scores import joined_table
+) -> Tables:
+    """Read the tables of --scores, and then those of --set-scores."""
+    if not options.tables:
+        return []
+    from tightgraph.loaders.indexing.node_scores import read_table
     from tightgraph.loaders.readers.score_ids import KnownIds
     from tightgraph.loaders.readers.scores import ScoreRequest
 
-    values = [one.record.name for one in contents.values.kept] if contents.values else []
+    values, tables = _value_names(contents), []
     types = tuple((name, written) for name, written in reading.types if name not in values)
-    request = ScoreRequest(
-        KnownIds(names=tuple(id_columns), asked=options.scores_id), options.scores_keep, types
-    )
-    tables = [
-        joined_table(one, contents.dictionary, reading.encoding, workshop, request) for one in options.scores
-    ]
-    columns = {score.name for table in tables for score in table.scores}
-    kept = [
-        record.name
-        for record, *_ in contents.scores
-        if record.name not in columns or record.kind in ("integer", "float")
-    ]
-    scores, clashes = _by_name(tables, options.scores, [*values, *options.score, *kept])
-    understood: dict[str, str] = {}
-    for number, parts in enumerate(zip(options.scores, tables, clashes, strict=True), 1):
-        suffix = f" ({number})" * (len(tables) > 1)
-        understood |= {key + suffix: text for key, text in _described(*parts).items() if text}
+    stored = {one.record.name: one.type for one in contents.scores}
+    for paths, is_partial in ((options.scores, False), (options.set_scores, True)):
+        may_be_new = is_partial if options.new_nodes is None else options.new_nodes
+        ids = KnownIds(names=tuple(id_columns), asked=options.scores_id, may_be_new=may_be_new)
+        request = ScoreRequest(ids, options.scores_keep, types, stored if is_partial else None)
+        tables += [read_table(one, contents.dictionary, reading.encoding, workshop, request) for one in paths]
     _check_named("--scores-id", options.scores_id, tables, ())
     _check_named("--scores-keep", options.scores_keep, tables, ())
     _check_named("--type", [name for name, _ in types], tables, values)
-    return [score.contents for score in scores], understood
+    return tables
 
 
-def with_scores(
-    contents: Contents,
-    options: KeepOptions,
-    reading: ReadOptions,
-    workshop: Workshop,
-    id_columns: Sequence[str] | None = None,
-) -> tuple[Contents, dict[str, str]]:
-    """Add the scores, and return what the summary says of their tables too.
+def nodes_of(tables: Tables, dictionary: NodeDictionary, workshop: Workshop) -> "Grown":
+    """Add to a dictionary the ids that it lacks, from the tables that may bring nodes."""
+    from tightgraph.loaders.indexing.changed_ids import grown_sides
+    from tightgraph.loaders.indexing.listed_ids import distinct_ids
+    from tightgraph.loaders.indexing.node_scores import new_ids
+    from tightgraph.loaders.indexing.numbering import own_sides
+
+    new = []
+    for name, side in zip(("source", "target"), own_sides(dictionary), strict=False):
+        own = [table for table in tables if table.brings_nodes and table.side in (None, name)]
+        new.append(distinct_ids(new_ids(own, side), workshop))
+    return grown_sides(dictionary, new, workshop)
+
+
+def _set_rows(
+    scores: dict[str, ScoreContents], given: Path, table: "JoinedTable", taken: Collection[str]
+) -> list[str]:
+    """Change `scores` by a table of --set-scores, and return its optional scores that had to give way."""
+    from tightgraph.loaders.building.setting_scores import with_rows_set
+
+    clashes = []
+    for name, kind, values, _, is_optional in table.scores:
+        new = ScoreContents.of(name, kind, values)
+        if name in scores:
+            try:
+                scores[name] = with_rows_set(scores[name], new, table.is_listed)
+            except GraphError as error:
+                raise GraphError(f"{given}: {error}") from None
+        elif is_optional and name.casefold() in map(str.casefold, (*taken, *scores)):
+            clashes.append(name)
+        else:
+            check_distinct([*taken, name])
+            scores[name] = new
+    return clashes
+
+
+def _from_tables(contents: Contents, tables: Tables, options: KeepOptions, workshop: Workshop) -> Scored:
+    from tightgraph.loaders.indexing.node_scores import joined_table
+
+    joined, count = [joined_table(one, contents.dictionary, workshop) for one in tables], len(options.scores)
+    columns = {score.name for table in joined[:count] for score in table.scores}
+    taken, scores = (
+        [*_value_names(contents), *options.score],
+        {one.record.name: one for one in contents.scores},
+    )
+    kept = [
+        name for name, old in scores.items() if name not in columns or old.record.kind in ("integer", "float")
+    ]
+    whole, clashes = _by_name(joined[:count], options.scores, [*taken, *kept])
+    check_distinct([*(one.name for one in whole), *options.score])
+    scores |= {name: ScoreContents.of(name, kind, values) for name, kind, values, *_ in whole}
+    clashes += [
+        _set_rows(scores, *one, taken) for one in zip(options.set_scores, joined[count:], strict=True)
+    ]
+    understood: dict[str, str] = {}
+    for number, parts in enumerate(zip(options.tables, joined, clashes, strict=True), 1):
+        suffix = f" ({number})" * (len(tables) > 1)
+        understood |= {key + suffix: text for key, text in _described(*parts).items() if text}
+    is_listed = [one.is_listed for one, table in zip(joined, tables, strict=True) if table.brings_nodes]
+    return Scored(replace(contents, scores=list(scores.values())), understood, is_listed)
+
+
+def with_scores(contents: Contents, tables: Tables, options: KeepOptions, workshop: Workshop) -> Scored:
+    """Add the scores of the tables, and those to compute.
 
     A new score takes the place of an old one of its name. --precision is applied here, to values as well.
     """
-    new: list[ScoreContents] = []
-    understood: dict[str, str] = {}
-    if options.scores:
-        new, understood = _from_tables(contents, options, reading, workshop, id_columns or ())
+    contents, understood, is_listed = (
+        _from_tables(contents, tables, options, workshop) if tables else Scored(contents, {}, [])
+    )
+    new = []
     for name in options.score:
         new.append(ScoreContents(ScoreRecord(name=name, kind=_COMPUTED_KINDS[name], is_computed=True)))
-    check_distinct([one.record.name for one in new])
     scores = {one.record.name: one for one in (*contents.scores, *new)}
     kept = contents.values.kept if contents.values else ()
     names = [*(one.record.name for one in kept), *scores]
@@ -150,4 +209,4 @@ def with_scores(
         values=contents.values and contents.values._replace(kept=kept),
         scores=[one._replace(record=with_precision(one.record, options)) for one in scores.values()],
     )
-    return scored, understood
+    return Scored(scored, understood, is_listed)

@@ -18,17 +18,16 @@ from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.sides import Side, Sides
 from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.indexing.listed_ids import as_ids
 from tightgraph.loaders.indexing.numbered_arcs import bits_in
 from tightgraph.loaders.readers.base import Batch
 from tightgraph.loaders.readers.evidence.contents import kind_of
-from tightgraph.loaders.readers.score_ids import is_same_name, score_name
+from tightgraph.loaders.readers.score_ids import KnownIds, is_same_name, score_name
 from tightgraph.loaders.readers.scores import ScoreLayout, ScoreRequest, ScoreRows, Scores, read_scores
 from tightgraph.loaders.readers.tokens import Fields
 from tightgraph.loaders.readers.values import MOST_LABELS
-from tightgraph.loaders.sorting.arcs import SortedArcs, rows_between, sort_rows
+from tightgraph.loaders.sorting.arcs import SortedArcs, StoredRows, rows_between, sort_rows
 from tightgraph.loaders.sorting.rows import Rows, Rule
-from tightgraph.loaders.stored.attached import ScoreRecord
-from tightgraph.loaders.stored.attaching import ScoreContents
 
 _log = logging.getLogger("tightgraph")
 _SIDE = re.compile(r"(source|target)=(.+)", re.DOTALL)
@@ -40,19 +39,24 @@ class JoinedScore(NamedTuple):
     type: ValueType
     values: Stream  # in index order, with a null for a node that the table does not list
     side: Side | None = None
-    is_optional: bool = (
-        False  # It holds no numbers and no flag names it, so it gives way if its name is taken.
-    )
+    is_optional: bool = False  # whether it gives way if its name is taken
 
-    @property
-    def contents(self) -> ScoreContents:
-        return ScoreContents(ScoreRecord(name=self.name, kind=self.type.kind), self.values, self.type.labels)
+
+class ScoreTable(NamedTuple):
+    """A table that has been read, and is yet to be joined."""
+
+    given: Path  # as the flag has it
+    side: str | None
+    scores: Scores
+    brings_nodes: bool
+    is_partial: bool  # whether it changes only the rows that it lists
 
 
 class JoinedTable(NamedTuple):
     scores: list[JoinedScore]
     layout: ScoreLayout
     known: int  # how many nodes it lists
+    is_listed: Stream  # for each node, in the same pieces as the scores
 
 
 def side_and_file(given: Path) -> tuple[str | None, Path]:
@@ -61,16 +65,18 @@ def side_and_file(given: Path) -> tuple[str | None, Path]:
     return (match[1], Path(match[2])) if match and not given.exists() else (None, given)
 
 
+def sides_named(flag: str, given: Path, dictionary: NodeDictionary) -> Sequence[NodeDictionary]:
+    """Return the side that a flag's argument names, or else all that the graph has."""
+    side, _ = side_and_file(given)
+    if isinstance(dictionary, Sides):
+        return [dictionary[side]] if side else dictionary.ends("out")
+    if side:
+        raise GraphError(f"{flag} {given} names a side, and only a graph built with --bipartite has sides")
+    return [dictionary]
+
+
 def _indexes(dictionary: NodeDictionary, ids: Names) -> np.ndarray:
-    if dictionary.node_type == "string":
-        return dictionary.indexes_of(ids)
-    integers, _ = Fields.of(ids).integers()
-    if len(integers) < ids.size:
-        raise GraphError(
-            f"the id {Fields.of(ids).string(len(integers))[:80]!r} is not an integer, as the graph's ids "
-            "are. Mend the row, or give --scores-id COLUMN"
-        )
-    return dictionary.indexes_of(integers)
+    return dictionary.indexes_of(as_ids(ids, dictionary, "--scores-id"))
 
 
 def _count_nodes(sides: Sequence[NodeDictionary], cells: Sequence[str]) -> int:
@@ -85,6 +91,15 @@ def _count_nodes(sides: Sequence[NodeDictionary], cells: Sequence[str]) -> int:
     )
 
 
+def known_ids(ids: KnownIds, sides: Sequence[NodeDictionary]) -> KnownIds:
+    """Add what the graph shows of ids that belong to one of these sides."""
+    names = ids.names
+    if len(sides) == 1 and isinstance(sides[0], Side):
+        names = names[sides[0].name == "target" :][:1]
+    are_integers = all(side.node_type == "integer" for side in sides)
+    return ids._replace(count_nodes=partial(_count_nodes, sides), names=names, are_integers=are_integers)
+
+
 def _known_ids(side: Side, table: Scores) -> int:
     try:
         return sum(int((_indexes(side, rows.ids.read()) != UNKNOWN).sum()) for rows in table.batches)
@@ -92,18 +107,19 @@ def _known_ids(side: Side, table: Scores) -> int:
         return 0
 
 
-def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str]) -> Side:
+def _side_of(path: Path, table: Scores, sides: Sides, ids: KnownIds, flag: str) -> Side:
     """Choose the side that the ids are named for, or that they list exactly, or that has far more of them.
 
     That a side has all of them proves nothing, since the users' numbers may cover those of the films.
+    Where ids may be new, only the column's name counts, or strings that one side alone has.
     """
     both, rows = sides.ends("out"), sum(rows.ids.lengths.size for rows in table.batches)
     known = {side: _known_ids(side, table) for side in both}
-    if not any(known.values()):
+    if not any(known.values()) and not ids.may_be_new:
         return both[0]  # The join will refuse the table.
     named = [
         side
-        for side, name in zip(both, id_columns, strict=False)
+        for side, name in zip(both, ids.names, strict=False)
         if is_same_name(name, table.layout.id_column)
     ]
     fitting = (
@@ -111,10 +127,13 @@ def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str])
         or [side for side in both if known[side] == side.own.nodes == rows]
         or [side for side in both if 2 * known[side] > max(known.values())]
     )
+    if ids.may_be_new:
+        holders = [side for side in both if known[side]]
+        fitting = named or (holders if all(side.node_type == "string" for side in holders) else [])
     if len(fitting) != 1:
         raise GraphError(
-            f"{path} could be about the sources or the targets. Give --scores source={path} or "
-            f"--scores target={path}"
+            f"{path} could be about the sources or the targets. Give {flag} source={path} or "
+            f"{flag} target={path}"
         )
     return fitting[0]
 
@@ -122,13 +141,15 @@ def _side_of(path: Path, table: Scores, sides: Sides, id_columns: Sequence[str])
 class _Join:
     """Counts what it is given, and what the graph lacks."""
 
-    def __init__(self, dictionary: NodeDictionary) -> None:
+    def __init__(self, dictionary: NodeDictionary, is_partial: bool) -> None:
+        self._is_partial = is_partial
         self._dictionary, self.known, self.unknown, self.example = dictionary, 0, 0, ""
 
     def _look_up(self, rows: ScoreRows) -> tuple[Rows, Names, np.ndarray]:
         ids = rows.ids.read()
         indexes = _indexes(self._dictionary, ids)
-        every = Rows(indexes.view(np.uint64) << np.uint64(32), tuple(map(bits_in, rows.values)))
+        cells = (*map(bits_in, rows.values), *[np.zeros(ids.size, np.int64)] * self._is_partial)
+        every = Rows(indexes.view(np.uint64) << np.uint64(32), cells)
         Batch(ids.size, None, names=rows.ids, values=rows.values).delete()
         return every.take(indexes != UNKNOWN), ids, np.flatnonzero(indexes == UNKNOWN)
 
@@ -145,10 +166,16 @@ class _Join:
 
 def _by_node(scores: SortedArcs, i: int, kind: ValueType) -> Iterator[np.ndarray]:
     for first, stop in pairwise(scores.bounds()):
-        keys, cells = rows_between(scores.between(first, stop), i + 1)
+        rows = scores.between(first, stop)
+        stretches = [StoredRows(keys, cells[i : i + 1]) for keys, cells in rows.stretches]
+        keys, (cells,) = rows_between(rows._replace(stretches=stretches), 1)
         values = np.full(stop - first, kind.null, kind.dtype)
-        values[(keys >> np.uint64(32)).view(np.int64) - first] = cells[i].view(kind.dtype)
+        values[(keys >> np.uint64(32)).view(np.int64) - first] = cells.view(kind.dtype)
         yield values
+
+
+def _is_listed(scores: SortedArcs) -> Iterator[np.ndarray]:
+    return (lists.degrees > 0 for lists in scores())
 
 
 def of_both_sides(one: JoinedScore, other: JoinedScore) -> JoinedScore | None:
@@ -169,23 +196,40 @@ def of_both_sides(one: JoinedScore, other: JoinedScore) -> JoinedScore | None:
     return JoinedScore(one.name, kind, pieces)
 
 
-def joined_table(
+def read_table(
     given: Path, dictionary: NodeDictionary, encoding: str | None, workshop: Workshop, request: ScoreRequest
-) -> JoinedTable:
-    """Read a table of scores, whose ids are found by looking them up in the dictionary, and join it."""
-    side, path = side_and_file(given)
-    if side and not isinstance(dictionary, Sides):
-        raise GraphError(f"--scores {given} names a side, and only a graph built with --bipartite has sides")
-    sides: Sequence[NodeDictionary] = [dictionary]
-    ids = request.ids
-    if isinstance(dictionary, Sides):
-        sides = [dictionary[side]] if side else dictionary.ends("out")
-        ids = ids._replace(names=ids.names[side == "target" :][:1]) if side else ids
-    request = request._replace(ids=ids._replace(count_nodes=partial(_count_nodes, sides)))
-    table, nodes = read_scores(path, encoding, workshop, request), dictionary.nodes
-    if isinstance(dictionary, Sides):
-        dictionary = dictionary[side] if side else _side_of(path, table, dictionary, ids.names)
-    join, rules = _Join(dictionary), [Rule(one.name, "max", one.kind == "float") for one in table.columns]
+) -> ScoreTable:
+    """Read a table of scores, whose column of ids and whose side are found with the dictionary."""
+    (side, path), is_partial = side_and_file(given), request.stored is not None
+    flag = "--set-scores" if is_partial else "--scores"
+    ids = known_ids(request.ids, sides_named(flag, given, dictionary))
+    table = read_scores(path, encoding, workshop, request._replace(ids=ids))
+    if isinstance(dictionary, Sides) and not side:
+        side = _side_of(path, table, dictionary, ids, flag).name
+    return ScoreTable(given, side, table, ids.may_be_new, is_partial)
+
+
+def new_ids(tables: Sequence[ScoreTable], known: NodeDictionary) -> Iterator[Names | np.ndarray]:
+    """Yield the ids in these tables that are no nodes yet."""
+    for table in tables:
+        for rows in table.scores.batches:
+            try:
+                ids = as_ids(rows.ids.read(), known, "--scores-id")
+            except GraphError as error:
+                raise GraphError(f"{table.given}: {error}") from None
+            new = np.flatnonzero(known.indexes_of(ids) == UNKNOWN)
+            yield Fields.of(ids).take(new).names() if isinstance(ids, Names) else ids[new]
+
+
+def joined_table(read: ScoreTable, dictionary: NodeDictionary, workshop: Workshop) -> JoinedTable:
+    path, table, nodes = side_and_file(read.given)[1], read.scores, dictionary.nodes
+    if isinstance(dictionary, Sides) and read.side:
+        dictionary = dictionary[read.side]
+    # Of rows that tie for "latest" the last is kept, so a column of zeros picks a node's last row.
+    rules = [
+        Rule(one.name, "row" if read.is_partial else "max", one.kind == "float") for one in table.columns
+    ]
+    join, rules = _Join(dictionary, read.is_partial), rules + [Rule("", "latest")] * read.is_partial
     try:
         scores = sort_rows(nodes, join.rows(table, workshop), workshop, rules)
     except GraphError as error:
@@ -198,9 +242,8 @@ def joined_table(
     if join.unknown:
         _log.warning("%s: %s of its ids, such as %r, are no nodes", path, f"{join.unknown:,}", join.example)
     if repeats := join.known - scores.arcs:
-        _log.warning(
-            "%s: %s of its ids are repeats; such a node keeps its greatest scores", path, f"{repeats:,}"
-        )
+        kept = "last row" if read.is_partial else "greatest scores"
+        _log.warning("%s: %s of its ids are repeats; such a node keeps its %s", path, f"{repeats:,}", kept)
     scored = dictionary if isinstance(dictionary, Side) else None
     joined = []
     for i, one in enumerate(table.columns):
@@ -209,4 +252,4 @@ def joined_table(
         joined.append(
             JoinedScore(score_name(one.name), kind, values, scored, one.name in table.layout.optional)
         )
-    return JoinedTable(joined, table.layout, scores.arcs)
+    return JoinedTable(joined, table.layout, scores.arcs, partial(_is_listed, scores))

@@ -36,7 +36,9 @@ def _moved_by(distance: int) -> Indexer:
     return lambda indexes: np.add(indexes, distance, dtype=np.int64)
 
 
-def _number(batches: list[Batch], declared: range | None, as_text: bool, workshop: Workshop) -> Numbering:
+def number_batches(
+    batches: list[Batch], declared: range | None, as_text: bool, workshop: Workshop
+) -> Numbering:
     if not as_text and all(batch.integers for batch in batches):
         return Numbering(*number_integers(batches, declared, workshop))
     from tightgraph.loaders.indexing.string_ids import number_names
@@ -68,20 +70,24 @@ def number_ids(
     Lone nodes come after the arcs, where the sort does not reach them. Of two sides, they are sources.
     """
     if not two_sided:
-        return [_number([*read.batches, *read.lone], read.ids, as_text[0], workshop)]
+        return [number_batches([*read.batches, *read.lone], read.ids, as_text[0], workshop)]
     halves = workshop.run("Separating the sides", _split, [*read.batches, *read.lone])
     for batch in (*read.batches, *read.lone):
         batch._replace(values=()).delete()
     sources, targets = [pair[0] for pair in halves], [pair[1] for pair in halves[: len(read.batches)]]
     return [
-        _number(sources, read.ids, as_text[0], workshop),
-        _number(targets, read.target_ids, as_text[1], workshop),
+        number_batches(sources, read.ids, as_text[0], workshop),
+        number_batches(targets, read.target_ids, as_text[1], workshop),
     ]
 
 
 def dictionary_of(sides: Sequence[NodeDictionary]) -> NodeDictionary:
     check_node_count(sum(side.nodes for side in sides))
     return Sides(*sides) if len(sides) == 2 else sides[0]
+
+
+def own_sides(dictionary: NodeDictionary) -> list[NodeDictionary]:
+    return [side.own for side in dictionary.ends("out")] if isinstance(dictionary, Sides) else [dictionary]
 
 
 def joined_work(numberings: Sequence[Numbering]) -> list[list[Numbered]]:

@@ -37,6 +37,11 @@ def column_type(name: str, written: str) -> ColumnType:
     raise GraphError(f"--type {name} cannot be {written!r}; {problem}")
 
 
+def label_type(labels: tuple[str, ...]) -> str:
+    """Return the type that reads more cells of a column which has these labels."""
+    return "boolean" if labels in (("false", "true"), ("false",), ("true",)) else "label"
+
+
 def type_flag(name: str, written: object) -> str:
     """Return the flag as it would be typed in a shell, for a message."""
     return f"--type {shlex.quote(f'{name}={written}')}"

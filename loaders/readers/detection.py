@@ -107,6 +107,13 @@ def binary_format(source: Input) -> str:
     return next((name for magic, name in _BINARY.items() if source.head.startswith(magic)), "")
 
 
+def table_format(source: Input) -> str:
+    """The format of a table of nodes, if its columns have types."""
+    if (kind := binary_format(source)) in ("parquet", "arrow"):
+        return kind
+    return "jsonl" if re.match(rb'\s*\{\s*"', source.head) else ""
+
+
 def reader_of(name: str) -> ModuleType:
     return import_module(f"tightgraph.loaders.readers.{READERS[name]}")
 

@@ -24,6 +24,8 @@ class KnownIds(NamedTuple):
     count_nodes: Callable[[Sequence[str]], int] = lambda cells: 0  # among cells that all differ
     names: tuple[str, ...] = ()  # what the header of the arcs calls them
     asked: tuple[str, ...] = ()  # by --scores-id, for this table or another
+    are_integers: bool = False
+    may_be_new: bool = False  # whether ids that are no nodes become nodes
 
     def is_name(self, name: str) -> bool:
         """`node` is what an export calls the ids."""
@@ -80,6 +82,23 @@ def _doubt(chosen: _Candidate, others: list[_Candidate], place: str) -> str | No
     )
 
 
+def _among_new_ids(candidates: list[_Candidate], known: KnownIds, place: str) -> int:
+    """Choose by name or position, since the ids need not be nodes, and a wrong column would become nodes."""
+    first, *others = [one for one in candidates if not INDEX_NAME.fullmatch(one.name)] or candidates
+    named = [one for one in (first, *others) if known.is_name(one.name)]
+    if len(named) == 1 and (named[0] is first or named[0].contents.is_unique):
+        return named[0].column
+    kind = "integer" if known.are_integers else "text"
+    is_alone = first.contents.kind == kind and all(one.contents.kind != kind for one in others)
+    holds_most = all(first.nodes > one.nodes for one in others) and not first.counts_the_rows
+    if not named and (is_alone or holds_most):
+        return first.column
+    raise GraphError(
+        f"{place}: its ids may be new nodes, so they do not show which of the columns "
+        f"{listed([one.name for one in candidates])} has them. Give --scores-id COLUMN"
+    )
+
+
 def choose_ids(
     names: Sequence[str], rows: Sequence[Sequence[str]], known: KnownIds, place: str
 ) -> tuple[int, str | None]:
@@ -93,6 +112,8 @@ def choose_ids(
         candidates.append(
             _Candidate(i, name, contents, known.count_nodes(sorted(set(contents.cells) - {""})))
         )
+    if known.may_be_new:
+        return _among_new_ids(candidates, known, place), None
     holders = sorted(
         (one for one in candidates if one.nodes), key=lambda one: (-one.nodes, not one.contents.is_unique)
     )

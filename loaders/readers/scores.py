@@ -1,7 +1,6 @@
 """Tables with a column of node ids and columns of scores, such as Common Crawl's ranks."""
 
 import logging
-import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,19 +11,20 @@ import numpy as np
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.conversion import BOOLEANS
+from tightgraph.codec.values.kinds import ValueType
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import ReadOptions, parts_of
 from tightgraph.loaders.readers.base import StoredNames, store_names
 from tightgraph.loaders.readers.cells import Place, parse_cells
-from tightgraph.loaders.readers.column_types import ColumnType, type_flag
-from tightgraph.loaders.readers.detection import binary_format, reader_of
+from tightgraph.loaders.readers.column_types import ColumnType, label_type, type_flag
+from tightgraph.loaders.readers.detection import reader_of, table_format
 from tightgraph.loaders.readers.evidence.columns import listed
 from tightgraph.loaders.readers.keeping import kept_as, stored
 from tightgraph.loaders.readers.resemblance import are_mostly, is_like_number, is_like_time, misread_numbers
 from tightgraph.loaders.readers.sample import SEMICOLON, spread_rows
 from tightgraph.loaders.readers.score_header import score_header
-from tightgraph.loaders.readers.score_ids import INDEX_NAME, KnownIds, choose_ids, column_called
+from tightgraph.loaders.readers.score_ids import INDEX_NAME, KnownIds, choose_ids, column_called, score_name
 from tightgraph.loaders.readers.settling import NumberStyle, number_style, settled
 from tightgraph.loaders.readers.streams import Input, open_input
 from tightgraph.loaders.readers.text_input import Block, Text, first_unreadable, not_utf8
@@ -51,6 +51,9 @@ class ScoreRequest(NamedTuple):
     ids: KnownIds = KnownIds()
     keep: tuple[str, ...] = ()  # as --scores-keep gives them
     types: tuple[tuple[str, str], ...] = ()
+    stored: Mapping[str, ValueType] | None = (
+        None  # the graph's scores, if the table changes only its own rows
+    )
 
 
 class ScoreRows(NamedTuple):
@@ -124,7 +127,9 @@ class _Reader:
         self._names: tuple[str, ...] = ()
         self._ids, self._style = 0, NumberStyle()
         self._kept: list[Kept] = []
-        self._required: set[int] = set()  # the columns that a flag names, whose faults are errors
+        self._required: set[int] = (
+            set()
+        )  # the columns that a flag or the graph names, whose faults are errors
         self._untyped: set[int] = set()  # those whose types only their cells show
         self._unread: dict[str, str] = {}
         self._free_text: dict[str, str] = {}
@@ -144,7 +149,10 @@ class _Reader:
                 continue
             declared = kept_as(ReadOptions(types=request.types), typed[i]).type if i in typed else None
             cells = [row[i] for row in rows if i < len(row)]
-            is_required = i in picked or i in typed
+            old = (request.stored or {}).get(score_name(name))
+            is_required = i in picked or i in typed or old is not None
+            if old and not declared and (old.kind == "label" or all(map(is_null_word, cells))):
+                declared = ColumnType(label_type(old.labels) if old.kind == "label" else old.kind)
             if types[i] == "nested" and not is_required:
                 continue
             if not declared and types[i] == "text" and _holds_booleans(cells):
@@ -273,10 +281,8 @@ class _Reader:
                     done += ids.size
 
     def add(self, source: Input) -> None:
-        if (kind := binary_format(source)) in ("parquet", "arrow"):
+        if kind := table_format(source):
             self._add_table(source, kind)
-        elif re.match(rb'\s*\{\s*"', source.head):
-            self._add_table(source, "jsonl")
         else:
             self._add_text(Text(source, self._encoding))
 

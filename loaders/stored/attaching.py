@@ -52,6 +52,10 @@ class ScoreContents(NamedTuple):
     values: Stream | None = None  # in index order. None is to be computed once the lists are encoded.
     labels: tuple[str, ...] = ()
 
+    @classmethod
+    def of(cls, name: str, kind: ValueType, values: Stream) -> "ScoreContents":
+        return cls(ScoreRecord(name=name, kind=kind.kind), values, kind.labels)
+
     @property
     def type(self) -> ValueType:
         return ValueType(self.record.kind, self.labels)

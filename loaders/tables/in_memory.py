@@ -17,7 +17,7 @@ from tightgraph.loaders.tables.database import arrow_table, arrow_texts, databas
 
 def _column(name: str, given: Any) -> Any:
     if np.ma.is_masked(given):
-        raise GraphError(f"the {name}s have masked entries; leave those arcs out")
+        raise GraphError(f"the {name}s have masked entries; leave those out")
     # numpy would make a float of a large integer, and a name of a NaN, to suit the rest of a list.
     is_mixed = isinstance(given, list | tuple) and set(map(type, given)) != {int}
     array = np.asarray(given, object if is_mixed else None)
@@ -39,6 +39,10 @@ def table_of_arcs(sources: Any, targets: Any) -> Any:
     if rows != others:
         raise GraphError(f"{rows:,} sources cannot be paired with {others:,} targets")
     return arrow_table(columns)
+
+
+def table_of_nodes(nodes: Any) -> Any:
+    return arrow_table({"node": _column("node", nodes)})
 
 
 def _is_pandas(table: Any) -> bool:

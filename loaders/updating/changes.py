@@ -1,6 +1,7 @@
 """Numbering the arcs to add and to remove as the new graph will, and sorting them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -9,12 +10,15 @@ import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.loaders.building.keeping import rules_of
+from tightgraph.loaders.building.keeping import KeepOptions, rules_of
+from tightgraph.loaders.building.renumbering import without_moved_numbers
+from tightgraph.loaders.building.scoring import Tables, nodes_of, read_tables
 from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.disk.workshop import Stored, Workshop, store
+from tightgraph.loaders.indexing.changed_ids import Grown, grown
 from tightgraph.loaders.indexing.numbered_arcs import Indexer, sort_numbered
-from tightgraph.loaders.indexing.numbering import dictionary_of
+from tightgraph.loaders.indexing.numbering import dictionary_of, own_sides
 from tightgraph.loaders.readers.base import Batch
 from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.readers.operations import OP_VALUE
@@ -23,10 +27,8 @@ from tightgraph.loaders.readers.values import StoredCells
 from tightgraph.loaders.sorting.arcs import SortedArcs, sort_rows
 from tightgraph.loaders.sorting.rows import Rows, Rule
 from tightgraph.loaders.stored.attaching import Kept
-from tightgraph.loaders.updating.ids import grown
 from tightgraph.loaders.updating.log import Log
-from tightgraph.loaders.updating.numbered import after_insertion
-from tightgraph.loaders.updating.reading import ChangeReader, ReadChanges, own_sides
+from tightgraph.loaders.updating.reading import ChangeReader, ReadChanges
 from tightgraph.loaders.updating.widening import new_cells, unrounded, widened, without_null_words
 
 
@@ -38,7 +40,8 @@ class Additions(NamedTuple):
     kept: list[Kept]
     layout: InputLayout | None
     understood: dict[str, str]
-    id_columns: Sequence[str] | None
+    id_columns: Sequence[str]
+    tables: Tables  # of scores, whose new nodes are in the dictionary
 
 
 def _by_table(table: Stored) -> Indexer:
@@ -82,8 +85,8 @@ def _moved(indexes: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 def _with_new_nodes(
     reader: ChangeReader, read: ReadChanges, is_wanted: np.ndarray | None
-) -> tuple[NodeDictionary, np.ndarray, list[np.ndarray]]:
-    """Return the new dictionary, the places of its new nodes, and the new index of each id that was read."""
+) -> tuple[Grown, list[np.ndarray]]:
+    """Return the dictionary with the nodes of the added arcs, and the new index of each id that was read."""
     sides, indexes, places, old_first, first = [], [], np.empty(0, np.int64), 0, 0
     for side, (ids, _), found in zip(
         own_sides(reader.dictionary), read.numberings, read.indexes, strict=True
@@ -91,17 +94,17 @@ def _with_new_nodes(
         is_fresh = found == UNKNOWN
         if is_wanted is not None:
             is_fresh &= is_wanted[first : first + ids.nodes]
-        dictionary, own = grown(reader.path, side, ids, np.flatnonzero(is_fresh), reader.workshop)
+        dictionary, own = grown(side, ids, np.flatnonzero(is_fresh), reader.workshop)
         before, places = len(places), np.append(places, old_first + own)
         indexes.append(_moved(found, places))
         indexes[-1][is_fresh] = old_first + own + np.arange(before, len(places))
         sides.append(dictionary)
         old_first, first = old_first + side.nodes, first + ids.nodes
-    return dictionary_of(sides), places, indexes
+    return Grown(dictionary_of(sides), places), indexes
 
 
 def read_changes(
-    reader: ChangeReader, graph: Decoder, add: Sequence[Path], remove: Sequence[Path]
+    reader: ChangeReader, graph: Decoder, add: Sequence[Path], remove: Sequence[Path], keeping: KeepOptions
 ) -> tuple[Additions, SortedArcs, int]:
     """Return what to add, what to remove before that, and how many removals were asked for.
 
@@ -113,14 +116,21 @@ def read_changes(
     kept, batches = _with_one_type(values.kept if values else (), read.arcs)
     rules = rules_of(kept)
     log = Log(read, batches, rules, workshop) if isinstance(reader.op, str) else None
-    dictionary, places, indexes = _with_new_nodes(reader, read, log.is_added if log else None)
-    nodes = dictionary.nodes
+    with_arcs, indexes = _with_new_nodes(reader, read, log.is_added if log else None)
+    built = [end.name for end in reader.layout.ends or () if end.name] if reader.layout else []
+    id_columns = built if len(built) == 2 else read.arcs.id_columns
+    known = replace(reader.old, dictionary=with_arcs.dictionary)
+    tables = read_tables(known, keeping, reader.options, workshop, id_columns)
+    with_tables = nodes_of(tables, with_arcs.dictionary, workshop)
+    dictionary, places = with_arcs.then(with_tables)
+    nodes, indexes = dictionary.nodes, [_moved(side, with_tables.places) for side in indexes]
     if log:
         arcs, repeats = sort_rows(nodes, log.additions(np.concatenate(indexes)), workshop, rules), log.repeats
     else:
         arcs, repeats = _sorted(read, batches, indexes, nodes, workshop, rules)
-    layout = after_insertion(reader.layout, places)
-    places = np.append(places, np.full(reader.dictionary.nodes - graph.nodes, graph.nodes))  # from --names
+    layout = without_moved_numbers(reader.layout, places)
+    named = reader.dictionary.nodes - graph.nodes  # the new nodes of --names, which follow the old ones
+    places = np.append(np.minimum(places, graph.nodes), np.full(named, graph.nodes))
 
     def renumbered(old: np.ndarray) -> np.ndarray:
         return np.where((old == UNKNOWN) | (old >= graph.nodes), nodes, _moved(old, places))
@@ -139,6 +149,5 @@ def read_changes(
 
     removed = sort_rows(nodes + 1, with_those_of(log), workshop) if log else removed
     understood = read.arcs.understood or gone.arcs.understood
-    built = [end.name for end in layout.ends or () if end.name] if layout else []
-    id_columns = built if len(built) == 2 else read.arcs.id_columns
-    return Additions(arcs, repeats, dictionary, places, kept, layout, understood, id_columns), removed, listed
+    added = Additions(arcs, repeats, dictionary, places, kept, layout, understood, id_columns, tables)
+    return added, removed, listed

@@ -10,15 +10,14 @@ import numpy as np
 
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.context import BuildContext, pieces_of
-from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.common.pieces import Taker, TightSpool
 from tightgraph.codec.csr.chunks import Chunk, ListSource
-from tightgraph.codec.csr.lists import Lists, offsets_of
+from tightgraph.codec.csr.lists import Lists
 from tightgraph.codec.jit import inline, kernel
-from tightgraph.codec.jit.arrays import at
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.querying.decoder import Decoder
+from tightgraph.loaders.building.renumbering import Renumbering
 from tightgraph.loaders.sorting.arcs import Columns, SortedArcs, lists_in, lists_of, rows_between
 from tightgraph.loaders.sorting.rows import merged_cells
 from tightgraph.loaders.stored.attaching import ArcColumns
@@ -32,24 +31,6 @@ class Changes(NamedTuple):
 
     added: SortedArcs
     removed: SortedArcs
-
-
-class Renumbering:
-    """`places` says, for each new node, how many old ones come before it."""
-
-    def __init__(self, old_nodes: int, places: np.ndarray) -> None:
-        self.places, self.nodes = places, old_nodes + len(places)
-        self.table = np.empty(0, np.uint32)  # each old node's new index, unless none has moved
-        if len(places) and places[0] < old_nodes:
-            self.table = np.arange(len(places) + 1, dtype=np.uint32).repeat(
-                np.diff(places, prepend=0, append=old_nodes)
-            )
-            self.table += np.arange(old_nodes, dtype=np.uint32)
-
-    def spread(self, entries: np.ndarray, first: int, filler: float) -> np.ndarray:
-        """Entries of the old nodes from `first` on, with `filler` for each new node before one of them."""
-        start, stop = self.places.searchsorted([first, first + len(entries)])
-        return np.insert(entries, self.places[start:stop] - first, filler) if start < stop else entries
 
 
 class _Tally(NamedTuple):
@@ -78,12 +59,6 @@ def _emit(result: _Result, size: int, target: int, origin: int) -> int:
     if len(result.origins):
         put(result.origins, size, origin)
     return size + 1
-
-
-@kernel
-def _renumber(table: U32, targets: U32) -> None:
-    for arc in range(len(targets)):
-        put(targets, arc, at(table, get(targets, arc)))
 
 
 @kernel
@@ -129,24 +104,10 @@ class Merger:
         self._kept: list[TightSpool] | None = None  # the degrees, and then each column
         self.tally = _Tally()
 
-    def _old_runs(self) -> Iterator[Chunk]:
-        """Among the new nodes, and by their indexes."""
-        renumbering, old_first, first = self._renumbering, 0, 0
-        for run in self._old.runs(_ARCS_A_RUN):
-            if len(renumbering.table):
-                _renumber(renumbering.table, run.targets)
-            elif run.targets.max(initial=0) >= self._old.nodes:
-                raise DamagedData("a list holds a node that the graph does not have")
-            lists = Lists(offsets_of(renumbering.spread(run.degrees, old_first, 0)), run.targets)
-            yield Chunk(first, lists)
-            old_first, first = old_first + run.size, first + lists.size
-        if first < renumbering.nodes:
-            yield Chunk(first, lists_of(np.empty(0, np.uint64), first, renumbering.nodes))
-
     def _windows(self) -> Iterator[Chunk]:
         """The old runs, cut where they would meet too many changes."""
         bounds = sorted({*self._changes.added.bounds(), *self._changes.removed.bounds()})
-        for first, lists in self._old_runs():
+        for first, lists in self._renumbering.chunks(self._old.runs(_ARCS_A_RUN)):
             cuts = bounds[bisect_right(bounds, first) : bisect_left(bounds, first + lists.size)]
             for start, stop in pairwise([first, *cuts, first + lists.size]):
                 yield Chunk(start, lists.part(start - first, stop - first))

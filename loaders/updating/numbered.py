@@ -10,12 +10,12 @@ from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.printing import as_names
 from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.indexing.changed_ids import names_in
 from tightgraph.loaders.indexing.names_file import read_names
 from tightgraph.loaders.readers.base import Batch
 from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.readers.parts import ReadArcs
 from tightgraph.loaders.stored.tg import Contents
-from tightgraph.loaders.updating.ids import names_in
 
 _log = logging.getLogger("tightgraph")
 
@@ -37,14 +37,6 @@ def extended_names(
         return names, None
     first = old.layout.numbers[0] if old.layout.numbers else 0
     return names, old.layout.model_copy(update={"numbers": (first, first + names.nodes)})
-
-
-def after_insertion(layout: InputLayout | None, places: np.ndarray) -> InputLayout | None:
-    """Return the layout without the numbers of nodes that new ones, at these places, have moved."""
-    if not (layout and layout.numbers and len(places)):
-        return layout
-    first, stop = layout.numbers
-    return layout.model_copy(update={"numbers": (first, min(stop, first + int(places[0])))})
 
 
 def _has_a_node(batch: Batch, graph: NodeDictionary) -> bool:

@@ -16,20 +16,20 @@ from tightgraph.loaders.dictionary import Contiguous, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.workshop import Workshop
-from tightgraph.loaders.indexing.numbering import Numbering, number_ids
+from tightgraph.loaders.indexing.changed_ids import indexes_in, names_in
+from tightgraph.loaders.indexing.numbering import Numbering, number_ids, own_sides
 from tightgraph.loaders.readers import ReadOptions, flags_of, parts_of
 from tightgraph.loaders.readers.change_format import ChangeFormat
+from tightgraph.loaders.readers.column_types import label_type
 from tightgraph.loaders.readers.operations import OP_VALUE
 from tightgraph.loaders.readers.parts import ReadArcs
 from tightgraph.loaders.readers.tokens import Fields
 from tightgraph.loaders.readers.values import ValueColumn
 from tightgraph.loaders.stored.tg import Contents
-from tightgraph.loaders.updating.ids import indexes_in, names_in
 from tightgraph.loaders.updating.numbered import extended_names, numbers_in, warn_of_numbers_among
 
 _BYTES_A_NODE = 8  # of the old graph: its new index, and the array from which that is made
 _BYTES_AN_ID = 40  # of the changes
-_BOOLEANS = (("false", "true"), ("false",), ("true",))  # the labels that a boolean is stored as
 
 _log = logging.getLogger("tightgraph")
 
@@ -42,6 +42,14 @@ class ChangeOptions:
     by: str | None = None  # "id" or "index"
     is_quoted: bool = False  # whether --quotes was given, which then overrides the build's --no-quotes
     pairs: Collection[Path] = ()  # inputs that are (sources, targets), whatever columns the build read
+    remove_nodes: Sequence[Path] = ()
+    remove_nodes_id: Sequence[str] = ()  # Each list has its ids in the first of these columns that it has.
+    remove_where: Sequence[str] = ()
+    drop_isolated: bool = False
+
+    @property
+    def prunes(self) -> bool:
+        return bool(self.remove_nodes or self.remove_where or self.drop_isolated)
 
 
 class ReadChanges(NamedTuple):
@@ -54,10 +62,6 @@ class ReadChanges(NamedTuple):
     @property
     def both_ways(self) -> bool:
         return self.arcs.undirected and not self.arcs.lists_both_ways
-
-
-def own_sides(dictionary: NodeDictionary) -> list[NodeDictionary]:
-    return [side.own for side in dictionary.ends("out")] if isinstance(dictionary, Sides) else [dictionary]
 
 
 def _first_name(ids: NodeDictionary) -> str:
@@ -75,7 +79,7 @@ class ChangeReader:
     ) -> None:
         self.path, self.old, self.op, self.workshop = path, old, own.op, workshop
         self.dictionary, self.layout = old.dictionary, old.layout
-        self._options, self._own, is_two_sided = options, own, isinstance(old.dictionary, Sides)
+        self.options, self.own, is_two_sided = options, own, isinstance(old.dictionary, Sides)
         self._by = "index" if options.names else own.by
         if self._by == "index" and (is_two_sided or own.by == "id"):
             raise GraphError("--names and --by index go neither with two sides nor with --by id")
@@ -84,33 +88,29 @@ class ChangeReader:
 
     def _value_options(self) -> ReadOptions:
         """Return the options with each stored value's column and type, but for those that flags give."""
-        options, kept = self._options, self.old.values.kept if self.old.values else ()
+        options, kept = self.options, self.old.values.kept if self.old.values else ()
         columns = {record.name: record.column for record, *_ in kept if record.column is not None}
         check_known("--value", [name for name, _ in options.values], list(columns), "the graph has no values")
-        labels = {
-            one.record.name: "boolean" if one.labels in _BOOLEANS else "label"
-            for one in kept
-            if one.record.kind == "label"
-        }
+        labels = {one.record.name: label_type(one.labels) for one in kept if one.record.kind == "label"}
         types = labels | (self.layout.types if self.layout else {}) | dict(options.types)
         if isinstance(self.op, str):
             columns[OP_VALUE], types[OP_VALUE] = self.op, "label"
         return replace(options, values=(*(columns | dict(options.values)).items(),), types=(*types.items(),))
 
     def _format(self, flag: str, inputs: Sequence[Path]) -> ChangeFormat:
-        layout, given = self.layout, [name for name, _ in self._options.values]
-        if layout and self._own.is_quoted:
+        layout, given = self.layout, [name for name, _ in self.options.values]
+        if layout and self.own.is_quoted:
             layout = layout.model_copy(update={"quotes": True})
-        if layout and inputs[0] in self._own.pairs:
+        if layout and inputs[0] in self.own.pairs:
             layout = layout.model_copy(update={"ends": None})
         op = self.op if flag == "--add" or self.op is False else None
-        words = [str(self.path), *(f"{flag}={path}" for path in inputs), *flags_of(self._options)]
+        words = [str(self.path), *(f"{flag}={path}" for path in inputs), *flags_of(self.options)]
         words += [f"--op={op}"] * isinstance(op, str)
         return ChangeFormat(layout, op, given, f"tightgraph update {shlex.join(words)} -o NEW.tg")
 
     def _arcs(self, flag: str, inputs: Sequence[Path]) -> ReadArcs:
         options = replace(
-            self._value_options() if flag == "--add" else replace(self._options, values=(), types=()),
+            self._value_options() if flag == "--add" else replace(self.options, values=(), types=()),
             bipartite=isinstance(self.dictionary, Sides),
             undirected=self.old.reverse == "symmetric",
             names=None,

@@ -1,6 +1,6 @@
 """An update from end to end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,20 +11,27 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.orderings.permutation import encode_permutation, in_index_order, inverse
 from tightgraph.codec.values.conversion import converted
+from tightgraph.codec.values.encoder import Stream
 from tightgraph.loaders.building.build import BuildOptions, check_build, same_file, workshop_for
 from tightgraph.loaders.building.keeping import carried, check_known, values_in
 from tightgraph.loaders.building.loading import contents_of
+from tightgraph.loaders.building.renumbering import Renumbering
 from tightgraph.loaders.building.reorder import rearranged
-from tightgraph.loaders.building.scoring import outdated, with_scores
+from tightgraph.loaders.building.scoring import with_scores
 from tightgraph.loaders.disk.renaming import put_in_place
 from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.indexing.node_scores import side_and_file
+from tightgraph.loaders.readers.score_ids import KnownIds
 from tightgraph.loaders.sorting.arcs import Columns, reverse_of
-from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
+from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, open_stored
 from tightgraph.loaders.stored.tg import Contents, open_tg, write_tg
 from tightgraph.loaders.updating.changes import Additions, read_changes
-from tightgraph.loaders.updating.merging import Changes, Merger, Renumbering
+from tightgraph.loaders.updating.conditions import conditions_of
+from tightgraph.loaders.updating.erasing import nodes_to_erase
+from tightgraph.loaders.updating.merging import Changes, Merger
+from tightgraph.loaders.updating.pruning import Merged, Pruned, Pruning, pruned
 from tightgraph.loaders.updating.reading import ChangeOptions, ChangeReader
 
 _BYTES_A_POSITION = 40  # for a graph with an ordering: both permutations, and the forms they might take
@@ -43,6 +50,8 @@ class Updated:
     understood: dict[
         str, str
     ]  # of the added arcs' input, or else the removed: its format, header, columns and so on
+    pruned: Pruned  # after the arcs were removed and added
+    unknown_nodes: int  # ids of --remove-nodes that are no nodes
 
 
 def _reversed(changes: Changes, kept: Sequence[Kept], workshop: Workshop) -> Changes:
@@ -59,24 +68,10 @@ def _old_columns(old: ValueContents | None, which: ArcColumns | None, kept: Sequ
     ]
 
 
-def _spread_score(score: ScoreContents, renumbering: Renumbering) -> ScoreContents:
-    """New nodes have nulls."""
-    kind, values = score.type, score.values
-
-    def pieces() -> Iterator[np.ndarray]:
-        first = done = 0
-        for piece in values() if values else ():
-            yield (spread := renumbering.spread(piece, first, kind.null))
-            first, done = first + len(piece), done + len(spread)
-        yield np.full(renumbering.nodes - done, kind.null, kind.dtype)
-
-    return score._replace(values=values and pieces)
-
-
 def _merged(
     graph: StoredGraph, old: Contents, added: Additions, changes: Changes, workshop: Workshop
-) -> tuple[Contents, Merger]:
-    """Also the merger of the successors, which will have counted the changes once it has been read."""
+) -> tuple[Merged, list[Merger]]:
+    """Also return the mergers of the successors, of which any that has been read has counted the changes."""
     renumbering, context = Renumbering(graph.nodes, added.places), workshop.context
     is_symmetric, values = old.reverse == "symmetric", old.values
     stores_reverse = graph.backward and not is_symmetric and not find_codec(graph.storage.codec).bidirectional
@@ -96,19 +91,21 @@ def _merged(
         graph.storage.order,
         values=values
         and ValueContents(added.kept, forward.columns(), backward.columns() if backward else None),
-        scores=[_spread_score(score, renumbering) for score in outdated(old.scores)],
+        scores=renumbering.scores(old.scores),
         layout=added.layout,
     )
+    merged = Merged(contents, contents.lists, backward.as_source() if backward else None, None)
     if graph.storage.bits.get("permutation"):
-        return _in_stored_order(graph, contents, added.places, changes, workshop)
-    return contents, forward
+        merged, stored = _in_stored_order(graph, merged, added.places, changes, workshop)
+        return merged, [forward, stored]
+    return merged, [forward]
 
 
 def _in_stored_order(
-    graph: StoredGraph, contents: Contents, places: np.ndarray, changes: Changes, workshop: Workshop
-) -> tuple[Contents, Merger]:
+    graph: StoredGraph, merged: Merged, places: np.ndarray, changes: Changes, workshop: Workshop
+) -> tuple[Merged, Merger]:
     """Old nodes keep their positions and new ones follow, so the stored lists merge as they lie."""
-    nodes = graph.nodes + len(places)
+    contents, nodes = merged.contents, graph.nodes + len(places)
     workshop.context.require_memory(_BYTES_A_POSITION * nodes, f"keeping the order of {nodes:,} nodes")
     positions = in_index_order(
         graph.storage.containers[0].arrays.under("permutation"), np.arange(graph.nodes)
@@ -126,7 +123,43 @@ def _in_stored_order(
         )
         contents = replace(contents, reverse=backward.as_source())
     permutation = encode_permutation(inverse(positions[:-1]))
-    return replace(contents, lists=forward.as_source(), permutation=permutation), forward
+    contents = replace(contents, lists=forward.as_source(), permutation=permutation)
+    return merged._replace(contents=contents, positions=positions[:-1]), forward
+
+
+def _check(
+    add: Sequence[Path], remove: Sequence[Path], output: Path, options: BuildOptions, own: ChangeOptions
+) -> None:
+    """Refuse all that can be refused before the graph is opened."""
+    if not (add or remove or options.tables or options.score or options.names or own.prunes):
+        raise GraphError(
+            "there is nothing to do; give --add, --remove, --remove-nodes, --remove-where, --drop-isolated, "
+            "--score, --scores or --set-scores"
+        )
+    inputs = [*add, *remove, *(side_and_file(given)[1] for given in own.remove_nodes)]
+    if inputs.count(Path("-")) > 1:
+        raise GraphError("standard input can be read only once")
+    if own.remove_nodes_id and not own.remove_nodes:
+        raise GraphError("--remove-nodes-id names a column of a list; give that with --remove-nodes")
+    if own.remove_nodes and own.by == "index":
+        raise GraphError("--remove-nodes takes the nodes' ids, so it does not go with --by index")
+    check_build(inputs, output, options)
+
+
+def _pruning(
+    graph: StoredGraph, added: Additions, is_listed: Sequence[Stream], reader: ChangeReader
+) -> tuple[Pruning, int]:
+    """Return what is to go, and how many ids of --remove-nodes are no nodes."""
+    own, options = reader.own, reader.options
+    conditions = conditions_of(own.remove_where, added.kept, graph)
+    ids = KnownIds(names=tuple(added.id_columns), asked=tuple(own.remove_nodes_id))
+    if reader.layout and not own.is_quoted:
+        options = replace(options, quotes=options.quotes and reader.layout.quotes)
+    is_erased, unknown = nodes_to_erase(own.remove_nodes, added.dictionary, ids, options, reader.workshop)
+    may_be_isolated = np.zeros(len(is_erased), bool)
+    for flags in is_listed:  # A table that brings nodes without arcs means them to stay.
+        may_be_isolated |= np.concatenate([np.empty(0, bool), *flags()])
+    return Pruning(is_erased, conditions, may_be_isolated if own.drop_isolated else None), unknown
 
 
 def update(
@@ -138,11 +171,8 @@ def update(
     change_options: ChangeOptions | None = None,
 ) -> Updated:
     """Of `options`, those count that say how to read, the scores and `memory`. `output` may be `path`."""
-    if not (add or remove or options.scores or options.score or options.names):
-        raise GraphError("there is nothing to do; give --add, --remove, --score or --scores")
-    if [*add, *remove].count(Path("-")) > 1:
-        raise GraphError("standard input can be read only once")
-    check_build([*add, *remove], output, options)
+    change_options = change_options or ChangeOptions()
+    _check(add, remove, output, options, change_options)
     graph = open_stored(path)
     own = graph.storage.files[0]
     is_in_place = any(same_file(output, file.path) for file in graph.storage.files)
@@ -153,24 +183,26 @@ def update(
     codec = find_codec(graph.storage.codec)
     with workshop_for(output.parent, options.memory) as workshop, blaming(path):
         old = contents_of(graph)
-        if not options.scores:
+        if not options.tables:
             check_known(
                 "--type",
                 [name for name, _ in options.types],
                 list(graph.arc_values),
                 "the graph has no values",
             )
-        reader = ChangeReader(path, old, options.reading, change_options or ChangeOptions(), workshop)
-        added, removed, listed = read_changes(reader, graph.forward, add, remove)
-        contents, merger = _merged(graph, old, added, Changes(added.arcs, removed), workshop)
-        contents, of_scores = with_scores(
-            contents, options.keeping, options.reading, workshop, added.id_columns
-        )
+        reader = ChangeReader(path, old, options.reading, change_options, workshop)
+        added, removed, listed = read_changes(reader, graph.forward, add, remove, options.keeping)
+        merged, mergers = _merged(graph, old, added, Changes(added.arcs, removed), workshop)
+        contents, of_scores, is_listed = with_scores(merged.contents, added.tables, options.keeping, workshop)
+        counts, unknown = Pruned(), 0
+        if change_options.prunes:
+            pruning, unknown = _pruning(graph, added, is_listed, reader)
+            contents, counts = pruned(merged._replace(contents=contents), pruning, workshop)
         staged = workshop.folder / "graph.tg"
         write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)
         info = open_tg(staged).info() | {"name": output.stem}
         put_in_place(staged, output, own.stamp if is_in_place else None)
-    gone, gone_loops, repeated = merger.tally
+    gone, gone_loops, repeated = max(merger.tally for merger in mergers)
     unmatched = listed - ((gone + gone_loops) // 2 if old.reverse == "symmetric" else gone)
     return Updated(
         added.arcs.arcs - repeated,
@@ -180,4 +212,6 @@ def update(
         len(added.places),
         info,
         added.understood | of_scores,
+        counts,
+        unknown,
     )

@@ -54,7 +54,7 @@ def test_it_equals_a_build_from_scratch(tmp_path_factory, rng, kind, codec, orde
         files = [[write_rows(folder / "add.tsv", added)], [write_rows(folder / "remove.tsv", removed, [])]]
         before, nodes = stored_rows(path), open_graph(path).nodes
         with pytest.MonkeyPatch.context() as patch:  # So that a small graph takes many windows.
-            patch.setattr("tightgraph.loaders.updating.ids._STEP", 4)
+            patch.setattr("tightgraph.loaders.indexing.changed_ids._STEP", 4)
             patch.setattr("tightgraph.loaders.updating.merging._ARCS_A_RUN", 64)
             done = update(path, *files, path, BuildOptions())
         gone = set(map(edge, removed)) & set(map(edge, rows))

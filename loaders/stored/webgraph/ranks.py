@@ -14,7 +14,7 @@ from tightgraph.loaders.disk.cache import cached
 from tightgraph.loaders.disk.container import Container, write_container
 from tightgraph.loaders.indexing.names_file import modest_workshop
 from tightgraph.loaders.stored.attached import ScoreRecord, open_scores
-from tightgraph.loaders.stored.attaching import score_pieces
+from tightgraph.loaders.stored.attaching import ScoreContents, score_pieces
 from tightgraph.loaders.stored.graph import StoredGraph
 
 _log = logging.getLogger("tightgraph")
@@ -22,7 +22,7 @@ _RECORDS = TypeAdapter(list[ScoreRecord])
 
 
 def _write(ranks: Path, dictionary: NodeDictionary, destination: Path) -> None:
-    from tightgraph.loaders.indexing.node_scores import joined_table
+    from tightgraph.loaders.indexing.node_scores import joined_table, read_table
     from tightgraph.loaders.readers.score_ids import KnownIds
     from tightgraph.loaders.readers.scores import ScoreRequest
 
@@ -31,8 +31,9 @@ def _write(ranks: Path, dictionary: NodeDictionary, destination: Path) -> None:
     with modest_workshop(destination.parent) as workshop:
 
         def pieces() -> Pieces:
-            for score in joined_table(ranks, dictionary, None, workshop, request).scores:
-                yield from score_pieces(score.contents, records)
+            table = read_table(ranks, dictionary, None, workshop, request)
+            for name, kind, values, *_ in joined_table(table, dictionary, workshop).scores:
+                yield from score_pieces(ScoreContents.of(name, kind, values), records)
 
         write_container(destination, pieces(), lambda: {"scores": _RECORDS.dump_python(records)})
 
