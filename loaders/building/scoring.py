@@ -113,7 +113,7 @@ def read_tables(
 
     values, tables = _value_names(contents), []
     types = tuple((name, written) for name, written in reading.types if name not in values)
-    stored = {one.record.name: one.type for one in contents.scores}
+    stored = {one.record.name.casefold(): one.type for one in contents.scores}
     for paths, is_partial in ((options.scores, False), (options.set_scores, True)):
         may_be_new = is_partial if options.new_nodes is None else options.new_nodes
         ids = KnownIds(names=tuple(id_columns), asked=options.scores_id, may_be_new=may_be_new)
@@ -145,8 +145,9 @@ def _set_rows(
     """Change `scores` by a table of --set-scores, and return its optional scores that had to give way."""
     from tightgraph.loaders.building.setting_scores import with_rows_set
 
-    clashes = []
-    for name, kind, values, _, is_optional in table.scores:
+    clashes, spellings = [], {name.casefold(): name for name in scores}
+    for column, kind, values, _, is_optional in table.scores:
+        name = spellings.get(column.casefold(), column)
         new = ScoreContents.of(name, kind, values)
         if name in scores:
             try:

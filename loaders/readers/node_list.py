@@ -50,7 +50,7 @@ def _column(names: Sequence[str], rows: Sequence[Sequence[str]], known: KnownIds
 
 def _dialect(text: Text, known: KnownIds, quotes: bool) -> Dialect:
     """A name may hold a comma, so lines of names are split only if the file shows that it is a table."""
-    lines = Dialect(NO_DELIMITER, quotes, Comments.AMONG_NUMBERS if known.are_integers else Comments.NONE)
+    lines = Dialect(NO_DELIMITER, quotes, Comments.NONE)
     if known.count_nodes(sorted({row.cells[0] for row in sample(text, lines._replace(quotes=False))})):
         return lines
     is_table = known.are_integers or known.asked or uncompressed(text.source.path).suffix.lower() == ".csv"

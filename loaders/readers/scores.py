@@ -51,9 +51,7 @@ class ScoreRequest(NamedTuple):
     ids: KnownIds = KnownIds()
     keep: tuple[str, ...] = ()  # as --scores-keep gives them
     types: tuple[tuple[str, str], ...] = ()
-    stored: Mapping[str, ValueType] | None = (
-        None  # the graph's scores, if the table changes only its own rows
-    )
+    stored: Mapping[str, ValueType] | None = None  # for --set-scores: the graph's scores, by folded name
 
 
 class ScoreRows(NamedTuple):
@@ -149,7 +147,7 @@ class _Reader:
                 continue
             declared = kept_as(ReadOptions(types=request.types), typed[i]).type if i in typed else None
             cells = [row[i] for row in rows if i < len(row)]
-            old = (request.stored or {}).get(score_name(name))
+            old = (request.stored or {}).get(score_name(name).casefold())
             is_required = i in picked or i in typed or old is not None
             if old and not declared and (old.kind == "label" or all(map(is_null_word, cells))):
                 declared = ColumnType(label_type(old.labels) if old.kind == "label" else old.kind)

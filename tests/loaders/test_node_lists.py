@@ -29,7 +29,7 @@ def erased(tmp_path):
     [
         (NUMBERS, "a.txt", b"\xef\xbb\xbf2\r\n\r\n 4 \r\n2\r\n", [2, 4]),
         (NUMBERS, "a.txt", b"", []),
-        (NUMBERS, "a.txt", '# erased today\nUser ID\n"3"\n', [3]),
+        (NUMBERS, "a.txt", 'User ID\n"3"\n', [3]),
         (NUMBERS, "a.csv", "reason,member\n1,9\n2,3\n", [3]),
         (NUMBERS, "a.csv", "day;who\n2026-01-01;2\n", [2]),
         (NUMBERS, "a.jsonl", '{"why": 1, "member": 4}\n', [4]),
@@ -48,9 +48,10 @@ def test_a_list_is_read(erased, ids, name, content, wanted):
     assert erased(ids, name, content) == wanted
 
 
-def test_a_lone_name_is_not_taken_for_a_header(erased):
-    with pytest.raises(GraphError, match="'ann' is not an integer"):
-        erased(NUMBERS, "a.txt", "ann\n")
+@pytest.mark.parametrize("content", ["ann\n", "1\n#2\n"])
+def test_an_odd_id_is_taken_for_neither_a_header_nor_a_comment(erased, content):
+    with pytest.raises(GraphError, match="is not an integer"):
+        erased(NUMBERS, "a.txt", content)
 
 
 @pytest.mark.parametrize(

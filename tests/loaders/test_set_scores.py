@@ -30,7 +30,7 @@ def items_after(path, *tables, flag="set_scores", **options):
 
 def test_only_the_listed_cells_change_and_types_widen(shop):
     table = "item,price,code,sold,since,color\n15,1,1,0,,\n15,0.5,007,YES,2026-02-01T10:00:00Z,red\n"
-    assert items_after(shop, table, "item,code,price\n10,,NA\n") == {
+    assert items_after(shop, table, "item,Code,PRICE\n10,,NA\n") == {
         "price": {10: None, 15: 0.5, 20: 7.0},
         "code": {10: None, 15: "007", 20: "b2"},
         "sold": {10: "true", 15: "true", 20: "false"},
