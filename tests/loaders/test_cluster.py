@@ -155,10 +155,10 @@ def test_values_go_through_the_cluster(tmp_path, cluster, shape):
         write_rows(parts / f"{part}.tsv", rows[part * len(rows) // 7 : (part + 1) * len(rows) // 7])
     values = tuple((name, name) for name in CELLS)
     table = tmp_path / "scores.tsv"
-    table.write_text(f"target\tkind\n{rows[0][1]}\ttool\n", encoding="utf-8")
-    scores = {"score": ("indegree",), "scores": (table,)}
+    table.write_text(f"target\tkind\n{rows[0][1]}\ttool\nunsold\ttoy\n", encoding="utf-8")
+    scores = {"score": ("indegree",), "scores": (table,), "new_nodes": True}
     local, remote = both_ways(tmp_path, parts, cluster, values=values, **scores, **rules, **shape)
-    assert "tool" in stored_scores(tmp_path / "remote.tg")["kind"].values()
+    assert set(stored_scores(tmp_path / "remote.tg")["kind"].values()) == {"tool", "toy", None}
     assert remote == local
     assert stored_rows(tmp_path / "remote.tg") == merged(rows, **rules, **shape)
 
