@@ -350,6 +350,7 @@ def test_values_stand_beside_the_neighbours_and_a_click_sorts(tabs, rated_server
 
 
 def test_filtering_recommendations(tabs, rated_server):
+    tabs.refusals = (422,)
     start = "source", 7
     scores, ages = SHOP.walk_ends({start: 1}, ["out", "in", "out"]), SHOP.scores["age"]
     new = sorted(scores.keys() - SHOP.lists["out"][start].keys(), key=lambda node: (-scores[node], node))
