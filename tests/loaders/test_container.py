@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.graphs import store, web_like
 from tightgraph import DamagedData, GraphError, open_graph
-from tightgraph.loaders.disk.container import Container, write_container
+from tightgraph.loaders.disk.container import FORMAT_VERSION, Container, write_container
 from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.stored.verify import verify
 
@@ -62,7 +62,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
 
 def test_what_is_not_a_graph_is_named_as_such(tmp_path):
     newer = bytearray(store(tmp_path / "g.tg", [[0]]).read_bytes())
-    newer[8] = 3
+    newer[8] = FORMAT_VERSION + 1
     (tmp_path / "newer.tg").write_bytes(newer)
     (tmp_path / "links.csv").write_text("1,2\n")
     os.mkfifo(tmp_path / "pipe.tg")
