@@ -110,7 +110,7 @@ def typed_value(source: str, table: duckdb.DuckDBPyRelation, value: Kept, is_tex
         if has_zone:  # Its text would otherwise be in this machine's time zone.
             cell = f"CASE WHEN isinf({cell}) THEN {cell}::TIMESTAMP ELSE make_timestamp({number}) END"
     if kind in ("float", "double"):
-        cell = f"nullif({cell}, 'NaN')"
+        cell = f"CASE WHEN NOT isnan({cell}) THEN {cell} END"
     if kind == "boolean" and declared in ("integer", "float"):
         cell = f"{cell}::INTEGER"
     sql = cell if kind == "blob" else f"encode({cell}::VARCHAR)"
