@@ -13,7 +13,7 @@ from benchmarks.report import PAGE, fill_section, hardware
 from tightgraph.codec.common.errors import GraphError
 
 NAMES = (
-    *("codecs", "tight", "other_graphs", "kernels", "orderings"),
+    *("codecs", "tight", "other_graphs", "kernels", "names", "real_tables", "orderings"),
     *("serving", "queries", "workers", "multi_hop", "ranking", "jobs", "stability", "hubs", "first_start"),
     *("building", "storing", "scale", "building_large"),
 )

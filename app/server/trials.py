@@ -25,8 +25,9 @@ from tightgraph.codec.csr.lists import Lists
 from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.jit.calling import link_of, resolve_routines, routine
 from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
+from tightgraph.loaders.dictionary import Contiguous, Names
 from tightgraph.loaders.dictionary.prefixes import prefix_test, with_prefix
+from tightgraph.loaders.dictionary.sides import own_sides
 from tightgraph.loaders.stored.graph import Storage, StoredGraph
 from tightgraph.query.access.graph import Access
 from tightgraph.query.access.ids import ids_of
@@ -39,17 +40,13 @@ from tightgraph.query.workspace import UNLIMITED
 _MOST_ARCS = 1 << 20
 
 
-def _own_dictionaries(graph: StoredGraph) -> list[NodeDictionary]:
-    return [side.own for side in graph.sides.ends("out")] if graph.sides else [graph.dictionary]
-
-
 @routine
 def _leave_empty(work_at: int, plan_at: int, request_at: int, result_at: int) -> None:
     pass
 
 
 def _try_ids(graph: StoredGraph) -> None:
-    for dictionary in _own_dictionaries(graph):
+    for dictionary in own_sides(graph.dictionary):
         dictionary.index_of("0" if dictionary.node_type == "string" else 0)
         if isinstance(ids := dictionary.ids_of(np.arange(min(dictionary.nodes, 1))), Names):
             ids.to_numpy()
@@ -97,10 +94,10 @@ def _try_decoder(decoder: Decoder) -> None:
 
 
 def _try_graph(graph: StoredGraph) -> None:
-    for dictionary in _own_dictionaries(graph):
-        if (ids := ids_of(dictionary, is_quoted=False)).to_ids:
-            ids.to_ids.resolve()
-            ids.to_indexes.resolve()
+    for dictionary in own_sides(graph.dictionary):
+        ids = ids_of(dictionary, is_quoted=False)
+        for link in filter(None, (ids.to_ids, ids.to_indexes, ids.find_names, ids.read_names)):
+            link.resolve()
         dictionary.indexes_of(Names.of([]) if dictionary.node_type == "string" else np.empty(0, np.int64))
         with_prefix(dictionary, "1", 0, 1)
         prefix_test(dictionary, "1")(np.zeros(min(dictionary.nodes, 1), np.uint32))

@@ -10,6 +10,7 @@ from tightgraph.codec.values.encoder import Stream
 from tightgraph.codec.values.kinds import Kind
 from tightgraph.loaders.building.keeping import KeepOptions, check_distinct, check_known, with_precision
 from tightgraph.loaders.dictionary import NodeDictionary
+from tightgraph.loaders.dictionary.sides import own_sides
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import ReadOptions, parts_of
 from tightgraph.loaders.stored.attached import ScoreRecord
@@ -130,7 +131,6 @@ def nodes_of(tables: Tables, dictionary: NodeDictionary, workshop: Workshop) -> 
     from tightgraph.loaders.indexing.changed_ids import grown_sides
     from tightgraph.loaders.indexing.listed_ids import distinct_ids
     from tightgraph.loaders.indexing.node_scores import new_ids
-    from tightgraph.loaders.indexing.numbering import own_sides
 
     new = []
     for name, side in zip(("source", "target"), own_sides(dictionary), strict=False):

@@ -7,16 +7,16 @@ import numpy as np
 
 from tightgraph.codec.csr.lists import offsets_of
 from tightgraph.codec.jit import kernel
-from tightgraph.codec.jit.packing import I64, U8, U32
+from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.querying.effort import charge
 from tightgraph.loaders.dictionary.base import NodeDictionary
 from tightgraph.loaders.dictionary.sides import Side, Sides
-from tightgraph.loaders.dictionary.strings import FrontCoded, read_name
+from tightgraph.loaders.dictionary.strings import FrontCoded
 
 _LEAST, _MOST = -(2**63), 2**63 - 1
 _LEADING_DIGITS = re.compile(r"(-?)([1-9][0-9]{0,18})")
 _PIECE = 1 << 20
-_NAMES_AT_ONCE, _NAME_WORK, _SPAN_WORK = 1 << 16, 200, 3
+_NAMES_AT_ONCE, _NAME_WORK, _SPAN_WORK = 1 << 16, 100, 3
 
 
 def _spans_starting(prefix: str) -> list[tuple[int, int]]:
@@ -86,17 +86,6 @@ def all_with_prefix(dictionary: NodeDictionary, prefix: str) -> Iterator[np.ndar
 
 
 @kernel
-def _compare_names(
-    table_at: int, indexes: U32, first: int, prefix: U8, name: U8, verdicts: np.ndarray
-) -> None:
-    for i in range(len(indexes)):
-        matches = read_name(table_at, indexes[i] - first, name) >= len(prefix)
-        for byte in range(len(prefix) if matches else 0):
-            matches &= name[byte] == prefix[byte]
-        verdicts[i] = matches
-
-
-@kernel
 def _lie_in_spans(starts: I64, stops: I64, indexes: U32, verdicts: np.ndarray) -> None:
     for span in range(len(starts)):
         start, stop = starts[span], stops[span]
@@ -110,12 +99,11 @@ def prefix_test(dictionary: NodeDictionary, prefix: str) -> Callable[[np.ndarray
 
     def by_names(indexes: np.ndarray) -> np.ndarray:
         assert isinstance(own, FrontCoded)
-        text = np.frombuffer(bytearray(prefix.encode(errors="surrogatepass")), np.uint8)
-        verdicts, name = np.empty(len(indexes), np.bool_), own.name_buffer()
+        verdicts = np.empty(len(indexes), np.bool_)
         for start in range(0, len(indexes), _NAMES_AT_ONCE):
             part = slice(start, start + _NAMES_AT_ONCE)
             charge(_NAME_WORK * len(indexes[part]))
-            _compare_names(own.table_at, indexes[part], first, text, name, verdicts[part])
+            verdicts[part] = own.have_prefix(indexes[part].astype(np.int64) - first, prefix)
         return verdicts
 
     if isinstance(own, FrontCoded) and not own.is_sorted:

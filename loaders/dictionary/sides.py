@@ -84,6 +84,11 @@ class Sides(NodeDictionary):
         return ids
 
 
+def own_sides(dictionary: NodeDictionary) -> list[NodeDictionary]:
+    """Return each side's own dictionary, or just this one if it has no sides."""
+    return [side.own for side in dictionary.ends("out")] if isinstance(dictionary, Sides) else [dictionary]
+
+
 def _woven(sources: Names, targets: Names, is_target: np.ndarray) -> Names:
     lengths = np.empty(len(is_target), np.int64)
     lengths[~is_target], lengths[is_target] = np.diff(sources.offsets), np.diff(targets.offsets)

@@ -12,12 +12,13 @@ from tightgraph.loaders.dictionary import FrontCoded, Names, NodeDictionary, ope
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.integers import encode_integer_ids
 from tightgraph.loaders.dictionary.printing import as_names
+from tightgraph.loaders.dictionary.sides import own_sides
 from tightgraph.loaders.dictionary.strings import encode_names
 from tightgraph.loaders.disk.container import temporary_container
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.indexing.integer_ids import check_node_count
 from tightgraph.loaders.indexing.names_file import dictionary_in
-from tightgraph.loaders.indexing.numbering import dictionary_of, own_sides
+from tightgraph.loaders.indexing.numbering import dictionary_of
 from tightgraph.loaders.indexing.ordered_names import encode_ordered
 from tightgraph.loaders.sorting.names import order_of, taken, with_spare
 

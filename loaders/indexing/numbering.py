@@ -86,10 +86,6 @@ def dictionary_of(sides: Sequence[NodeDictionary]) -> NodeDictionary:
     return Sides(*sides) if len(sides) == 2 else sides[0]
 
 
-def own_sides(dictionary: NodeDictionary) -> list[NodeDictionary]:
-    return [side.own for side in dictionary.ends("out")] if isinstance(dictionary, Sides) else [dictionary]
-
-
 def joined_work(numberings: Sequence[Numbering]) -> list[list[Numbered]]:
     """For `sort_numbered`, with any targets numbered after the sources."""
     sources, *targets = numberings

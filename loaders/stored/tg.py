@@ -17,8 +17,8 @@ from tightgraph.codec.csr.lists import MAX_NODES
 from tightgraph.codec.formats.parameters import Parameters
 from tightgraph.codec.formats.registry import Codec, find_codec
 from tightgraph.codec.querying.decoder import Decoder
-from tightgraph.loaders.dictionary import NodeDictionary, open_dictionary
-from tightgraph.loaders.dictionary.sides import Sides
+from tightgraph.loaders.dictionary import FrontCoded, NodeDictionary, open_dictionary
+from tightgraph.loaders.dictionary.sides import Sides, own_sides
 from tightgraph.loaders.disk.container import Container, temporary_container, write_container
 from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.readers.input_layout import InputLayout
@@ -66,6 +66,21 @@ class Contents:
     values: ValueContents | None = None
     scores: Sequence[ScoreContents] = ()
     layout: InputLayout | None = None
+    keeps_plain_names: bool = False
+
+
+def has_many_plain_names(ids: NodeDictionary) -> bool:
+    """Say whether a build would try to tokenise some of these names."""
+    return any(isinstance(own, FrontCoded) and own.is_worth_tokenising for own in own_sides(ids))
+
+
+def _smallest(ids: NodeDictionary, context: BuildContext, folder: Path) -> NodeDictionary:
+    if not (isinstance(ids, FrontCoded) and ids.is_worth_tokenising):
+        return ids
+    from tightgraph.loaders.dictionary.strings.tokenising import tokenise
+
+    arrays = temporary_container(tokenise(ids, context), folder).arrays
+    return FrontCoded(ids.nodes, arrays) if arrays.bits < ids.arrays.bits else ids
 
 
 def write_tg(
@@ -78,6 +93,8 @@ def write_tg(
 ) -> None:
     nodes, ids = contents.lists.nodes, contents.dictionary
     targets = ids.target if isinstance(ids, Sides) else None
+    sides = own_sides(ids)
+    sides = sides if contents.keeps_plain_names else [_smallest(own, context, path.parent) for own in sides]
     encoder = codec.encoder(nodes, parameters)
     forward = encoding(contents.lists, "Encoding")
     stored = _Metadata(
@@ -104,8 +121,8 @@ def write_tg(
         encoded = temporary_container(lists(), path.parent).arrays if is_scanned else Arrays()
         yield from encoded.items() if is_scanned else lists()
         yield from prefixed("permutation", contents.permutation.items())
-        yield from prefixed("ids", ids.arrays.items())
-        yield from prefixed("target_ids", targets.arrays.items() if targets else ())
+        for prefix, own in zip(("ids", "target_ids"), sides, strict=False):
+            yield from prefixed(prefix, own.arrays.items())
         if contents.values:
             yield from value_pieces(contents.values, stored.values, context)
         for score in contents.scores:
@@ -116,6 +133,8 @@ def write_tg(
 
     version = 2 if targets or contents.values or contents.scores else codec.format_version
     if any(score.record.kind == "label" for score in contents.scores):
+        version = 3
+    if any(isinstance(own, FrontCoded) and own.is_tokenised for own in sides):
         version = 3
     write_container(path, pieces(), partial(stored.model_dump, exclude_defaults=True), version)
 

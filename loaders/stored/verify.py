@@ -8,7 +8,7 @@ from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.codec.querying.scanning import arcs_by_run
 from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.dictionary import Contiguous, Names, NodeDictionary
-from tightgraph.loaders.dictionary.sides import Sides
+from tightgraph.loaders.dictionary.sides import Sides, own_sides
 from tightgraph.loaders.stored.attached import Record
 from tightgraph.loaders.stored.graph import StoredGraph
 
@@ -107,7 +107,7 @@ def verify(graph: StoredGraph) -> None:
     fingerprint = _check_lists(graph.forward, is_reverse=False)
     if graph.backward and _check_lists(graph.backward, is_reverse=True) != fingerprint:
         raise DamagedData("the predecessors are not the reverse of the successors")
-    for dictionary in [side.own for side in graph.sides.ends("out")] if graph.sides else [graph.dictionary]:
+    for dictionary in own_sides(graph.dictionary):
         if not isinstance(dictionary, Contiguous):
             _check_ids(dictionary)
     if graph.sides:

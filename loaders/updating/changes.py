@@ -15,10 +15,11 @@ from tightgraph.loaders.building.renumbering import without_moved_numbers
 from tightgraph.loaders.building.scoring import Tables, nodes_of, read_tables
 from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
+from tightgraph.loaders.dictionary.sides import own_sides
 from tightgraph.loaders.disk.workshop import Stored, Workshop, store
 from tightgraph.loaders.indexing.changed_ids import Grown, grown
 from tightgraph.loaders.indexing.numbered_arcs import Indexer, sort_numbered
-from tightgraph.loaders.indexing.numbering import dictionary_of, own_sides
+from tightgraph.loaders.indexing.numbering import dictionary_of
 from tightgraph.loaders.readers.base import Batch
 from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.readers.operations import OP_VALUE

@@ -14,10 +14,10 @@ from tightgraph.loaders.building.keeping import check_known
 from tightgraph.loaders.building.loading import read_arcs, stored_input
 from tightgraph.loaders.dictionary import Contiguous, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
-from tightgraph.loaders.dictionary.sides import Sides
+from tightgraph.loaders.dictionary.sides import Sides, own_sides
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.indexing.changed_ids import indexes_in, names_in
-from tightgraph.loaders.indexing.numbering import Numbering, number_ids, own_sides
+from tightgraph.loaders.indexing.numbering import Numbering, number_ids
 from tightgraph.loaders.readers import ReadOptions, flags_of, parts_of
 from tightgraph.loaders.readers.change_format import ChangeFormat
 from tightgraph.loaders.readers.column_types import label_type

@@ -26,7 +26,7 @@ from tightgraph.loaders.sorting.arcs import Columns, reverse_of
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, open_stored
-from tightgraph.loaders.stored.tg import Contents, open_tg, write_tg
+from tightgraph.loaders.stored.tg import Contents, has_many_plain_names, open_tg, write_tg
 from tightgraph.loaders.updating.changes import Additions, read_changes
 from tightgraph.loaders.updating.conditions import conditions_of
 from tightgraph.loaders.updating.erasing import nodes_to_erase
@@ -198,6 +198,10 @@ def update(
         if change_options.prunes:
             pruning, unknown = _pruning(graph, added, is_listed, reader)
             contents, counts = pruned(merged._replace(contents=contents), pruning, workshop)
+        container = graph.storage.containers[0]
+        if own is container.file and container.version < 3 and has_many_plain_names(graph.dictionary):
+            # An earlier release wrote the file, and may still be serving it.
+            contents = replace(contents, keeps_plain_names=True)
         staged = workshop.folder / "graph.tg"
         write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)
         info = open_tg(staged).info() | {"name": output.stem}

@@ -4,13 +4,13 @@ import numpy as np
 
 from tightgraph.codec.common.errors import TooManyBytes
 from tightgraph.codec.jit import inline
-from tightgraph.codec.jit.calling import Link, Signature, callback, linked, routine
+from tightgraph.codec.jit.calling import Link, Signature, callback, routine
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U8
 from tightgraph.codec.jit.structs import Struct, struct
 from tightgraph.codec.jit.system import copy_memory
 from tightgraph.codec.querying.effort import spend
-from tightgraph.loaders.dictionary import FrontCoded, NodeDictionary, strings
+from tightgraph.loaders.dictionary import FrontCoded, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.integers import Searched
 from tightgraph.loaders.dictionary.printing import INTEGER_ROOM, write_integer
@@ -18,7 +18,9 @@ from tightgraph.loaders.dictionary.sides import Side, Sides
 from tightgraph.query.workspace import Workspace, empty, new, resized
 
 _TRANSLATE = Signature(None, int, int, I64)
-_translate, _find_names, _read_names = _TRANSLATE.call, linked(strings.find_names), linked(strings.read_names)
+_FIND_NAMES = Signature(None, int, I64, U8, U8, bool, I64, I64)
+_READ_NAMES = Signature(int, int, I64, int, I64, U8, U8, I64)
+_translate, _find_names, _read_names = _TRANSLATE.call, _FIND_NAMES.call, _READ_NAMES.call
 _USUAL_NAME_BYTES, _WIDEST_INTEGER = 96, 20
 
 
@@ -37,6 +39,8 @@ class Ids(Struct):
     fetch_work: int
     to_indexes: Link  # Consecutive integers need neither.
     to_ids: Link
+    find_names: Link
+    read_names: Link
     targets: "Ids"  # set if it covers two sides, and is itself the sources'
     dictionary: NodeDictionary
     side: str | None
@@ -55,6 +59,8 @@ def ids_of(dictionary: NodeDictionary, is_quoted: bool, is_index: bool = False) 
         ids.table_at, ids.search_work = dictionary.table_at, dictionary.search_work
     if isinstance(dictionary, FrontCoded):
         ids.is_named, ids.name_room = True, dictionary.name_room
+        ids.find_names = _FIND_NAMES.link(dictionary.kernels.find_names)
+        ids.read_names = _READ_NAMES.link(dictionary.kernels.read_names)
     elif isinstance(dictionary, Searched):
         ids.to_indexes = _TRANSLATE.link(dictionary.to_indexes)
         ids.to_ids = _TRANSLATE.link(dictionary.to_ids)
@@ -77,7 +83,7 @@ def find_indexes(work: Workspace, ids: Ids, given: Cells, indexes: I64) -> None:
     spend(work.meter, len(indexes) * ids.search_work)
     if ids.is_named:
         name = empty(work.temporary, ids.name_room, np.uint8)
-        _find_names(ids.table_at, given.starts, given.text, name, indexes)
+        _find_names(ids.find_names, ids.table_at, given.starts, given.text, name, False, indexes, work.meter)
     else:
         integers, shift = given.integers, 0 if ids.to_indexes else ids.first_id
         for i in range(min(len(indexes), len(integers))):
@@ -101,7 +107,7 @@ def _spell_names(work: Workspace, ids: Ids, indexes: I64, most_bytes: int, cells
     most, starts[0], done = most_bytes + ids.name_room, 0, 0
     text = empty(work.memory, min(len(indexes) * _USUAL_NAME_BYTES + ids.name_room, most), np.uint8)
     while True:
-        done = _read_names(ids.table_at, indexes, done, starts, text, name, work.meter)
+        done = _read_names(ids.read_names, ids.table_at, indexes, done, starts, text, name, work.meter)
         if done == len(indexes):
             break
         if len(text) == most:

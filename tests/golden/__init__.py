@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 FOLDER = Path(__file__).parent
+PAGES = 600  # in the files of tokenised names, where each `page_name` links to the next
 
 
 class Golden(NamedTuple):

@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 import tightgraph
-from tests.golden import FOLDER, GOLDEN
+from tests.golden import FOLDER, GOLDEN, PAGES
 from tests.golden.valued import LABELLED, VALUED, digest_of
-from tests.support.graphs import store, web_like
+from tests.support.graphs import page_name, store, web_like
 from tests.support.rows import write_rows
 from tests.support.tight import with_every_record
 
@@ -39,7 +39,17 @@ def write_tight_records(path, scratch):
     print("digest", digest_of(rows))
 
 
+def write_tokenised(path, scratch):
+    if path.stem == "names":
+        rows = [(page_name(node), page_name(node + 1), {}) for node in range(PAGES - 1)]
+        tightgraph.build(write_rows(scratch / "arcs.tsv", rows), path)
+    else:
+        (scratch / "names.txt").write_text("\n".join(map(page_name, range(PAGES))), encoding="utf-8")
+        tightgraph.build((range(PAGES - 1), range(1, PAGES)), path, names=scratch / "names.txt")
+
+
 WRITERS = {f"v1/{name}": write_plain for name in GOLDEN} | {f"v2/{name}": write_valued for name in VALUED}
+WRITERS |= {"v3/names": write_tokenised, "v3/names-unsorted": write_tokenised}
 for name, write in (WRITERS | {"v2/tight-records": write_tight_records, "v3/labels": write_labels}).items():
     if not (path := FOLDER / f"{name}.tg").exists():
         path.parent.mkdir(exist_ok=True)

@@ -13,6 +13,7 @@ import pytest
 from tests.support.arcs import litter, random_arcs, read_back, write_parts
 from tests.support.processes import environment, eventually, free_port, refusal
 from tests.support.rows import CELLS, merged, rows_of, stored_rows, stored_scores, write_rows
+from tightgraph import open_graph
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
@@ -143,6 +144,7 @@ def test_the_cluster_writes_the_same_bytes(tmp_path, cluster, kind, codec, order
     parts = write_parts(tmp_path / "parts", arcs, 9)
     local, remote = both_ways(tmp_path, parts, cluster, codec=codec, order=order, predecessors=True)
     assert remote == local
+    assert kind != "strings" or open_graph(tmp_path / "remote.tg").dictionary.is_tokenised
     assert read_back(tmp_path / "remote.tg")[1] == sorted(set(arcs))
     assert all(done > before[worker] + 1 for worker, done in cluster.steps_done().items())
 

@@ -14,7 +14,7 @@ CASES = int(os.environ.get("FUZZ_CASES", "300"))
 
 
 @pytest.mark.parametrize(
-    "target", [*CODECS, "valued-bv", "valued-tight", "webgraph", "names", "sparse", "ordered"]
+    "target", [*CODECS, "valued-bv", "valued-tight", "webgraph", "names", "tokens", "sparse", "ordered"]
 )
 def test_damage_gives_an_error_and_never_a_crash_or_a_hang(target):
     command = [sys.executable, "-m", "tests.support.fuzz", target, str(CASES)]

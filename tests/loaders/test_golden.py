@@ -3,9 +3,9 @@
 import networkx as nx
 import pytest
 
-from tests.golden import FOLDER, GOLDEN
+from tests.golden import FOLDER, GOLDEN, PAGES
 from tests.golden.valued import LABELLED, TIGHT_RECORDS, VALUED, digest_of
-from tests.support.graphs import to_rows
+from tests.support.graphs import page_name, to_rows
 from tests.support.rows import merged, stored_rows, stored_scores
 from tightgraph import open_graph
 from tightgraph.codec.formats.registry import CODECS
@@ -61,6 +61,15 @@ def test_labels_on_nodes_open_whole():
     verify(graph := open_graph(FOLDER / f"v{FORMAT_VERSION}" / "labels.tg"))
     assert graph.storage.containers[0].version == 3
     assert stored_scores(graph.storage.files[0].path) == LABELLED
+
+
+@pytest.mark.parametrize("name", ["names", "names-unsorted"])
+def test_many_names_open_whole(name):
+    verify(graph := open_graph(FOLDER / "v3" / f"{name}.tg"))
+    assert graph.dictionary.is_tokenised
+    names = [page_name(node) for node in range(PAGES)]
+    assert graph.ids_of().tolist() == (names if name == "names-unsorted" else sorted(names))
+    assert [graph.successors(one).tolist() for one in names] == [*([one] for one in names[1:]), []]
 
 
 def test_every_record_of_tight_opens_whole():

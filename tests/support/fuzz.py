@@ -3,7 +3,7 @@
 python -m tests.support.fuzz TARGET CASES [SEED]
 
 TARGET is a codec's name, that name after `valued-` for names, values, scores and sides too, or `webgraph`,
-`names`, `sparse` or `ordered`.
+`names`, `tokens`, `sparse` or `ordered`.
 """
 
 import faulthandler
@@ -23,11 +23,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.processes import peak_memory
-from tests.support.graphs import store, web_like
+from tests.support.graphs import page_name, store, web_like
 from tests.support.rows import CELLS, write_rows
 from tests.support.tight import HUBS, with_every_record
 from tests.support.variants import VARIANTS
 from tightgraph import GraphError, build, open_graph
+from tightgraph.loaders.dictionary import FrontCoded
 from tightgraph.loaders.disk.container import ALIGNMENT, MAGIC, PREAMBLE, Container
 from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.writers.tables import arcs_table, as_text, ends_of, scores_table
@@ -158,6 +159,8 @@ def query(path):
         ids = graph.dictionary.ids_of(indexes.astype(np.int64))
         if not graph.sides:
             graph.dictionary.indexes_of(ids)
+        if isinstance(graph.dictionary, FrontCoded):
+            graph.dictionary.have_prefix(graph.dictionary.with_prefix("http://é", 0, 9)[1], "http")
 
     for decoder in filter(None, (graph.forward, graph.backward)):
         for ask in (
@@ -197,6 +200,14 @@ def originals(target, folder):
         return [
             store(folder / "named.tg", rows, names=[f"http://é.example/{node:04}" for node in range(NODES)])
         ]
+    if target == "tokens":
+        names = sorted(page_name(node) for node in range(2 * NODES))
+        (folder / "names.txt").write_text("\n".join(map(page_name, range(2 * NODES))), encoding="utf-8")
+        plain = store(folder / "twice.tg", rows + rows)
+        tightgraph("build", plain, "-o", folder / "unsorted.tg", "--names", folder / "names.txt")
+        paths = [store(folder / "named.tg", rows + rows, names=names), folder / "unsorted.tg"]
+        assert all(open_graph(path).dictionary.is_tokenised for path in paths)
+        return paths
     if target == "webgraph":
         tightgraph("export", plain, "-o", folder / "web", "--format", "webgraph")
         return [folder / "web"]

@@ -74,6 +74,14 @@ def decoder_for(rows, codec="bv", settings=None):
     return chosen.decoder(arrays, len(rows), sum(map(len, rows)), chosen.parameters(settings or {}))
 
 
+def page_name(node):
+    """A URL, long enough that some hundreds of them are tokenised. Golden files depend on it."""
+    folder = "deep/" * 60 if node % 50 == 7 else ("news/", "shop/é/", "")[node % 3]
+    return (
+        f"http://{'é' if node % 4 else 'www'}.example/{node * 7919 % 1009}/{folder}all-about-page-{node}.html"
+    )
+
+
 def store(path, rows, codec="bv", settings=None, predecessors=True, names=None):
     """Write a .tg file. `names`, if given, are in byte order."""
     dictionary = Contiguous(len(rows))
