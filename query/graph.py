@@ -173,8 +173,11 @@ class Graph(LocalGraph):
             from scipy.sparse import csr_array
         except ImportError:
             raise MissingExtra("to_scipy", "scipy") from None
+        from tightgraph.loaders.stored.transposing import beside_successors  # Queries need no sorting.
+
         rows, others = map(self.span_of, self.ends("out"))
         name = Access(self).weight(weight).record.name if weight else ""
+        of_arcs = beside_successors(self, [self.arc_values[name]] if name in self.arc_values else [])
         index_type = np.int32 if max(self.nodes, self.arcs) < 2**31 else np.int64
         entries = np.ones(self.arcs, dtype)
         starts, columns = np.zeros(self.nodes + 1, index_type), np.empty(self.arcs, index_type)
@@ -189,7 +192,7 @@ class Graph(LocalGraph):
                 if name in self.node_scores:
                     values = self.node_scores[name].of(run.targets)
                 else:
-                    values = self.arc_values[name]["out"].between(done, done + len(targets))
+                    values = of_arcs[0]["out"].between(done, done + len(targets))
                 entries[done : done + len(targets)] = np.where(is_null(values), 0, values)
             row, done = row + run.size, done + len(run.targets)
         return csr_array((entries[:done], columns[:done], starts[: rows.stop + 1]), (len(rows), len(others)))

@@ -31,10 +31,14 @@ def merges_in(info: dict[str, Any]) -> str:
 def _column(described: dict[str, Any], each: str) -> str:
     kind = f"{len(described['labels']):,} labels" if "labels" in described else described["type"]
     notes = [kind, f"{described['bits']:.3f} bits per {each}", "with nulls" * described["nulls"]]
-    if described["precision"] and described["type"] == "float":
+    if isinstance(described["precision"], str):
+        notes.append(f"rounded down to the {described['precision']}")
+    elif described["precision"] and described["type"] == "float":
         notes.append(f"rounded to {described['precision']} bits, largest error {described['error']:.6g}")
     elif described["error"]:
         notes.append(f"largest error {described['error']:.6g}, from an earlier rounding")
+    if "store" in described:
+        notes.append(f"beside the {'successors' if described['store'] == 'out' else 'predecessors'} only")
     return ", ".join(filter(None, notes))
 
 

@@ -97,7 +97,14 @@ keep_options = together(
         "--merge", ("max", "min", "sum"), "What a repeated arc keeps of a value; max if not said."
     ),
     click.option("--latest", metavar="NAME", help="A repeated arc keeps the row with the greatest NAME."),
-    _choice_option("--precision", (8, 16), "Round a float to so many bits."),
+    _choice_option(
+        "--precision",
+        (8, 16, "second", "minute", "hour", "day"),
+        "Round a float to so many bits, or a time or seconds since 1970 down to this unit.",
+    ),
+    _choice_option(
+        "--store", ("out", "in", "both"), "Keep a value beside the successors or the predecessors only."
+    ),
     bipartite_option,
     score_option,
     scores_option,

@@ -3,7 +3,7 @@
 `coding` holds the form, the step, and the bits of the float64 divisor. A number n stands for:
 
 - INTEGERS: n × step.
-- FRACTIONS: the float n ÷ divisor, for decimals and for rounded floats.
+- FRACTIONS: the float n × step ÷ divisor, for decimals and for rounded floats.
 - FLOATS: the float whose sign is that of n and whose other 63 bits are |n| × step.
 - TABLE: the value whose bits are table[n]. The commonest value comes first.
 
@@ -77,7 +77,7 @@ def to_values(coding: Coding, numbers: I64) -> None:
     elif coding.form == FRACTIONS:
         for i in range(len(numbers)):
             number = get(numbers, i)
-            put(numbers, i, NAN_BITS if number == NULL else bits_of(number / divisor))
+            put(numbers, i, NAN_BITS if number == NULL else bits_of(number * step / divisor))
     elif coding.form == FLOATS:
         for i in range(len(numbers)):
             number = get(numbers, i)
@@ -95,7 +95,7 @@ def _to_numbers(form: int, step: int, divisor_bits: int, values: I64) -> None:
         key = values[i] if form == INTEGERS else key_of(values[i])
         if key != NULL and form == FRACTIONS:
             key = int(np.rint(float_of(values[i]) * divisor))
-        elif key != NULL and step != 1:
+        if key != NULL and step != 1:
             key //= step
         values[i] = key
 

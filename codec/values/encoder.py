@@ -8,23 +8,30 @@ import numpy as np
 from tightgraph.codec.common.arrays import Pieces, reblock
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.values.blocks import encode_blocks, pack
-from tightgraph.codec.values.coding import TABLE, Coding, numbers_of
+from tightgraph.codec.values.coding import FRACTIONS, TABLE, Coding, numbers_of
 from tightgraph.codec.values.kinds import ValueType
 from tightgraph.codec.values.scores import encode_scores
 from tightgraph.codec.values.survey import Survey
+from tightgraph.codec.values.units import UNIT_SECONDS, TimeUnit, rounded_down
 
 Stream = Callable[[], Iterable[np.ndarray]]  # each call starts the values afresh
 _TRIAL = 1 << 16  # the first values, on which two codings are compared
 
 
 class ColumnEncoder:
-    """`precision` rounds floats to so many bits. `error` is then the most that any has changed."""
+    """`precision` is a unit that times are rounded down to, or the bits that floats are rounded to.
 
-    def __init__(self, kind: ValueType, values: Stream, precision: int | None = None) -> None:
-        self._kind, self._values = kind, values
-        self._survey = Survey(values(), kind.kind == "float")
-        self._rounding = self._survey.rounding(precision) if precision else None
+    `error` is the most by which rounding to bits has changed a value.
+    """
+
+    def __init__(self, kind: ValueType, values: Stream, precision: TimeUnit | int | None = None) -> None:
+        self._kind, self._unit = kind, precision if isinstance(precision, str) else None
+        self._values: Stream = lambda: rounded_down(values(), kind.kind, self._unit)
+        self._survey = Survey(self._values(), kind.kind == "float")
+        self._rounding = self._survey.rounding(precision) if isinstance(precision, int) else None
         self.coding, self.error = self._rounding or self._survey.exact(), 0.0
+        if self._unit and self.coding.form == FRACTIONS:  # The survey finds the step of integers alone.
+            self.coding = self.coding._replace(step=UNIT_SECONDS[self._unit])
         self._numbers_of: Callable[[np.ndarray], np.ndarray] = partial(numbers_of, self.coding)
         if self._rounding:
             errors = (np.abs(self._rounded(piece) - piece) for piece in values())
@@ -59,7 +66,7 @@ class ColumnEncoder:
 
     def on_arcs(self, values: Stream, context: BuildContext) -> Pieces:
         """The same values in any order, so that both directions share a coding."""
-        return encode_blocks(values(), self._numbers_of, context)
+        return encode_blocks(rounded_down(values(), self._kind.kind, self._unit), self._numbers_of, context)
 
     def on_nodes(self) -> Pieces:
         return encode_scores(self._values(), self.coding, self.ends)

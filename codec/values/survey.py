@@ -131,14 +131,15 @@ class Survey:
             self.low, self.high = min(ends), max(ends)
 
     @property
-    def _magnitude(self) -> float:
+    def magnitude(self) -> float:
+        """The greatest absolute value, or 0 if there is none."""
         return max(abs(self.low or 0), abs(self.high or 0))
 
     def exact(self) -> Coding:
         """A coding that keeps the values and their order."""
         if not self.is_float:
             return Coding(INTEGERS, self._step or 1)
-        if self._decimals <= _MOST_DECIMALS and self._magnitude * 10**self._decimals < _EXACT_BELOW:
+        if self._decimals <= _MOST_DECIMALS and self.magnitude * 10**self._decimals < _EXACT_BELOW:
             return _fractions(10**self._decimals)
         return Coding(FLOATS, self._step or 1)
 
@@ -148,10 +149,10 @@ class Survey:
         Unlike even steps from the least value to the greatest, they stay put when values come and go, so
         a rounded value is not rounded again and again. None if there is nothing to round.
         """
-        if self.low is None or self.high is None or self.low == self.high or self._magnitude > _HUGE:
+        if self.low is None or self.high is None or self.low == self.high or self.magnitude > _HUGE:
             return None
         spread = math.frexp(self.high - self.low)[1] - bits - 1
-        divisor = 2.0 ** -max(spread, math.frexp(self._magnitude)[1] - 53, -1000)
+        divisor = 2.0 ** -max(spread, math.frexp(self.magnitude)[1] - 53, -1000)
         while round(self.high * divisor) - round(self.low * divisor) > 2**bits - 2:
             divisor /= 2
         return _fractions(divisor)

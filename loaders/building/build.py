@@ -16,7 +16,15 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.formats.registry import CODECS, Codec, find_codec
 from tightgraph.codec.orderings import find_ordering
-from tightgraph.loaders.building.keeping import KeepOptions, carried, check_keeping, columns_of, values_in
+from tightgraph.loaders.building.keeping import (
+    KeepOptions,
+    carried,
+    check_keeping,
+    check_no_store_in,
+    columns_of,
+    values_in,
+    with_directions,
+)
 from tightgraph.loaders.building.loading import Loaded, load, stored_input
 from tightgraph.loaders.building.room import check_room_to_encode
 from tightgraph.loaders.building.scoring import nodes_of, outdated, read_tables, score_files, with_scores
@@ -98,6 +106,9 @@ def check_build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> 
         )
     find_ordering(options.order)
     check_keeping(options.keeping, options.reading)
+    has_reverse = options.predecessors or options.undirected or options.bipartite or codec.bidirectional
+    if options.store and not has_reverse and not stored_input(inputs, options.reading):
+        check_no_store_in(options.store)
     if output == STANDARD_INPUT:
         raise GraphError("a .tg file cannot go to standard output; give -o a file name")
     if options.relabel and same_file(output, options.relabel):
@@ -138,7 +149,7 @@ def _with_reverse(
 ) -> Contents:
     """Values lie in index order, which is that of `by_index`, and lists in their stored order."""
     values, reverse = contents.values, contents.reverse
-    if values and needs_values and not values.back:
+    if values and needs_values and values.needs_back and not values.back:
         arcs = reverse_of(by_index, workshop, *carried(values))
         values = values._replace(back=columns_of(arcs))
         reverse = arcs.as_source() if by_index is contents.lists else reverse
@@ -158,7 +169,8 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
     has_reverse = options.predecessors or codec.bidirectional or isinstance(loaded.contents.dictionary, Sides)
     directions = 1 + (has_reverse and not is_symmetric)
     check_room_to_encode(loaded.contents.lists.nodes, directions, codec, parameters, folder)
-    contents = prepared(loaded.contents, options.undirected, workshop)
+    values = loaded.contents.values and with_directions(loaded.contents.values, has_reverse, is_symmetric)
+    contents = prepared(replace(loaded.contents, values=values), options.undirected, workshop)
     tables = read_tables(contents, options.keeping, options.reading, workshop, loaded.id_columns or ())
     if options.new_nodes:
         from tightgraph.loaders.building.renumbering import with_new_nodes

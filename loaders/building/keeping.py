@@ -5,21 +5,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.values.units import UNIT_SECONDS, TimeUnit
 from tightgraph.loaders.readers import ReadOptions
 from tightgraph.loaders.readers.column_types import column_type
 from tightgraph.loaders.readers.values import ValueColumn
 from tightgraph.loaders.sorting.arcs import Columns, SortedArcs
 from tightgraph.loaders.sorting.rows import Rule
-from tightgraph.loaders.stored.attached import Record, ValueRecord
+from tightgraph.loaders.stored.attached import ValueRecord
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
 
-R = TypeVar("R", bound=Record)
-
 _NAME = re.compile(r"\w[\w.\- ]{0,63}(?<! )")
-_CHOICES = {"--merge": ("max", "min", "sum"), "--precision": (8, 16), "--score": ("pagerank", "indegree")}
+_CHOICES = {
+    "--merge": ("max", "min", "sum"),
+    "--precision": (8, 16, *UNIT_SECONDS),
+    "--store": ("out", "in", "both"),
+    "--score": ("pagerank", "indegree"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,13 +32,14 @@ class KeepOptions:
     count: str | None = None
     merge: Mapping[str, str] = field(default_factory=dict)
     latest: str | None = None
-    precision: Mapping[str, int] = field(default_factory=dict)
+    precision: Mapping[str, TimeUnit | int] = field(default_factory=dict)
     score: tuple[str, ...] = ()  # those to compute
     scores: tuple[Path, ...] = ()  # tables of them
     scores_id: tuple[str, ...] = ()  # Each table takes its ids from the first of these columns that it has.
     scores_keep: tuple[str, ...] = ()  # the only columns of those tables to keep
     set_scores: tuple[Path, ...] = ()  # tables that change only the rows which they list
     new_nodes: bool | None = None  # whether tables bring nodes. If None, only those of `set_scores` do.
+    store: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def tables(self) -> tuple[Path, ...]:
@@ -74,7 +78,7 @@ def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
     for name, written in reading.types:
         if column_type(name, written) != column_type(name, dict(reading.types)[name]):
             raise GraphError(f"--type is given twice for {name}, differently")
-    given = (options.merge.values(), options.precision.values(), options.score)
+    given = (options.merge.values(), options.precision.values(), options.store.values(), options.score)
     for (flag, choices), chosen in zip(_CHOICES.items(), given, strict=True):
         for wrong in set(chosen) - set(choices):
             raise GraphError(f"{flag} cannot be {wrong}; choose from {', '.join(map(str, choices))}")
@@ -92,10 +96,11 @@ def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
 
 
 def with_rules(kept: Sequence[Kept], options: KeepOptions) -> list[Kept]:
-    """Each value's own rule, but for what --merge and --latest say."""
+    """Each value's own rule, but for what --merge, --latest and --store say."""
     names = [record.name for record, *_ in kept if record.column is not None]
     check_known("--merge", list(options.merge), names)
     check_known("--latest", [options.latest] if options.latest else [], names)
+    check_known("--store", list(options.store), [one.record.name for one in kept])
     ruled = []
     for one in kept:
         name, kind, merge = one.record.name, one.record.kind, str(one.record.merge)
@@ -107,7 +112,8 @@ def with_rules(kept: Sequence[Kept], options: KeepOptions) -> list[Kept]:
                 f"{name} is a {kind}, which has no sum; give --merge {name}=max or min, or "
                 f"--type {name}=float if it holds numbers"
             )
-        ruled.append(one._replace(record=one.record.model_copy(update={"merge": merge})))
+        store = options.store.get(name, one.record.store)
+        ruled.append(one._replace(record=one.record.model_copy(update={"merge": merge, "store": store})))
     merges = {one.record.merge for one in ruled}
     if "row" in merges and "latest" not in merges:
         raise GraphError(
@@ -127,13 +133,23 @@ def kept_of(columns: Sequence[ValueColumn], reading: ReadOptions, options: KeepO
     return with_rules(kept + counted, options)
 
 
-def with_precision(record: R, options: KeepOptions) -> R:
-    """Integers are exact in any case. The precision is recorded for fractions that an update may bring."""
-    if record.name not in options.precision:
-        return record
-    if record.kind not in ("integer", "float"):
-        raise GraphError(f"--precision rounds floats, and {record.name} is a {record.kind}")
-    return record.model_copy(update={"precision": options.precision[record.name]})
+def check_no_store_in(stores: Mapping[str, str]) -> None:
+    """Refuse to store a value beside the predecessors of a graph that will have none."""
+    for name in (name for name, store in stores.items() if store == "in"):
+        raise GraphError(
+            f"{name} is to be stored beside the predecessors only, and the graph will have none. "
+            f"Give --predecessors, or --store {name}=out"
+        )
+
+
+def with_directions(values: ValueContents, has_reverse: bool, is_symmetric: bool) -> ValueContents:
+    """Fit each value's `store` to the graph. A symmetric graph's one copy serves both directions."""
+    if is_symmetric:
+        kept = [one._replace(record=one.record.model_copy(update={"store": "both"})) for one in values.kept]
+        return values._replace(kept=kept)
+    if not has_reverse:
+        check_no_store_in({one.record.name: one.record.store for one in values.kept})
+    return values
 
 
 def rules_of(kept: Sequence[Kept]) -> list[Rule]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,10 +18,11 @@ from tightgraph.loaders.readers.change_format import ChangeFormat
 from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.readers.parts import ReadArcs, check_count, read_parts
 from tightgraph.loaders.readers.values import ValueColumn
-from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ScoreContents, ValueContents
+from tightgraph.loaders.stored.attaching import Kept, ScoreContents, ValueContents
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import is_stored_graph, open_stored
 from tightgraph.loaders.stored.tg import Contents, layout_in
+from tightgraph.loaders.stored.transposing import columns_beside
 from tightgraph.loaders.stored.webgraph.paths import basename_of
 
 
@@ -43,13 +43,12 @@ def stored_input(inputs: Sequence[Path], options: ReadOptions) -> Path | None:
     return stored[0] if stored else None
 
 
-def _columns_in(graph: StoredGraph, direction: str) -> ArcColumns:
-    columns = [value[direction] for value in graph.arc_values.values()]
-    return ArcColumns(partial(columns[0].starts.degrees, graph.nodes), [column.pieces for column in columns])
+def contents_of(graph: StoredGraph, workshop: Workshop, needs_back: bool = False) -> Contents:
+    """Return all that a stored graph holds, in index order. It is checked, lest damage get fresh checksums.
 
-
-def contents_of(graph: StoredGraph) -> Contents:
-    """All that a stored graph holds, in index order. It is checked, lest damage get fresh checksums."""
+    Every value comes beside the successors. They all come beside any predecessors too if they are stored
+    there, or if `needs_back` says that this is worth a sort.
+    """
     for container in graph.storage.containers:
         container.verify()
     scores = [ScoreContents(one.record, one.pieces, one.type.labels) for one in graph.node_scores.values()]
@@ -58,9 +57,14 @@ def contents_of(graph: StoredGraph) -> Contents:
         contents = replace(contents, reverse="symmetric")
     elif graph.backward:
         contents = replace(contents, reverse=graph.backward.as_source())
-    if kept := [Kept(one.record, one.type.labels, one.divisor_bits) for one in graph.arc_values.values()]:
-        back = _columns_in(graph, "in") if graph.backward and contents.reverse != "symmetric" else None
-        contents = replace(contents, values=ValueContents(kept, _columns_in(graph, "out"), back))
+    if values := list(graph.arc_values.values()):
+        kept = [Kept(one.record, one.type.labels, one.coding.divisor_bits) for one in values]
+        out, back = columns_beside(graph, "out", values, workshop), None
+        if contents.reverse not in (None, "symmetric") and (
+            needs_back or all("in" in one.columns for one in values)
+        ):
+            back = columns_beside(graph, "in", values, workshop)
+        contents = replace(contents, values=ValueContents(kept, out, back))
     return contents
 
 
@@ -103,7 +107,7 @@ def _load_stored(path: Path, options: ReadOptions, keeping: KeepOptions, worksho
     graph = open_stored(path, options.names if is_webgraph else None, options.encoding)
     check_count(path, graph.nodes, replace(options, names=None))
     _check_suits_stored(path, graph, options, keeping)
-    contents = contents_of(graph)
+    contents = contents_of(graph, workshop)
     kept = with_rules(contents.values.kept if contents.values else (), keeping)
     contents = replace(contents, values=contents.values and contents.values._replace(kept=kept))
     if options.names and not is_webgraph:

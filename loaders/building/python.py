@@ -66,7 +66,8 @@ class Options(UpdateOptions, total=False):
     count: str
     merge: Mapping[str, str]
     latest: str
-    precision: Mapping[str, int]
+    precision: Mapping[str, int | str]  # bits, or "second", "minute", "hour" or "day"
+    store: Mapping[str, str]  # "out", "in" or "both"
     scheduler: str
     nodes: int
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.encoder import Stream
 from tightgraph.codec.values.kinds import Kind
-from tightgraph.loaders.building.keeping import KeepOptions, check_distinct, check_known, with_precision
+from tightgraph.loaders.building.keeping import KeepOptions, check_distinct, check_known
+from tightgraph.loaders.building.precision import score_with_precision, values_with_precision
 from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import ReadOptions, parts_of
@@ -193,6 +194,7 @@ def with_scores(contents: Contents, tables: Tables, options: KeepOptions, worksh
 
     A new score takes the place of an old one of its name. --precision is applied here, to values as well.
     """
+    old = {one.record.name: one.record for one in contents.scores}
     contents, understood, is_listed = (
         _from_tables(contents, tables, options, workshop) if tables else Scored(contents, {}, [])
     )
@@ -200,14 +202,12 @@ def with_scores(contents: Contents, tables: Tables, options: KeepOptions, worksh
     for name in options.score:
         new.append(ScoreContents(ScoreRecord(name=name, kind=_COMPUTED_KINDS[name], is_computed=True)))
     scores = {one.record.name: one for one in (*contents.scores, *new)}
-    kept = contents.values.kept if contents.values else ()
-    names = [*(one.record.name for one in kept), *scores]
+    names = [*_value_names(contents), *scores]
     check_distinct(names)
     check_known("--precision", list(options.precision), names)
-    kept = [one._replace(record=with_precision(one.record, options)) for one in kept]
     scored = replace(
         contents,
-        values=contents.values and contents.values._replace(kept=kept),
-        scores=[one._replace(record=with_precision(one.record, options)) for one in scores.values()],
+        values=contents.values and values_with_precision(contents.values, options.precision),
+        scores=[score_with_precision(one, options.precision, old.get(name)) for name, one in scores.items()],
     )
     return Scored(scored, understood, is_listed)

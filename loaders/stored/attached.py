@@ -11,9 +11,11 @@ from tightgraph.codec.values.arcs import Column, Starts
 from tightgraph.codec.values.coding import open_coding
 from tightgraph.codec.values.kinds import Kind, ValueType
 from tightgraph.codec.values.scores import Score
+from tightgraph.codec.values.units import UNIT_SECONDS, TimeUnit
 
 # "latest" picks the row that a repeated arc keeps, and "row" is a value that goes with it.
 Merge = Literal["max", "min", "sum", "latest", "row"]
+Store = Literal["out", "in", "both"]
 
 
 class Record(BaseModel):
@@ -23,20 +25,43 @@ class Record(BaseModel):
 
     name: str = Field(min_length=1)
     kind: Kind = "integer"
-    precision: Literal[8, 16] | None = None
-    error: float = 0.0  # the most by which `precision` has changed a value
+    precision: Literal[8, 16] | TimeUnit | None = None
+    error: float = 0.0  # the most by which rounding to bits has changed a value
     low: int | float | None = None
     high: int | float | None = None
     has_nulls: bool = False
+
+    @property
+    def unit(self) -> TimeUnit | None:
+        """The unit that its times are rounded down to, if there is one."""
+        return self.precision if isinstance(self.precision, str) else None
+
+    @property
+    def format_version(self) -> int:
+        """The oldest version of the file format that can hold it."""
+        return 3 if self.unit else 2
 
 
 class ValueRecord(Record):
     column: str | None = None  # of the input, by name or number. None counts how often an arc is listed.
     merge: Merge = "max"
+    store: Store = "both"
+
+    def lies_beside(self, direction: str) -> bool:
+        """Say whether it is stored in a direction, provided that the graph has that direction."""
+        return self.store in (direction, "both")
+
+    @property
+    def format_version(self) -> int:
+        return 3 if self.store != "both" else super().format_version
 
 
 class ScoreRecord(Record):
     is_computed: bool = False
+
+    @property
+    def format_version(self) -> int:
+        return 3 if self.kind == "label" else super().format_version
 
 
 def _described(record: Record, kind: ValueType, bits: int, count: int, **own: object) -> dict[str, Any]:
@@ -45,7 +70,7 @@ def _described(record: Record, kind: ValueType, bits: int, count: int, **own: ob
         "bits": round(bits / count, 4) if count else 0.0,
         "nulls": record.has_nulls,
         "precision": record.precision,
-        "error": record.error,
+        "error": record.error + (UNIT_SECONDS[record.unit] if record.unit else 0),
         **own,
     } | ({"labels": list(kind.labels)} if kind.labels else {})
 
@@ -63,16 +88,16 @@ def _type_in(record: Record, arrays: Arrays) -> ValueType:
 
 
 class ArcValue:
-    """`value["out"]` and `value["in"]` are its columns, for each direction that the graph has."""
+    """`value["out"]` and `value["in"]` are its columns, for each direction that it is stored in."""
 
     def __init__(self, record: ValueRecord, arrays: Arrays, starts: dict[str, Starts], arcs: int) -> None:
         self.name, self.record, self.arrays = record.name, record, arrays
         self.type = _type_in(record, arrays)
-        coding = open_coding(arrays)
-        self.divisor_bits = coding.divisor_bits
+        self.coding = open_coding(arrays)
         self.columns = {
-            direction: Column(self.type, index, coding, arrays.under(direction), arcs)
+            direction: Column(self.type, index, self.coding, arrays.under(direction), arcs)
             for direction, index in starts.items()
+            if record.lies_beside(direction)
         }
 
     def __getitem__(self, direction: str) -> Column:
@@ -93,8 +118,13 @@ def open_values(
     records: list[ValueRecord], arrays: Arrays, nodes: int, arcs: int, reverse: Literal["own", "same"] | None
 ) -> dict[str, ArcValue]:
     """`reverse` is whether the direction "in" has columns of its own, those of "out", or none."""
-    directions = (["out", "in"] if reverse == "own" else ["out"]) if records else []
-    starts = {direction: Starts(arrays.under(f"starts/{direction}"), nodes) for direction in directions}
+    if reverse != "own" and any(record.store == "in" for record in records):
+        raise DamagedData("a value lies beside predecessors that the graph does not store")
+    starts = {
+        direction: Starts(arrays.under(f"starts/{direction}"), nodes)
+        for direction in (["out", "in"] if reverse == "own" else ["out"])
+        if any(record.lies_beside(direction) for record in records)
+    }
     values = [ArcValue(record, arrays.under(f"values/{i}"), starts, arcs) for i, record in enumerate(records)]
     for value in values if reverse == "same" else ():
         value.columns["in"] = value["out"]
@@ -105,8 +135,9 @@ def describe_value(value: ArcValue) -> dict[str, Any]:
     """`bits` is for an arc in one direction, with the index that all values share."""
     columns = set(value.columns.values())
     bits = value.arrays.bits + sum(column.starts.bits for column in columns)
-    count = len(columns) * value["out"].arcs
-    return _described(value.record, value.type, bits, count, merge=value.record.merge)
+    count = sum(column.arcs for column in columns)
+    store = value.record.model_dump(include={"store"}, exclude_defaults=True)
+    return _described(value.record, value.type, bits, count, merge=value.record.merge, **store)
 
 
 def describe_score(score: NodeScore) -> dict[str, Any]:

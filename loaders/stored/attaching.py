@@ -44,7 +44,12 @@ class ArcColumns(NamedTuple):
 class ValueContents(NamedTuple):
     kept: Sequence[Kept]
     out: ArcColumns
-    back: ArcColumns | None = None  # needed where there are predecessors, unless the graph is symmetric
+    back: ArcColumns | None = None  # needed if `needs_back`, unless predecessors are absent or symmetric
+
+    @property
+    def needs_back(self) -> bool:
+        """Whether any value is to be stored beside the predecessors."""
+        return any(one.record.lies_beside("in") for one in self.kept)
 
 
 class ScoreContents(NamedTuple):
@@ -78,22 +83,25 @@ def _label_pieces(kind: ValueType) -> Pieces:
 def value_pieces(values: ValueContents, records: list[ValueRecord], context: BuildContext) -> Pieces:
     """Appends to `records`."""
     directions = {"out": values.out} | ({"in": values.back} if values.back else {})
-    with progress.task("Encoding values", len(directions) * (1 + len(values.kept)), "columns") as advance:
-        for direction, lists in directions.items():
+    stored = [list(filter(kept.record.lies_beside, directions)) for kept in values.kept]
+    indexed = [direction for direction in directions if any(direction in own for own in stored)]
+    with progress.task("Encoding values", len(indexed) + sum(map(len, stored)), "columns") as advance:
+        for direction in indexed:
             starts = StartIndex(context)
-            for degrees in lists.degrees():
+            for degrees in directions[direction].degrees():
                 starts.extend(degrees)
             yield from starts.encode(f"starts/{direction}")
             advance(1)
         for i, kept in enumerate(values.kept):
-            encoder = ColumnEncoder(kept.type, values.out.columns[i], kept.record.precision)
+            encoder = ColumnEncoder(kept.type, directions[stored[i][0]].columns[i], kept.record.precision)
             encoder.prefer_table()
             is_rounded_again = kept.record.merge == "sum" or kept.divisor_bits != encoder.coding.divisor_bits
             records.append(_completed(kept.record, encoder, is_rounded_again))
             yield from prefixed(f"values/{i}", encoder.coding.pieces())
             yield from prefixed(f"values/{i}", _label_pieces(kept.type))
-            for direction, lists in directions.items():
-                yield from prefixed(f"values/{i}/{direction}", encoder.on_arcs(lists.columns[i], context))
+            for direction in stored[i]:
+                column = directions[direction].columns[i]
+                yield from prefixed(f"values/{i}/{direction}", encoder.on_arcs(column, context))
                 advance(1)
 
 

@@ -23,6 +23,7 @@ from tightgraph.loaders.stored.attached import Record
 SECONDS_IN = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 LONGEST_SPAN = 6  # digits, so that no time relative to now overflows
 RELATIVE_TIME = re.compile(rf"now|([-+ ][0-9]{{1,{LONGEST_SPAN}}})([smhdw])")  # A URL reads + as a space.
+UNIX_SECONDS = (1e8, 1e10)  # from 1973 to 2286
 
 _MOST = 2**63 - 1
 _MOST_LISTED, _LABEL_WORK = 30, 200
@@ -31,7 +32,6 @@ _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LOST_PLUS = re.compile(r"(?<=[0-9])([T ][0-9:.]+) (?=[0-9]{2}(:?[0-9]{2})?$)")  # A URL reads + as a space.
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _MICROSECONDS_IN = {"date": MICROSECONDS_A_DAY, "time": 1, "integer": 10**6, "float": 10**6}
-_UNIX_SECONDS = (1e8, 1e10)  # from 1973 to 2286
 
 
 def choices(names: Iterable[str]) -> str:
@@ -55,7 +55,9 @@ def _moment(text: str, is_upper: bool) -> int | None:
 
 def microseconds_in(record: Record) -> int:
     """Measure a column's unit, or give 0 if no time can bound it. Numbers must look like Unix time."""
-    is_unix_time = record.high is None or _UNIX_SECONDS[0] <= record.high < _UNIX_SECONDS[1]
+    is_unix_time = (
+        bool(record.unit) or record.high is None or UNIX_SECONDS[0] <= record.high < UNIX_SECONDS[1]
+    )
     return _MICROSECONDS_IN.get(record.kind, 0) * (record.kind in ("date", "time") or is_unix_time)
 
 

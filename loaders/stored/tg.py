@@ -114,9 +114,9 @@ def write_tg(
             )
             yield from score_pieces(score._replace(values=values), stored.scores)
 
-    version = 2 if targets or contents.values or contents.scores else codec.format_version
-    if any(score.record.kind == "label" for score in contents.scores):
-        version = 3
+    kept = contents.values.kept if contents.values else ()
+    records = [*(one.record for one in kept), *(one.record for one in contents.scores)]
+    version = max(2 if targets else 1, codec.format_version, *(one.format_version for one in records))
     write_container(path, pieces(), partial(stored.model_dump, exclude_defaults=True), version)
 
 

@@ -83,11 +83,11 @@ def _check_range(record: Record, labels: int, values: np.ndarray) -> None:
 
 
 def _check_values(graph: StoredGraph, direction: str) -> int:
-    """Returns a hash of the arcs with their values."""
+    """Return a hash of the arcs with those of their values that both directions store."""
     first = done = fingerprint = 0
     for sources, run in arcs_by_run(graph.decoder(direction), f"Checking values, {direction}"):
         arcs = _hashes(sources, run.targets) if direction == "out" else _hashes(run.targets, sources)
-        for value in graph.arc_values.values():
+        for value in (one for one in graph.arc_values.values() if direction in one.columns):
             column = value[direction]
             if not np.array_equal(
                 column.starts.of(np.arange(first, first + run.size + 1)), done + run.offsets
@@ -95,7 +95,8 @@ def _check_values(graph: StoredGraph, direction: str) -> int:
                 raise DamagedData("the index of the values does not fit the lists")
             values = column.between(done, done + len(sources))
             _check_range(value.record, len(value.type.labels), values)
-            arcs = _mixed(arcs ^ values.view(np.uint64))
+            if len(value.columns) == 2:
+                arcs = _mixed(arcs ^ values.view(np.uint64))
         first, done, fingerprint = first + run.size, done + len(sources), fingerprint + int(arcs.sum())
     return fingerprint % 2**64
 

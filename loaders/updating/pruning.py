@@ -90,7 +90,7 @@ class _Selection:
     ) -> None:
         self._lists, self._marks, self._degrees = lists, TightSpool(context), TightSpool(context)
         self.has_arc, self.erased, self.matching = np.zeros(lists.nodes, bool), 0, 0
-        columns = [values.columns[one.value]() for one in conditions] if values else []
+        columns = [one.tested(values) for one in conditions] if values else []
         takers, first = [Taker(piece.view(np.int64) for piece in column) for column in columns], 0
         with progress.task("Choosing the arcs that stay", lists.nodes) as advance:
             for run in lists.runs():

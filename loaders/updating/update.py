@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from tightgraph.codec.values.encoder import Stream
 from tightgraph.loaders.building.build import BuildOptions, check_build, same_file, workshop_for
 from tightgraph.loaders.building.keeping import carried, check_known, values_in
 from tightgraph.loaders.building.loading import contents_of
+from tightgraph.loaders.building.precision import check_times
 from tightgraph.loaders.building.renumbering import Renumbering
 from tightgraph.loaders.building.reorder import rearranged
 from tightgraph.loaders.building.scoring import with_scores
@@ -90,7 +92,9 @@ def _merged(
         "symmetric" if is_symmetric else backward.as_source() if backward and stores_reverse else None,
         graph.storage.order,
         values=values
-        and ValueContents(added.kept, forward.columns(), backward.columns() if backward else None),
+        and ValueContents(
+            added.kept, forward.columns(), backward.columns() if backward and values.back else None
+        ),
         scores=renumbering.scores(old.scores),
         layout=added.layout,
     )
@@ -147,11 +151,15 @@ def _check(
 
 
 def _pruning(
-    graph: StoredGraph, added: Additions, is_listed: Sequence[Stream], reader: ChangeReader
+    graph: StoredGraph,
+    values: ValueContents | None,
+    added: Additions,
+    is_listed: Sequence[Stream],
+    reader: ChangeReader,
 ) -> tuple[Pruning, int]:
     """Return what is to go, and how many ids of --remove-nodes are no nodes."""
     own, options = reader.own, reader.options
-    conditions = conditions_of(own.remove_where, added.kept, graph)
+    conditions = conditions_of(own.remove_where, values, graph)
     ids = KnownIds(names=tuple(added.id_columns), asked=tuple(own.remove_nodes_id))
     if reader.layout and not own.is_quoted:
         options = replace(options, quotes=options.quotes and reader.layout.quotes)
@@ -182,7 +190,9 @@ def update(
         )
     codec = find_codec(graph.storage.codec)
     with workshop_for(output.parent, options.memory) as workshop, blaming(path):
-        old = contents_of(graph)
+        # Each direction is merged and pruned by itself, so one that needs any value is given them all.
+        has_back = any("in" in value.columns for value in graph.arc_values.values())
+        old = contents_of(graph, workshop, needs_back=has_back or bool(change_options.remove_where))
         if not options.tables:
             check_known(
                 "--type",
@@ -192,11 +202,13 @@ def update(
             )
         reader = ChangeReader(path, old, options.reading, change_options, workshop)
         added, removed, listed = read_changes(reader, graph.forward, add, remove, options.keeping)
+        for i, kept in enumerate(added.kept):
+            check_times(kept.record, partial(added.arcs.column, i))
         merged, mergers = _merged(graph, old, added, Changes(added.arcs, removed), workshop)
         contents, of_scores, is_listed = with_scores(merged.contents, added.tables, options.keeping, workshop)
         counts, unknown = Pruned(), 0
         if change_options.prunes:
-            pruning, unknown = _pruning(graph, added, is_listed, reader)
+            pruning, unknown = _pruning(graph, contents.values, added, is_listed, reader)
             contents, counts = pruned(merged._replace(contents=contents), pruning, workshop)
         staged = workshop.folder / "graph.tg"
         write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)

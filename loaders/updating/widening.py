@@ -32,7 +32,9 @@ def without_null_words(old: Kept, new: ValueColumn, pieces: Sequence[StoredCells
 def unrounded(kept: Kept) -> Kept:
     """Stop rounding a value whose rule needs it exact. Small additions to a rounded sum would be lost."""
     record = kept.record
-    if not (record.precision and record.kind == "float" and record.merge in ("sum", "latest")):
+    if not (
+        isinstance(record.precision, int) and record.kind == "float" and record.merge in ("sum", "latest")
+    ):
         return kept
     _log.warning(
         "%s %s, so it is stored exactly from now on, in spite of --precision. The old arcs keep their "

@@ -11,9 +11,10 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.formats.bv import Settings
 from tightgraph.loaders.dictionary import Contiguous, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
-from tightgraph.loaders.disk.files import replacing
+from tightgraph.loaders.disk.files import check_writable, replacing
 from tightgraph.loaders.stored.attached import ArcValue
 from tightgraph.loaders.stored.graph import StoredGraph
+from tightgraph.loaders.stored.transposing import beside_successors
 from tightgraph.loaders.stored.webgraph.paths import SUFFIXES, names_of, sibling, transpose_of
 from tightgraph.loaders.stored.webgraph.writer import write_webgraph
 from tightgraph.loaders.writers.edge_list import (
@@ -143,6 +144,14 @@ def _webgraph(graph: StoredGraph, values: Values, output: Path, written: ExitSta
             )
 
 
+def _temporary_parent(output: Path) -> Path | None:
+    """Return the folder of an output file. There is a real disk there, which /tmp often is not."""
+    if str(output) == "-" or output.is_char_device() or output.is_fifo():
+        return None
+    check_writable(output)
+    return output.parent
+
+
 _WRITERS = {"edges": _edges, "webgraph": _webgraph, "mtx": _mtx, "parquet": _parquet, "npz": _npz}
 
 
@@ -154,6 +163,8 @@ def export(graph: StoredGraph, output: Path, format_name: str, names: Sequence[s
     if str(output) == "-" and format_name not in ("edges", "mtx"):
         raise GraphError(f"{format_name} cannot go to standard output; name a file with -o")
     _spare_inputs(graph, output)
+    if format_name != "webgraph" and any("out" not in value.columns for value in values):
+        values = beside_successors(graph, values, _temporary_parent(output))
     with ExitStack() as written:
         _WRITERS[format_name](graph, values, output, written)
 

@@ -128,6 +128,11 @@ def weigh(work: Workspace, filter: Filter, reader: Reader, lists: Lists) -> None
         weigh(work, filter, reader.inward, lists.inward)
         unite_halves(work, lists, bool(filter.weight))
         return
+    if bool(filter.outward) and not len(
+        lists.targets
+    ):  # No step leaves this side, so it need not store the values.
+        lists.weights = empty(work.temporary, 0, np.float64)
+        return
     filter = for_step(filter, reader)
     count, column, least = len(lists.targets), filter.weight, 0.0
     is_kept, weights = empty(work.temporary, count, np.uint8), zeros(work.temporary, count, np.float64)

@@ -144,9 +144,20 @@ class Access:
         """Return the projection of an answer that has nodes and no arcs."""
         return Projection(columns=self.columns(values, are_scores=True))
 
+    def arcs(self, columns: list[Column], reader: Reader) -> Projection:
+        """Return the projection of single arcs, which are found in a reader's lists.
+
+        A value that is stored in the other direction only is looked up there.
+        """
+        projection = Projection(columns=columns, reader=reader)
+        if not all(one.is_score or one.tables[reader.direction] for one in columns):
+            projection.opposite = self.reader("in" if reader.direction == OUTWARD else "out")
+        return projection
+
     def steps(self, columns: list[Column], reader: Reader) -> Projection:
         """Return the projection of an answer whose arcs are steps along a reader's lists."""
-        return Projection(columns=columns, reader=None if all(one.is_score for one in columns) else reader)
+        are_scores = all(one.is_score for one in columns)
+        return Projection(columns=columns) if are_scores else self.arcs(columns, reader)
 
     def order(self, sort: str | Sequence[str] | None, are_scores: bool = False) -> Order:
         """Commas part the keys, except in a name that the graph has. A URL reads + as a space."""

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from tightgraph.codec.common.errors import BadQuery
 from tightgraph.codec.jit import inline
-from tightgraph.codec.jit.calling import linked, routine
+from tightgraph.codec.jit.calling import callback, linked, routine
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U8, U32
 from tightgraph.codec.jit.structs import Struct, struct
@@ -17,7 +18,7 @@ from tightgraph.codec.values.conditions import holds_float32
 from tightgraph.codec.values.kinds import ValueType
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.stored.attached import ArcValue, NodeScore, Record
-from tightgraph.query.access.lists import Lists, Reader
+from tightgraph.query.access.lists import OUTWARD, Lists, Reader
 from tightgraph.query.workspace import Workspace, empty
 
 _find_starts, _read_runs = linked(arcs.find_starts), linked(arcs.read_runs)
@@ -32,7 +33,7 @@ class Column(Struct):
     is_score: bool
     is_float: bool
     is_float32: bool
-    tables: I64  # by direction
+    tables: I64  # by direction, with 0 for one that the value is not stored in
     starts: I64
     label_starts: I64  # The labels are in byte order.
     label_text: U8
@@ -45,12 +46,12 @@ def column_of(stored: ArcValue | NodeScore) -> Column:
     column = Column(is_float=stored.type.kind == "float", record=stored.record, type=stored.type)
     column.label_starts, column.label_text = Names.of(stored.type.labels)
     if isinstance(stored, NodeScore):
-        column.is_score, column.tables, coding = True, np.array([stored.table_at]), stored.coding
+        column.is_score, column.tables = True, np.array([stored.table_at])
     else:
-        column.tables = np.array([one.table_at for one in stored.columns.values()])
-        column.starts = np.array([one.starts.table_at for one in stored.columns.values()])
-        coding = stored["out"].coding
-    column.is_float32 = column.is_float and holds_float32(coding)
+        directions = [stored.columns.get("out"), stored.columns.get("in")]
+        column.tables = np.array([one.table_at if one else 0 for one in directions])
+        column.starts = np.array([one.starts.table_at if one else 0 for one in directions])
+    column.is_float32 = column.is_float and holds_float32(stored.coding)
     return column
 
 
@@ -60,6 +61,7 @@ class Projection(Struct):
 
     columns: list[Column]
     reader: Reader  # of the lists that hold its arcs, if a column is a value of arcs
+    opposite: Reader  # of the other direction, if a value is to be looked up there
     entries: I64
 
 
@@ -67,6 +69,16 @@ class Projection(Struct):
 def read_scores(work: Workspace, column: Column, nodes: U32, out: I64) -> None:
     spend(work.meter, _SCORE_WORK * len(out))
     _read_scores(column.tables[0], nodes[: len(out)], out[: len(nodes)])
+
+
+@callback
+def _refuse_direction(column: Column) -> None:
+    name, lists = column.record.name, ("successors", "predecessors")
+    stored, needed = lists if column.tables[OUTWARD] else reversed(lists)
+    raise BadQuery(
+        f"the value {name!r} is stored beside the {stored} only, and this query needs it beside the "
+        f"{needed}; leave it out, or build the graph again with --store {name}=both"
+    )
 
 
 @routine
@@ -77,6 +89,8 @@ def read_values(
     started = clock_ns()
     if column.is_score:
         read_scores(work, column, lists.targets, out)
+    elif not column.tables[reader.direction]:
+        _refuse_direction(column)
     else:
         nodes, offsets = lists.nodes, lists.offsets
         spend(work.meter, _VALUE_WORK * len(out) + _RUN_WORK * len(nodes))

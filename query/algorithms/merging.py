@@ -93,4 +93,4 @@ def merge_lists(
     if len(merged.values.columns):
         if owners.start:  # The lists came in pieces, of which only the last is at hand.
             find_places(work, reader, merged.via, merged.entries, places)
-        project(work, merged.values, merged.entries, merged.via, places)
+        project(work, merged.values, merged.entries, merged.via, merged.entries, places)

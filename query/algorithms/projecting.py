@@ -5,6 +5,7 @@ A negative node stands for none, and its entries are null. Finding arcs clears t
 
 import numpy as np
 
+from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.arrays import lower_bound
 from tightgraph.codec.jit.calling import routine
@@ -60,8 +61,27 @@ def find_places(work: Workspace, reader: Reader, sources: I64, targets: I64, pla
 
 
 @routine
-def project(work: Workspace, projection: Projection, nodes: I64, owners: I64, places: I64) -> None:
-    """Read the scores of nodes, and the values at these places, if not negative, of their owners' lists."""
+def _find_opposite_places(
+    work: Workspace, opposite: Reader, owners: I64, others: I64, places: I64, found: I64
+) -> None:
+    """Find each arc that has a place in its owner's list in the list of its other end."""
+    ends = empty(work.memory, len(places), np.int64)
+    for i in range(len(places)):
+        ends[i] = others[i] if places[i] >= 0 else -1
+    find_places(work, opposite, ends, owners, found)
+    for i in range(len(places)):
+        if (found[i] >= 0) != (places[i] >= 0):
+            raise DamagedData("the predecessors are not the reverse of the successors")
+
+
+@routine
+def project(
+    work: Workspace, projection: Projection, nodes: I64, owners: I64, others: I64, places: I64
+) -> None:
+    """Read the scores of nodes, and the values at these places, if not negative, of their owners' lists.
+
+    `others` are the entries at those places.
+    """
     count, arcs = len(nodes), new(work.memory, Lists)
     reader = projection.reader
     reader = reader.outward if bool(reader) and bool(reader.outward) else reader
@@ -72,13 +92,22 @@ def project(work: Workspace, projection: Projection, nodes: I64, owners: I64, pl
         known_count += node >= 0
     for i in range(len(places)):
         offsets[i + 1] = offsets[i] + (places[i] >= 0)
-    arcs.nodes, arcs.offsets, arcs.targets = owners, offsets, known[:known_count]
+    arcs.offsets, arcs.targets = offsets, known[:known_count]
+    opposite = projection.opposite
+    opposite_places = empty(work.memory, len(places) if opposite else 0, np.int64)
+    if opposite:
+        _find_opposite_places(work, opposite, owners, others, places, opposite_places)
     projection.entries = empty(work.memory, count * len(projection.columns), np.int64)
     for part, column in enumerate(projection.columns):
         values = projection.entries[part * count : (part + 1) * count]
         presence, found = (nodes, known_count) if column.is_score else (places, offsets[-1])
         clear(work.temporary)
-        read_values(work, column, reader, arcs, places, values[:found])
+        if bool(opposite) and not column.is_score and not column.tables[reader.direction]:
+            arcs.nodes = others
+            read_values(work, column, opposite, arcs, opposite_places, values[:found])
+        else:
+            arcs.nodes = owners
+            read_values(work, column, reader, arcs, places, values[:found])
         for i in range(count - 1 if found < count else -1, -1, -1):  # Spread them out, with nulls between.
             found -= presence[i] >= 0
             values[i] = values[found] if presence[i] >= 0 else NAN_BITS if column.is_float else NULL
@@ -87,7 +116,7 @@ def project(work: Workspace, projection: Projection, nodes: I64, owners: I64, pl
 @inline
 def project_nodes(work: Workspace, projection: Projection, nodes: I64) -> None:
     if len(projection.columns):
-        project(work, projection, nodes, nodes[:0], nodes[:0])
+        project(work, projection, nodes, nodes[:0], nodes[:0], nodes[:0])
 
 
 @routine
@@ -104,7 +133,7 @@ def project_arcs(work: Workspace, projection: Projection, sources: I64, targets:
             if owners[i] >= reader.stop:
                 owners[i], others[i] = others[i], owners[i]
     find_places(work, reader, owners, others, places)
-    project(work, projection, targets, owners, places)
+    project(work, projection, targets, owners, others, places)
 
 
 @routine
@@ -118,4 +147,4 @@ def look_up_arcs(work: Workspace, projection: Projection, sources: I64, targets:
     for i in range(len(places)):
         verdicts[i] = -1 if sources[i] < 0 else places[i] >= 0
         reached[i] = targets[i] if places[i] >= 0 else -1
-    project(work, projection, reached, sources, places)
+    project(work, projection, reached, sources, targets, places)

@@ -40,7 +40,7 @@ def prepare(access: Access, request: Request, form: Form) -> Prepared:
             "for the reverse arc, swap 'source' and 'target'"
         )
     first_step(access.graph, "out", request.side)
-    values = Projection(columns=access.columns(request.values), reader=access.reader("out"))
+    values = access.arcs(access.columns(request.values), access.reader("out"))
     given = dict(zip(("sources", "targets"), map(access.ids, access.graph.ends("out")), strict=True))
     facts = {"has_values": request.values if form == SINGLE else values.columns}
     return Prepared(values, Result(values=values), given, facts)

@@ -110,10 +110,8 @@ def _prepare_features(access: Access, request: Request, plan: Plan, result: Resu
             "a node and its candidates are on the same side, so no arc joins them; "
             "for the arcs between the sides and their values, ask /adjacent"
         )
-    result.arc_to_values = Projection(columns=of_arcs, reader=access.reader("out"))
-    result.arc_from_values = Projection(
-        columns=of_arcs, reader=access.reader("in" if graph.backward else "out")
-    )
+    result.arc_to_values = access.arcs(of_arcs, access.reader("out"))
+    result.arc_from_values = access.arcs(of_arcs, access.reader("in" if graph.backward else "out"))
     if request.degrees:
         plan.outward, plan.inward = access.reader("out"), access.reader("in") if graph.backward else None  # type: ignore[assignment]
 

@@ -65,7 +65,9 @@ def locked_server(graph_folder):
 @pytest.fixture(scope="module")
 def rated_server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rated")
-    with serving(RATED.store(folder / "rated.tg"), SHOP.store(folder / "shop.tg")) as server:
+    rated, stores = RATED.store(folder / "rated.tg"), ("--store", "stars=out", "--store", "trust=in")
+    tightgraph("build", rated, "-o", folder / "halves.tg", "--predecessors", *stores)
+    with serving(rated, folder / "halves.tg", SHOP.store(folder / "shop.tg")) as server:
         yield server
 
 
@@ -347,6 +349,15 @@ def test_values_stand_beside_the_neighbours_and_a_click_sorts(tabs, rated_server
         assert cells == ["–" if row["stars"] is None else f"{row['stars']:g}" for _, row in right]
         assert run_curl_line(page, "predecessors")["values"]["rel"] == [row["rel"] for _, row in right]
         expect(header.get_by_role("button")).to_be_focused()
+
+
+def test_a_list_shows_the_values_that_are_stored_beside_it(tabs, rated_server):
+    page = tabs.open(rated_server, graph="halves", node=1, sort="-stars")
+    shows(page, 1)
+    for route, own, other in (("successors", "stars", "trust"), ("predecessors", "trust", "stars")):
+        expect(page.locator(f"#{route}").get_by_role("columnheader", name=own)).to_be_visible()
+        expect(page.locator(f"#{route}").get_by_role("columnheader", name=other)).to_have_count(0)
+    assert list(map(int, listed(page))) == [node for node, _ in ordered(RATED.entries(1, "out"), "-stars")]
 
 
 def test_filtering_recommendations(tabs, rated_server):

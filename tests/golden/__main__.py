@@ -6,7 +6,7 @@ import pandas as pd
 
 import tightgraph
 from tests.golden import FOLDER, GOLDEN
-from tests.golden.valued import LABELLED, VALUED, digest_of
+from tests.golden.valued import LABELLED, VALUED, VALUED_3, digest_of
 from tests.support.graphs import store, web_like
 from tests.support.rows import write_rows
 from tests.support.tight import with_every_record
@@ -19,7 +19,7 @@ def write_plain(path, scratch):
 
 
 def write_valued(path, scratch):
-    golden, scores = VALUED[path.stem], None
+    golden, scores = (VALUED | VALUED_3)[path.stem], None
     if golden.has_scores:
         scores = scratch / "scores.tsv"
         pd.DataFrame(golden.scores(), dtype=object).to_csv(scores, sep="\t", index_label="target")
@@ -40,6 +40,7 @@ def write_tight_records(path, scratch):
 
 
 WRITERS = {f"v1/{name}": write_plain for name in GOLDEN} | {f"v2/{name}": write_valued for name in VALUED}
+WRITERS |= {f"v3/{name}": write_valued for name in VALUED_3}
 for name, write in (WRITERS | {"v2/tight-records": write_tight_records, "v3/labels": write_labels}).items():
     if not (path := FOLDER / f"{name}.tg").exists():
         path.parent.mkdir(exist_ok=True)

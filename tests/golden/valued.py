@@ -21,6 +21,11 @@ CELLS = {
     "time": lambda n: None if n % 11 == 0 else datetime(2026, 1, 1, tzinfo=UTC) + timedelta(seconds=n),
     "rel": lambda n: (None, "nofollow", "é", "follow", "follow")[n % 5],
 }
+MOMENTS = {  # on both sides of 1970
+    "at": lambda n: None if n % 11 == 0 else datetime(1969, 12, 31, tzinfo=UTC) + timedelta(seconds=n * 97.5),
+    "seconds": lambda n: None if n % 13 == 0 else (n - 400) * 1_000_003,
+    "fractions": lambda n: None if n % 17 == 0 else (n - 400) * 1_000_003.25,
+}
 SCORES = {"visits": lambda n: None if n % 5 == 0 else n**3 - 99, "quality": lambda n: (n - 40) / 7}
 LABELLED = {  # the scores of v3/labels.tg, whose nodes form a path
     "kind": {1: "tool", 2: None, 3: "é", 4: "tool"},
@@ -39,9 +44,9 @@ class Valued(NamedTuple):
     has_scores: bool = False
 
     def rows(self):
-        arcs = sorted(Golden({}, nodes=self.nodes).arcs())
+        arcs, cells = sorted(Golden({}, nodes=self.nodes).arcs()), CELLS | MOMENTS
         return [
-            (self.source_of(source), self.target_of(target), {name: CELLS[name](n) for name in self.names})
+            (self.source_of(source), self.target_of(target), {name: cells[name](n) for name in self.names})
             for n, (source, target) in enumerate(arcs + arcs[::9])
         ]
 
@@ -62,6 +67,14 @@ VALUED = {
     "sides": Valued({"bipartite": True}, ("rel",), 150, lambda n: n**5 - 9, "é/{}".format, has_scores=True),
     "sides-alike": Valued({"bipartite": True}, target_of=lambda n: n + 3),
     "tight": Valued({"codec": "tight", "predecessors": True}),
+}
+VALUED_3 = {
+    "units": Valued({"precision": {"at": "minute", "seconds": "day", "fractions": "hour"}}, tuple(MOMENTS)),
+    "store-mixed": Valued(
+        {"predecessors": True, "store": {"skewed": "out", "rel": "in"}}, ("skewed", "rel", "day")
+    ),
+    "store-in": Valued({"predecessors": True, "store": {"skewed": "in"}}, ("skewed",)),
+    "store-out": Valued({"predecessors": True, "store": {"skewed": "out"}}, ("skewed",)),
 }
 
 # `tight-records` has every kind of record of that codec, and is known by the digest of the lists put in it.

@@ -12,7 +12,7 @@ import pytest
 
 from tests.support.arcs import litter, random_arcs, read_back, write_parts
 from tests.support.processes import environment, eventually, free_port, refusal
-from tests.support.rows import CELLS, merged, rows_of, stored_rows, stored_scores, write_rows
+from tests.support.rows import CELLS, merged, rows_of, stored_rows, stored_scores, with_units, write_rows
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
@@ -161,6 +161,17 @@ def test_values_go_through_the_cluster(tmp_path, cluster, shape):
     assert set(stored_scores(tmp_path / "remote.tg")["kind"].values()) == {"tool", "toy", None}
     assert remote == local
     assert stored_rows(tmp_path / "remote.tg") == merged(rows, **rules, **shape)
+
+
+def test_rounded_times_and_values_of_one_direction_go_through_the_cluster(tmp_path, cluster):
+    rows, precision = rows_of("strings", 100, 2000), {"time": "day"}
+    source, values = write_rows(tmp_path / "g.tsv", rows), tuple((name, name) for name in CELLS)
+    options = {"precision": precision, "store": {"time": "in", "rel": "out"}, "predecessors": True}
+    local, remote = both_ways(tmp_path, source, cluster, values=values, **options)
+    assert remote == local
+    assert stored_rows(tmp_path / "remote.tg") == with_units(merged(rows), precision)
+    build([tmp_path / "local.tg"], tmp_path / "again.tg", BuildOptions(scheduler=cluster.address, **options))
+    assert (tmp_path / "again.tg").read_bytes() == local
 
 
 def test_many_chunks_and_a_stored_input(tmp_path, cluster):

@@ -4,9 +4,9 @@ import networkx as nx
 import pytest
 
 from tests.golden import FOLDER, GOLDEN
-from tests.golden.valued import LABELLED, TIGHT_RECORDS, VALUED, digest_of
+from tests.golden.valued import LABELLED, TIGHT_RECORDS, VALUED, VALUED_3, digest_of
 from tests.support.graphs import to_rows
-from tests.support.rows import merged, stored_rows, stored_scores
+from tests.support.rows import merged, stored_rows, stored_scores, with_units
 from tightgraph import open_graph
 from tightgraph.codec.formats.registry import CODECS
 from tightgraph.codec.values.coding import open_coding
@@ -61,6 +61,13 @@ def test_labels_on_nodes_open_whole():
     verify(graph := open_graph(FOLDER / f"v{FORMAT_VERSION}" / "labels.tg"))
     assert graph.storage.containers[0].version == 3
     assert stored_scores(graph.storage.files[0].path) == LABELLED
+
+
+@pytest.mark.parametrize("name", VALUED_3)
+def test_rounded_times_and_values_of_one_direction_open_whole(name):
+    path, golden = FOLDER / "v3" / f"{name}.tg", VALUED_3[name]
+    assert open_graph(path).storage.containers[0].version == 3
+    assert stored_rows(path) == with_units(merged(golden.rows()), golden.options.get("precision", {}))
 
 
 def test_every_record_of_tight_opens_whole():

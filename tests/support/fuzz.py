@@ -30,6 +30,7 @@ from tests.support.variants import VARIANTS
 from tightgraph import GraphError, build, open_graph
 from tightgraph.loaders.disk.container import ALIGNMENT, MAGIC, PREAMBLE, Container
 from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.stored.transposing import beside_successors
 from tightgraph.loaders.writers.tables import arcs_table, as_text, ends_of, scores_table
 
 NODES = 300
@@ -67,6 +68,8 @@ def damage_record(record, rng):
         "low": [None, 0.5, *ODD_NUMBERS],
         "high": [None, *ODD_NUMBERS],
         "has_nulls": [False],
+        "precision": [None, 8, "second", "day"],
+        "store": ["out", "in", "both"],
     }
     key = rng.choice(
         [key for key in (*choices, "nodes", "first_id") if (key in choices) == ("name" in record)]
@@ -113,13 +116,16 @@ def questions_of_values(graph):
         side = graph.sides.ends(direction)[0] if graph.sides else None
         first, count = (side.first, side.nodes) if side else (0, graph.nodes)
         nodes = graph.ids_of(np.arange(first, first + min(count, NODES)))
-        graph.neighbors_many(nodes, direction, values=[*graph.arc_values, *graph.node_scores])
+        beside = [name for name, value in graph.arc_values.items() if direction in value.columns]
+        found = graph.neighbors_many(nodes, direction, values=[*beside, *graph.node_scores])
         graph.neighbors_many(nodes, direction, sort="-pagerank", where="clicks:1..", limit=3)
         if direction == "out":
             graph.neighbors_many(nodes, direction, sort="since", where="kind:k1,k2")
+            graph.values_of(nodes.repeat(found.degrees)[:2000], found.nodes[:2000])
 
     def exported():
-        for table in (arcs_table(graph, ends_of(graph), [*graph.arc_values.values()]), scores_table(graph)):
+        values = beside_successors(graph, [*graph.arc_values.values()])
+        for table in (arcs_table(graph, ends_of(graph), values), scores_table(graph)):
             for piece in islice(table.pieces, 2):
                 [as_text(column, "\t") for column in piece]
 
@@ -127,7 +133,7 @@ def questions_of_values(graph):
 
 
 def valued_originals(codec, folder):
-    rng, paths = random.Random(0), [folder / "one.tg", folder / "two.tg"]
+    rng, paths = random.Random(0), [folder / "one.tg", folder / "two.tg", folder / "three.tg"]
     arcs = [(f"é.example/{s}", f"é.example/{t}") for s, row in enumerate(web_like(NODES // 2)) for t in row]
     rows = [
         (*arc, {name: cell(rng) if rng.random() < 0.98 else None for name, cell in CELLS.items()})
@@ -142,6 +148,9 @@ def valued_originals(codec, folder):
     options["scores"] = table
     build(write_rows(folder / "arcs.tsv", rows), paths[0], **options)
     build(folder / "arcs.tsv", paths[1], bipartite=True, order="bfs", precision={"noise": 8}, **options)
+    rows = [(*arc, cells | {"noise": 1e9 + 1e7 * rng.random()}) for *arc, cells in rows]
+    options |= {"precision": {"time": "hour", "noise": "minute"}, "store": {"time": "out", "rel": "in"}}
+    build(write_rows(folder / "arcs.tsv", rows), paths[2], **options)
     return paths
 
 

@@ -68,6 +68,26 @@ def merged(rows, merge=None, latest=None, count=None, undirected=False, **_):
     }
 
 
+def floored(cell, unit):
+    """Round a time, or a number of seconds, down by the calendar."""
+    if cell is None or type(cell) is date:
+        return cell
+    if not isinstance(cell, datetime):
+        return type(cell)(floored(_EPOCH + timedelta(seconds=cell), unit).timestamp())
+    fields = ["microsecond", "second", "minute", "hour", "day"]
+    return cell.replace(**dict.fromkeys(fields[: fields.index(unit)], 0))
+
+
+def with_units(by_arc, precision):
+    """Round the result of `merged`, or the like, by {name: unit}."""
+    return {
+        arc: {
+            name: floored(cell, precision[name]) if name in precision else cell for name, cell in row.items()
+        }
+        for arc, row in by_arc.items()
+    }
+
+
 def as_python(kind, values):
     convert = {
         "date": lambda days: _EPOCH.date() + timedelta(days),
@@ -85,7 +105,7 @@ def ids_in(graph):
 
 
 def stored_rows(path):
-    """In the form of `merged`, after checking that any predecessors say the same."""
+    """In the form of `merged`, after checking that both directions agree on the values that both store."""
     graph = open_graph(path)
     verify(graph)
     ids, nodes, found = ids_in(graph), np.arange(graph.nodes), []
@@ -97,13 +117,15 @@ def stored_rows(path):
         columns = {
             name: as_python(value.type, value[direction].of_lists(nodes, lists.offsets))
             for name, value in graph.arc_values.items()
+            if direction in value.columns
         }
         arcs = enumerate(zip(*ends, strict=True))
         found.append(
             {(ids[s], ids[t]): {name: one[i] for name, one in columns.items()} for i, (s, t) in arcs}
         )
-    assert found[0] == found[-1]
-    return found[0]
+    rows = {arc: row | found[-1][arc] for arc, row in found[0].items()}
+    assert rows == {arc: row | found[0][arc] for arc, row in found[-1].items()}
+    return rows
 
 
 def stored_scores(path):

@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from tightgraph.codec.values.units import TimeUnit
+from tightgraph.loaders.stored.attached import Store
 from tightgraph.query.engine.requests import Side
 
 
@@ -29,13 +31,18 @@ class _ColumnInfo(BaseModel):
     type: Literal["integer", "float", "date", "time", "label"]
     bits: float = Field(description="For an arc in one direction, or for a node")
     nulls: bool
-    precision: int | None
-    error: float = Field(description="The most by which `precision` has changed a value")
+    precision: int | TimeUnit | None = Field(
+        description="The bits of floats, or what times are rounded down to"
+    )
+    error: float = Field(
+        description="The most by which `precision` has changed a value; for times, in seconds"
+    )
 
 
 class ValueInfo(_ColumnInfo):
     merge: str = Field(description="What an arc that was listed more than once keeps")
     labels: list[str] = []
+    store: Store = Field("both", description="Only if it is stored in one direction")
 
 
 class ScoreInfo(_ColumnInfo):

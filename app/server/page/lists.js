@@ -20,7 +20,9 @@ class NeighbourList extends Panel {
       const note = "Predecessors are not stored for this graph. Build it with --predecessors to have them.";
       return { draw: () => this.#draw(graph, place, [], { note }) };
     }
-    const names = [...Object.keys(graph.values ?? {}), ...Object.keys(graph.scores ?? {})].slice(0, MOST_COLUMNS);
+    const elsewhere = this.route === "successors" ? "in" : "out";
+    const beside = Object.keys(graph.values ?? {}).filter((name) => graph.values[name].store !== elsewhere);
+    const names = [...beside, ...Object.keys(graph.scores ?? {})].slice(0, MOST_COLUMNS);
     const values = names.some((name) => name.includes(",")) ? names : names.join(",") || null;
     const sort = names.some((name) => place.sort === name || place.sort === `-${name}`) ? place.sort : null;
     const offset = place[this.route] || null;
