@@ -1,7 +1,7 @@
 """What the socket allows: nginx with a fixed answer, and Redis at its best."""
 
 import subprocess
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -40,7 +40,10 @@ def _redis_after(commands: Iterable[bytes], folder: Path) -> Iterator[Running]:
 
 
 def _command(name: bytes, node: int, *words: bytes) -> bytes:
-    words = (name, b"n:%012d" % node, *words)
+    return _encoded(name, b"n:%012d" % node, *words)
+
+
+def _encoded(*words: bytes) -> bytes:
     return b"*%d\r\n%b" % (len(words), b"".join(b"$%d\r\n%b\r\n" % (len(word), word) for word in words))
 
 
@@ -82,7 +85,20 @@ def redis_tops_a_second(server: Running, nodes: int, requests: int, connections:
     )
 
 
-def redis_bits_per_arc(server: Running, arcs: int) -> float:
+def _memory(server: Running, figure: str = "used_memory") -> int:
     output = subprocess.check_output(["redis-cli", "-p", str(server.port), "info", "memory"], text=True)
-    memory = dict(line.split(":") for line in output.split() if ":" in line)
-    return 8 * (int(memory["used_memory"]) - int(memory["used_memory_startup"])) / arcs
+    return int(dict(line.split(":") for line in output.split() if ":" in line)[figure])
+
+
+def redis_bits_per_arc(server: Running, arcs: int) -> float:
+    return 8 * (_memory(server) - _memory(server, "used_memory_startup")) / arcs
+
+
+def redis_bytes(commands: Iterable[Sequence[bytes]], folder: Path) -> int:
+    """Measure what emptying Redis frees. Its own buffers, which would swamp a small graph, do not count."""
+    with _redis_after((_encoded(*words) for words in commands), folder) as server:
+        full = _memory(server)
+        subprocess.run(
+            ["redis-cli", "-p", str(server.port), "flushall", "sync"], capture_output=True, check=True
+        )
+        return full - _memory(server)

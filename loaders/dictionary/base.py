@@ -70,6 +70,7 @@ class NodeDictionary(ABC):
     """`first_id` and `arrays` are all that `open_dictionary` needs to make it again."""
 
     node_type: Literal["integer", "string"] = "integer"
+    format_version = 1  # the oldest version of the file format that can hold it
 
     def __init__(self, nodes: int, first_id: int, arrays: Arrays) -> None:
         self.nodes, self.first_id, self.arrays = nodes, first_id, arrays

@@ -4,9 +4,9 @@ import networkx as nx
 import pytest
 
 from tests.golden import FOLDER, GOLDEN, PAGES
-from tests.golden.valued import LABELLED, TIGHT_RECORDS, VALUED, digest_of
+from tests.golden.valued import LABELLED, TIGHT_RECORDS, VALUED, VALUED_3, digest_of
 from tests.support.graphs import page_name, to_rows
-from tests.support.rows import merged, stored_rows, stored_scores
+from tests.support.rows import merged, stored_rows, stored_scores, with_units
 from tightgraph import open_graph
 from tightgraph.codec.formats.registry import CODECS
 from tightgraph.codec.values.coding import open_coding
@@ -70,6 +70,13 @@ def test_many_names_open_whole(name):
     names = [page_name(node) for node in range(PAGES)]
     assert graph.ids_of().tolist() == (names if name == "names-unsorted" else sorted(names))
     assert [graph.successors(one).tolist() for one in names] == [*([one] for one in names[1:]), []]
+
+
+@pytest.mark.parametrize("name", VALUED_3)
+def test_rounded_times_and_values_of_one_direction_open_whole(name):
+    path, golden = FOLDER / "v3" / f"{name}.tg", VALUED_3[name]
+    assert open_graph(path).storage.containers[0].version == 3
+    assert stored_rows(path) == with_units(merged(golden.rows()), golden.options.get("precision", {}))
 
 
 def test_every_record_of_tight_opens_whole():

@@ -40,6 +40,7 @@ class FrontCoded(NodeDictionary):
         self.is_tokenised = "bucket_shift" in arrays
         table = (tokenised if self.is_tokenised else plain).open_table(nodes, arrays)
         self.kernels = tokenised.KERNELS if self.is_tokenised else plain.KERNELS
+        self.format_version = 3 if self.is_tokenised else 1
         self.longest, self.is_sorted = table.buckets.longest, table.buckets.is_sorted
         self._table = Packed(table)
         self.table_at, self.name_room = self._table.address, self.longest + 2 * COPY_BYTES
