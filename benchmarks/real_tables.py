@@ -16,6 +16,7 @@ from benchmarks.yardstick_servers import redis_bytes
 from tightgraph import Graph, build
 
 _BITCOIN = SHARED.parent / "valued" / "bitcoin-otc.csv"
+_COMPRESSIONS = (("zstd", 22), ("brotli", 11))
 _RATED = {"values": {"rating": "Weight", "time": "Timestamp"}}
 _TABLES: dict[str, tuple[Path, dict[str, Any]]] = {
     "Wikispeedia, by title": (SHARED / "wikispeedia.tsv.gz", {}),
@@ -39,7 +40,7 @@ def _parquet_bytes(graph: Graph, path: Path) -> int:
         for one in rows.schema
     }
     sizes = []
-    for (codec, level), *as_deltas in product([("zstd", 22), ("brotli", 11)], *[(False, True)] * len(deltas)):
+    for (codec, level), as_deltas in product(_COMPRESSIONS, product((False, True), repeat=len(deltas))):
         chosen = {name: deltas[name] for name, is_chosen in zip(deltas, as_deltas, strict=True) if is_chosen}
         pyarrow.parquet.write_table(
             rows,
