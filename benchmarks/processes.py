@@ -158,10 +158,13 @@ def peak_memory(pid: int | str) -> int:
     return 1024 * int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-def measure_command(*arguments: object, program: Sequence[str] = TIGHTGRAPH) -> Usage:
+def measure_command(
+    *arguments: object, program: Sequence[str] = TIGHTGRAPH, terminal: int | None = None
+) -> Usage:
     """Run `tightgraph`. Peak memory is sampled, because rusage would start from this process's."""
     started, peak = time.perf_counter(), 0
-    with subprocess.Popen([*program, *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
+    command = [*program, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=terminal or subprocess.DEVNULL, stderr=terminal) as process:
         while process.poll() is None:
             with suppress(OSError, IndexError):
                 peak = max(peak, peak_memory(process.pid))

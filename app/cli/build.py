@@ -54,7 +54,8 @@ def _print_glance(inputs: tuple[Path, ...], options: ReadOptions) -> None:
     "--order",
     default="natural",
     metavar="ORDER[:KEY=VALUE]",
-    help=f"How to arrange the nodes: {', '.join(ORDERINGS)}.",
+    help=f"How to arrange the nodes: {', '.join(ORDERINGS)}. "
+    "Or auto, which keeps an ordering only if the file gets smaller.",
 )
 @click.option(
     "--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="S", help="For orders that use chance."

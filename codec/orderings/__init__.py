@@ -58,17 +58,28 @@ ORDERINGS = {
         Ordering("shingle", "shingle", "by_shingles"),
         Ordering("similarity", "similarity", "by_similarity"),
         Ordering("llp", "llp", "layered_label_propagation"),
+        Ordering("llp-fast", "llp", "in_few_layers"),
         Ordering("llp-published", "llp", "as_published", {"layers": Parameter(int, 1, 10_000)}),
         Ordering("apm", "llp", "by_one_clustering", {"gamma": Parameter(float, 0, 1)}),
     )
 }
 
+AUTO = "auto"  # no ordering itself: a build tries one, and keeps it if the file gets smaller
+LLP_ARCS = 20_000_000  # Beyond this llp takes minutes, and gains a few percent on llp-fast.
+
+
+def auto_candidates(arcs: int) -> tuple[str, ...]:
+    """Return the orderings from which `auto` takes the first that fits, from the best to the leanest."""
+    return ("llp",) * (arcs <= LLP_ARCS) + ("llp-fast", "bfs", "shingle")
+
 
 def find_ordering(name: str) -> Ordering:
     """By its name, which parameters may follow: `host-gray:clusters=4096`."""
     plain, *settings = name.split(":")
+    if plain == AUTO:
+        raise GraphError(f"--order {AUTO} takes no parameters")
     if plain not in ORDERINGS:
-        raise GraphError(f"there is no ordering {plain!r}; choose from {', '.join(ORDERINGS)}")
+        raise GraphError(f"there is no ordering {plain!r}; choose from {', '.join(ORDERINGS)} or {AUTO}")
     ordering, given = ORDERINGS[plain], {}
     for key, _, text in (setting.partition("=") for setting in settings):
         if key not in ordering.parameters:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tightgraph.codec.common.context import BuildContext
+from tightgraph.codec.common.progress import Advance
 from tightgraph.codec.jit import inline, kernel
 from tightgraph.codec.jit.intrinsics import get, leading_zeros, logical_shift, prefetch, put
 from tightgraph.codec.jit.packing import I64, U8, U32
@@ -135,8 +136,18 @@ def _take_wave(is_unsettled: U8, first: int, wave: U32) -> int:
     return size
 
 
-def propagate(graph: GapLists, gamma: float, rng: np.random.Generator, context: BuildContext) -> np.ndarray:
-    """Each node's label: the node that its cluster grew from."""
+def propagate(
+    graph: GapLists,
+    gamma: float,
+    rng: np.random.Generator,
+    context: BuildContext,
+    rounds: int = MOST_ROUNDS,
+    advance: Advance = lambda waves: None,
+) -> np.ndarray:
+    """Return each node's label: the node that its cluster grew from.
+
+    It advances by `rounds` × WAVES in all, even if the labels settle sooner.
+    """
     nodes = len(graph.starts) - 1
     clusters = _Clusters(
         np.arange(nodes, dtype=np.uint32), np.ones(nodes, np.uint32), np.ones(nodes, np.uint8)
@@ -151,13 +162,15 @@ def propagate(graph: GapLists, gamma: float, rng: np.random.Generator, context: 
         part = slice(size * share // shares, size * (share + 1) // shares)
         _choose(graph, clusters, gamma, salt, tallies[share], wave[part], choices[part])
 
-    for _ in range(MOST_ROUNDS):
+    for rounds_left in reversed(range(rounds)):
         changes, salt = 0, int(rng.integers(1 << 62))
         for first in rng.permutation(WAVES).tolist():
             size = _take_wave(clusters.is_unsettled, first, wave)
             shares = min(context.threads, size // _SHARE + 1)
             list((context.map if shares > 1 else map)(partial(choose, salt, size, shares), range(shares)))
             changes += _apply(clusters, gamma, wave[:size], choices)
+            advance(1)
         if changes <= nodes // _SETTLED:
+            advance(rounds_left * WAVES)
             break
     return clusters.labels

@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, fields, replace
@@ -15,9 +16,10 @@ from tightgraph.codec.common.context import DEFAULT_MEMORY, BuildContext
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.formats.registry import CODECS, Codec, find_codec
-from tightgraph.codec.orderings import find_ordering
+from tightgraph.codec.orderings import AUTO, find_ordering
 from tightgraph.loaders.building.keeping import KeepOptions, carried, check_keeping, columns_of, values_in
 from tightgraph.loaders.building.loading import Loaded, load, stored_input
+from tightgraph.loaders.building.order_trials import Staged, staged_in
 from tightgraph.loaders.building.room import check_room_to_encode
 from tightgraph.loaders.building.scoring import nodes_of, outdated, read_tables, score_files, with_scores
 from tightgraph.loaders.dictionary.sides import Sides
@@ -65,7 +67,7 @@ class Summary:
     repeats: int
     undirected: bool
     info: dict[str, Any]  # as Graph.info gives it
-    verdict: str | None  # whether reordering paid
+    verdict: str | None  # what --order auto tried and kept, or that another order did not pay
 
 
 def same_file(left: Path, right: Path) -> bool:
@@ -96,7 +98,8 @@ def check_build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> 
             f"the codec {codec.name} works on the whole graph at once, so a cluster cannot share it out. "
             f"Leave out --scheduler, or give --codec {', '.join(others)} or {last}"
         )
-    find_ordering(options.order)
+    if options.order != AUTO:
+        find_ordering(options.order)
     check_keeping(options.keeping, options.reading)
     if output == STANDARD_INPUT:
         raise GraphError("a .tg file cannot go to standard output; give -o a file name")
@@ -166,26 +169,25 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
         contents = with_new_nodes(contents, nodes_of(tables, contents.dictionary, workshop))
     contents, of_scores, _ = with_scores(contents, tables, options.keeping, workshop)
     original = contents
-    is_reordered = options.order != "natural" or options.relabel is not None
-    # The graph and its map are made in the folder, and take their places only when both are whole.
-    staged_map = folder / f"map{options.relabel.suffix}" if options.relabel else None
-    if is_reordered:
-        from tightgraph.loaders.building.reorder import reordered
 
-        contents = reordered(contents, options.order, options.seed, workshop, staged_map)
-    if not is_symmetric:
-        by_index = original.lists if contents.permutation else contents.lists
-        contents = _with_reverse(
-            contents, by_index, has_reverse and not codec.bidirectional, has_reverse, workshop
-        )
-    staged = folder / "graph.tg"
-    write_tg(staged, contents, codec, parameters, context, workshop.encoding)
-    graph = graph_in(Container(MappedFile(staged)), output.stem)
-    verdict = None
-    if is_reordered:
-        from tightgraph.loaders.building import reorder
+    def stage(order: str) -> Staged:
+        # The graph and its map are made in the folder, and take their places only when both are whole.
+        contents, path = original, folder / f"{uuid.uuid4().hex}.tg"
+        map_path = folder / f"{path.stem}-map{options.relabel.suffix}" if options.relabel else None
+        with workshop.scratch() as scratch:
+            if order != "natural" or map_path:
+                from tightgraph.loaders.building.reorder import reordered
 
-        verdict = reorder.verdict(original, graph, workshop)
+                contents = reordered(contents, order, options.seed, scratch, map_path)
+            if not is_symmetric:
+                by_index = original.lists if contents.permutation else contents.lists
+                contents = _with_reverse(
+                    contents, by_index, has_reverse and not codec.bidirectional, has_reverse, scratch
+                )
+            write_tg(path, contents, codec, parameters, context, scratch.encoding)
+        return Staged(graph_in(Container(MappedFile(path)), output.stem), path, map_path)
+
+    (graph, staged, staged_map), verdict = staged_in(options.order, stage)
     with ExitStack() as stack:
         if staged_map and options.relabel:
             with staged_map.open("rb") as source:

@@ -1,4 +1,4 @@
-"""The step of a build that puts the nodes in a new order, and the judgement of whether that paid."""
+"""The step of a build that puts the nodes in a new order."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,9 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.chunks import ListSource
-from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.orderings import find_ordering
 from tightgraph.codec.orderings.permutation import encode_permutation, inverse
 from tightgraph.codec.orderings.subject import Subject
@@ -21,7 +19,6 @@ from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.sorting.arcs import SortedArcs, reverse_of, rows_in, sort_rows
 from tightgraph.loaders.sorting.rows import Rows, flipped
 from tightgraph.loaders.stored.attaching import ScoreContents, ValueContents
-from tightgraph.loaders.stored.graph import Storage, StoredGraph
 from tightgraph.loaders.stored.tg import Contents
 from tightgraph.loaders.writers.edge_list import text_output
 
@@ -126,42 +123,11 @@ def reordered(
     nodes = contents.lists.nodes
     workshop.context.require_memory(_BYTES_A_NODE * nodes, f"reordering {nodes:,} nodes")
     ordering = find_ordering(name if nodes else "natural")
-    order = ordering.arrange(BuildSubject(contents, seed, workshop))
+    with workshop.scratch() as scratch:
+        order = ordering.arrange(BuildSubject(contents, seed, scratch))
     contents = replace(contents, reverse="symmetric" if contents.reverse == "symmetric" else None, order=name)
     if map_path:
         return _relabelled(contents, order, map_path, workshop)
     permutation = encode_permutation(order)
     lists = rearranged(contents.lists, inverse(order), False, workshop).as_source()
     return replace(contents, lists=lists, permutation=permutation)
-
-
-def _encoded_bits(source: ListSource, storage: Storage, workshop: Workshop) -> int:
-    codec = find_codec(storage.codec)
-    encoder = codec.encoder(source.nodes, codec.parameters(storage.parameters))
-    pieces = workshop.encoding(source, "Trying the natural order").pieces(encoder, workshop.context)
-    return sum(8 * piece.nbytes for _, piece in pieces)
-
-
-def verdict(original: Contents, graph: StoredGraph, workshop: Workshop) -> str | None:
-    """A warning if the natural order, which is encoded to find out, would have been no larger."""
-    if graph.storage.order == "natural" or not graph.arcs:
-        return None
-    bits = graph.storage.bits
-    try:
-        natural = _encoded_bits(original.lists, graph.storage, workshop)
-        if bits["reverse"]:
-            reverse = BuildSubject(original, 0, workshop).transposed()
-            natural += _encoded_bits(reverse, graph.storage, workshop)
-    except GraphError as error:  # A comparison must not cost the user a finished graph.
-        return f"The natural order could not be tried for comparison: {error}"
-    lists = bits["lists"] + bits["index"] + bits["reverse"]
-    if lists + bits["permutation"] < natural:
-        return None
-    cost = f"{lists / graph.arcs:.3f} bits per arc"
-    if bits["permutation"]:
-        cost += f" and the permutation {bits['permutation'] / graph.arcs:.3f}"
-    mend = ", or add --relabel MAP to store no permutation" if lists < natural else ""
-    return (
-        f"Reordering did not pay: the lists and their index take {cost}, against "
-        f"{natural / graph.arcs:.3f} in the natural order. Leave out --order{mend}."
-    )

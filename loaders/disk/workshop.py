@@ -3,6 +3,7 @@
 Each step of a build is a function from files to new files, so a step that is lost can simply run again.
 """
 
+import copy
 import errno
 import fcntl
 import os
@@ -83,6 +84,17 @@ class Workshop:
         self.folder, self.context = folder, context
         self.slots = context.busy_threads  # how many steps run at once
         self.step_bytes = step_bytes_for(context.memory, self.slots)
+
+    @contextmanager
+    def scratch(self) -> Iterator["Workshop"]:
+        """Yield the same workers with a folder of their own, which is deleted when the block ends."""
+        inner = copy.copy(self)
+        inner.folder = self.folder / uuid.uuid4().hex
+        inner.folder.mkdir()
+        try:
+            yield inner
+        finally:
+            _remove(inner.folder)
 
     def share_of(self, total: int) -> int:
         """The size of a step that divides so many bytes evenly among the slots, within `step_bytes`."""
