@@ -32,12 +32,16 @@ def build(source: Any, output: AnyPath, **options: Unpack[Options]) -> Graph:
 
     `source` is a path or a list of paths, a tuple of two arrays (sources, targets), or a data frame or
     Arrow table with a row for each arc. Doubts about it go to the logger "tightgraph" as warnings.
+    What `order="auto"` tried and kept, and the largest part of the file, go there at the level INFO.
     """
     flags, output = checked(options, "build", Options), Path(output)
     with ExitStack() as stack:
         inputs = Inputs(output, flags.memory, stack)
         flags = replace(flags, scores=inputs.score_files(options.get("scores")))
-        _warn_of_unread(building.build(inputs.paths(source), output, flags).understood)
+        summary = building.build(inputs.paths(source), output, flags)
+        _warn_of_unread(summary.understood)
+    for line in filter(None, (summary.verdict, *summary.advice)):
+        _log.info("%s", line)
     return Graph(open_stored(output))
 
 

@@ -11,7 +11,7 @@ from tightgraph.app.cli.options import input_options, memory_option
 from tightgraph.app.tools.compare import USUAL_CANDIDATES, Candidate
 from tightgraph.app.tools.terminal import table
 from tightgraph.codec.common.errors import GraphError
-from tightgraph.codec.orderings import find_ordering
+from tightgraph.codec.orderings import AUTO, find_ordering
 
 if TYPE_CHECKING:
     from tightgraph.app.tools.compare.trials import Comparison
@@ -79,7 +79,7 @@ def describe(comparison: "Comparison") -> str:
     default=["natural"],
     callback=_listed,
     metavar="ORDER",
-    help="An ordering to try each codec in. Repeatable.",
+    help="An ordering to try each codec in, or auto for the two that a build would weigh. Repeatable.",
 )
 @click.option(
     "--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="S", help="For all that is random."
@@ -110,7 +110,7 @@ def command(
     from tightgraph.loaders.readers import input_name
 
     candidates = [Candidate.parse(label) for label in labels or USUAL_CANDIDATES]
-    orders = [find_ordering(order).name for order in orders]
+    orders = [order if order == AUTO else find_ordering(order).name for order in orders]
     if plot:
         check_plottable(plot)
     comparison, _ = compare(inputs, BuildOptions(**given), candidates, orders)

@@ -17,6 +17,7 @@ from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.formats.registry import CODECS, Codec, find_codec
 from tightgraph.codec.orderings import AUTO, find_ordering
+from tightgraph.loaders.building.advice import advice_on
 from tightgraph.loaders.building.keeping import KeepOptions, carried, check_keeping, columns_of, values_in
 from tightgraph.loaders.building.loading import Loaded, load, stored_input
 from tightgraph.loaders.building.order_trials import Staged, staged_in
@@ -68,6 +69,7 @@ class Summary:
     undirected: bool
     info: dict[str, Any]  # as Graph.info gives it
     verdict: str | None  # what --order auto tried and kept, or that another order did not pay
+    advice: list[str]  # the largest part of the file, and then the flags that would shrink it
 
 
 def same_file(left: Path, right: Path) -> bool:
@@ -188,6 +190,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
         return Staged(graph_in(Container(MappedFile(path)), output.stem), path, map_path)
 
     (graph, staged, staged_map), verdict = staged_in(options.order, stage)
+    advice = advice_on(graph, options.order, options.settings)
     with ExitStack() as stack:
         if staged_map and options.relabel:
             with staged_map.open("rb") as source:
@@ -195,7 +198,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
                 shutil.copyfileobj(source, copy)
                 copy.flush()
         put_in_place(staged, output)
-    return Summary(loaded.understood | of_scores, loaded.repeats, is_symmetric, graph.info(), verdict)
+    return Summary(loaded.understood | of_scores, loaded.repeats, is_symmetric, graph.info(), verdict, advice)
 
 
 def build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> Summary:

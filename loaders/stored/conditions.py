@@ -31,7 +31,7 @@ _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LOST_PLUS = re.compile(r"(?<=[0-9])([T ][0-9:.]+) (?=[0-9]{2}(:?[0-9]{2})?$)")  # A URL reads + as a space.
 _EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 _MICROSECONDS_IN = {"date": MICROSECONDS_A_DAY, "time": 1, "integer": 10**6, "float": 10**6}
-_UNIX_SECONDS = (1e8, 1e10)  # from 1973 to 2286
+UNIX_SECONDS = (1e8, 1e10)  # from 1973 to 2286
 
 
 def choices(names: Iterable[str]) -> str:
@@ -55,7 +55,7 @@ def _moment(text: str, is_upper: bool) -> int | None:
 
 def microseconds_in(record: Record) -> int:
     """Measure a column's unit, or give 0 if no time can bound it. Numbers must look like Unix time."""
-    is_unix_time = record.high is None or _UNIX_SECONDS[0] <= record.high < _UNIX_SECONDS[1]
+    is_unix_time = record.high is None or UNIX_SECONDS[0] <= record.high < UNIX_SECONDS[1]
     return _MICROSECONDS_IN.get(record.kind, 0) * (record.kind in ("date", "time") or is_unix_time)
 
 

@@ -48,6 +48,16 @@ def test_orderings_of_an_edge_list(tmp_path):
     assert float(natural[1]) > float(shuffled[1])
 
 
+def test_auto_shows_the_two_orders_that_a_build_would_weigh(graph):
+    def tried(orders, **options):
+        comparison, _ = compare([graph], BuildOptions(**options), [Candidate.parse("bv")], orders)
+        return [row["order"] for row in comparison.results]
+
+    assert tried(["auto"]) == tried(["natural", "auto", "llp"]) == ["natural", "llp"]
+    assert tried(["auto"], memory=14_000) == ["natural", "bfs"]
+    assert "llp" in tightgraph("compare", graph, "--codec", "bv", "--order", "auto").stdout
+
+
 def test_locality():
     rows = [[10, 20, 41, 77, 90], [10, 20, 41, 77, 95], [3], *[[]] * 97]
     gaps = [after - before for row in rows for before, after in pairwise(row)]

@@ -136,6 +136,7 @@ def parts(tmp_path):
         ("with gaps", "tight", "natural"),
         ("strings", "bv", "natural"),
         ("strings", "bv", "bfs"),
+        ("strings", "tight", "auto"),
     ],
 )
 def test_the_cluster_writes_the_same_bytes(tmp_path, cluster, kind, codec, order):

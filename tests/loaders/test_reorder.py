@@ -94,10 +94,8 @@ def test_relabel_renumbers_for_good_and_writes_the_table(spell, tmp_path):
 def test_the_summary_says_when_reordering_did_not_pay(tmp_path):
     cliques = [list(range(node - node % 40, node - node % 40 + 40)) for node in range(2000)]
     source = store(tmp_path / "cliques.tg", cliques)
-    natural = open_graph(source).storage.bits
-    natural = (natural["lists"] + natural["index"] + natural["reverse"]) / (40 * 2000)
     verdict = built(source, tmp_path, order="random", predecessors=True)[1].verdict
-    assert "did not pay" in verdict and f"{natural:.3f} in the natural order" in verdict
+    assert "did not pay" in verdict and f"{source.stat().st_size:,} in the natural order" in verdict
     assert "--relabel" not in verdict
     built(source, tmp_path, "shuffled.tg", order="random", relabel=tmp_path / "map")
     assert built(tmp_path / "shuffled.tg", tmp_path, order="bfs")[1].verdict is None

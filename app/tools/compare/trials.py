@@ -18,6 +18,7 @@ from tightgraph.codec.common import progress
 from tightgraph.codec.common.errors import DamagedData, GraphError
 from tightgraph.codec.csr.chunks import in_memory
 from tightgraph.codec.csr.lists import from_arcs
+from tightgraph.codec.orderings import AUTO, auto_candidates
 from tightgraph.codec.orderings.locality import locality_of
 from tightgraph.loaders.building.build import BuildOptions, build_contents, prepared, workshop_for
 from tightgraph.loaders.building.loading import load, stored_input
@@ -63,6 +64,14 @@ class _Trials:
 
     def try_order(self, order: str, candidates: Sequence[Candidate]) -> Iterator[None]:
         """Yields after each candidate. What --memory or a missing extra rules out is skipped."""
+        if order == AUTO:
+            for name in auto_candidates(self.comparison.arcs):
+                yield from self.try_order(name, candidates)
+                if self._has_tried(name):
+                    break
+            return None
+        if self._has_tried(order):
+            return None
         contents, started = self._original, time.perf_counter()
         try:
             if order != "natural":
@@ -87,6 +96,9 @@ class _Trials:
                 self._note(candidate, graph, seconds)
             yield
         return None
+
+    def _has_tried(self, order: str) -> bool:
+        return any(row["order"] == order for row in self.comparison.orderings)
 
     def _skip(self, error: GraphError, **what: str) -> None:
         if isinstance(error, DamagedData):
@@ -142,6 +154,8 @@ def compare(
     yardsticks: Mapping[str, Callable[[], float]] | None = None,
 ) -> tuple[Comparison, dict[str, float]]:
     """The `yardsticks` are timed in the same rounds as the codecs, and their medians returned."""
+    if AUTO in orders and "natural" not in orders:
+        orders = ["natural", *orders]
     with (
         workshop_for(Path(tempfile.gettempdir()), options.memory) as workshop,
         blaming(stored_input(inputs, options.reading) or inputs[0]),
