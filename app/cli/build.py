@@ -30,7 +30,9 @@ def describe(output: Path, summary: "Summary", is_relabelled: bool = False) -> s
         "bits per arc": f"{bits['total']:.3f} in all, {bits['lists']:.3f} for the lists",
         "written": f"{click.format_filename(output)}, {info['bytes']:,} bytes",
     }
-    return "\n".join(filter(None, [table(list(rows.items()), text_columns=2), summary.verdict]))
+    return "\n".join(
+        filter(None, [table(list(rows.items()), text_columns=2), summary.verdict, *summary.advice])
+    )
 
 
 def _print_glance(inputs: tuple[Path, ...], options: ReadOptions) -> None:
@@ -54,7 +56,8 @@ def _print_glance(inputs: tuple[Path, ...], options: ReadOptions) -> None:
     "--order",
     default="natural",
     metavar="ORDER[:KEY=VALUE]",
-    help=f"How to arrange the nodes: {', '.join(ORDERINGS)}.",
+    help=f"How to arrange the nodes: {', '.join(ORDERINGS)}. "
+    "Or auto, which keeps an ordering only if the file gets smaller.",
 )
 @click.option(
     "--seed", type=click.IntRange(0, 2**63 - 1), default=0, metavar="S", help="For orders that use chance."
