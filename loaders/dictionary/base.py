@@ -26,9 +26,11 @@ class Names(NamedTuple):
 
     @classmethod
     def of(cls, names: Iterable[str]) -> "Names":
-        encoded = list(map(str.encode, names))
-        lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
-        return cls(offsets_of(lengths), np.frombuffer(bytearray().join(encoded), np.uint8))
+        names = list(names)
+        text = "".join(names)
+        sized = names if text.isascii() else map(str.encode, names)
+        lengths = np.fromiter(map(len, sized), np.int64, len(names))
+        return cls(offsets_of(lengths), np.frombuffer(bytearray(text.encode()), np.uint8))
 
     @property
     def size(self) -> int:

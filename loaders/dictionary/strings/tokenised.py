@@ -31,6 +31,7 @@ from tightgraph.codec.common.arrays import Arrays
 from tightgraph.codec.common.errors import DamagedData
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.arrays import at
+from tightgraph.codec.jit.branchless import either
 from tightgraph.codec.jit.intrinsics import (
     copy_lanes,
     get,
@@ -186,7 +187,7 @@ def _compare_at(text: U8, start: int, size: int, sought: U8, first: int, count: 
         if (difference != 0) | (same >= most):
             break
     order = get(text, start + min(same, most)) - get(sought, first + min(same, most))
-    return (order if same < most else size - count), min(same, most)
+    return either(same < most, order, size - count), min(same, most)
 
 
 @inline
@@ -234,26 +235,21 @@ def _search(table: _TokenisedTable, sought: U8, name: U8, meter: I64) -> tuple[i
         middle = (block + high) >> 1
         start, stop = _sample(table, middle)
         order, same = _compare_at(table.samples, start, stop - start, sought, 0, size)
-        if order < 0:
-            block, length, matched = middle, stop - start, same
-        else:
-            high, is_next = middle, order == 0
+        block, high = either(order < 0, middle, block), either(order < 0, high, middle)
+        length, matched = either(order < 0, stop - start, length), either(order < 0, same, matched)
+        is_next |= order == 0
     if block < 0:
         return 0, is_next
-    bucket, high = (
-        block << BLOCK_SHIFT >> shift,
-        min(high << BLOCK_SHIFT >> shift, table.buckets.starts.length - 1),
-    )
+    bucket = block << BLOCK_SHIFT >> shift
+    high = min(high << BLOCK_SHIFT >> shift, table.buckets.starts.length - 1)
     while high - bucket > 1:
         middle = (bucket + high) >> 1
         before, is_found = _scan(table, middle, 1, length, matched, sought, meter)
-        if before:
-            bucket = middle
-        else:
-            high, is_next = middle, is_found
+        bucket, high = either(before, middle, bucket), either(before, high, middle)
+        is_next |= is_found
     entries = min(1 << shift, nodes - (bucket << shift))
     before, is_found = _scan(table, bucket, entries, length, matched, sought, meter)
-    return (bucket << shift) + before, is_found if before < entries else is_next
+    return (bucket << shift) + before, is_found | is_next
 
 
 KERNELS = name_kernels("tokenised", unpacker(_TokenisedTable), _seek, _advance, _search)
