@@ -138,6 +138,8 @@ def worst_requests(kind: str, first_id: int, hub_arcs: int) -> Iterator[tuple[st
     yield f"{REFUSED}: cut short", ("degree", orjson.dumps({"nodes": list(map(str, ordinary))})[:-2])
     yield f"{REFUSED}: nested lists", _post("degree", nodes=[[[node] for node in ordinary]])
     yield f"{REFUSED}: 100,000 values", _post("successors", nodes=[hub], values=ordinary)
+    for field in ("sort", "where", "values"):
+        yield f"{REFUSED}: `{field}` of 15 MB", _post("successors", nodes=[hub], **{field: "ab," * 5_000_000})
     if kind == "grouped":
         yield "groups", get("groups", node=hub)
     if kind == "valued":
@@ -146,6 +148,10 @@ def worst_requests(kind: str, first_id: int, hub_arcs: int) -> Iterator[tuple[st
         yield (
             "filtered batch",
             _post("successors", nodes=[hub, *middling] * 9, where=["rating:0..500"], limit=10),
+        )
+        yield (
+            f"{REFUSED}: a bound of 15 MB",
+            _post("successors", nodes=[hub], where="rating:" + "12," * 5_000_000),
         )
         yield "adjacent with values", _post("adjacent", sources=[hub], targets=ordinary, values=["rating"])
         yield (

@@ -10,24 +10,22 @@ from tightgraph.codec.jit.packing import I64, U8
 from tightgraph.loaders.dictionary import Names
 
 INTEGER_ROOM = 28  # bytes that `write_integer` may touch
-_ZEROS = 0x3030303030303030
-_FOUR_DIGITS = (
-    (np.arange(10_000)[:, None] // (1000, 100, 10, 1) % 10).astype(np.uint8).view(np.uint32).ravel()
-)
+ZEROS = 0x3030303030303030
+FOUR_DIGITS = (np.arange(10_000)[:, None] // (1000, 100, 10, 1) % 10).astype(np.uint8).view(np.uint32).ravel()
 
 
 @inline
 def _eight_digits(value: int) -> int:
     """The decimal digits of a value from 0 to below 10⁸, one to a byte."""
     high = value * 109951163 >> 40  # ÷ 10,000
-    return get(_FOUR_DIGITS, high) | get(_FOUR_DIGITS, value - 10_000 * high) << 32
+    return get(FOUR_DIGITS, high) | get(FOUR_DIGITS, value - 10_000 * high) << 32
 
 
 @inline
 def _write_short(text: U8, position: int, value: int) -> int:
     digits = _eight_digits(value)
     leading_zero_bits = trailing_zeros(digits | (1 << 56)) & 56
-    store_word(text, position, logical_shift(digits | _ZEROS, leading_zero_bits))
+    store_word(text, position, logical_shift(digits | ZEROS, leading_zero_bits))
     return position + 8 - (leading_zero_bits >> 3)
 
 
@@ -41,7 +39,7 @@ def _write_long(text: U8, position: int, value: int) -> int:
     is_started = False
     for part in (np.int64(high), np.int64(middle), np.int64(low)):
         if is_started:
-            store_word(text, position, _eight_digits(int(part)) | _ZEROS)
+            store_word(text, position, _eight_digits(int(part)) | ZEROS)
             position += 8
         elif part:
             position, is_started = _write_short(text, position, int(part)), True

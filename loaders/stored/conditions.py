@@ -27,6 +27,8 @@ UNIX_SECONDS = (1e8, 1e10)  # from 1973 to 2286
 
 _MOST = 2**63 - 1
 _MOST_LISTED, _LABEL_WORK = 30, 200
+_MOST_PARTS = 1 << 16  # as many as a column can have labels
+_LONGEST_BOUNDS = 1000  # characters
 _NUMBER = re.compile(r"[+-]?(inf|([0-9]{1,40}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][+-]?[0-9]{1,3})?)")
 _DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _LOST_PLUS = re.compile(r"(?<=[0-9])([T ][0-9:.]+) (?=[0-9]{2}(:?[0-9]{2})?$)")  # A URL reads + as a space.
@@ -39,6 +41,13 @@ def choices(names: Iterable[str]) -> str:
     listed = [repr(name[:100]) for name in names]
     more = f" and {len(listed) - _MOST_LISTED:,} more" if len(listed) > _MOST_LISTED else ""
     return ", ".join(listed[:_MOST_LISTED]) + more
+
+
+def split_commas(place: str, text: str) -> list[str]:
+    """Split a list of names or labels. Millions of them would hold the GIL, and so every other request."""
+    if len(parts := text.split(",", _MOST_PARTS)) > _MOST_PARTS:
+        raise BadQuery(f"{place}: give at most {_MOST_PARTS:,} names between commas")
+    return parts
 
 
 def _moment(text: str, is_upper: bool) -> int | None:
@@ -112,6 +121,8 @@ def set_range(bounds: Bounds, place: str, record: Record, text: str) -> None:
         raise BadQuery(
             f"{place}: give {record.name}:LOW..HIGH, with either bound or both, or {record.name}:VALUE"
         )
+    if len(text) > _LONGEST_BOUNDS:
+        raise BadQuery(f"{place}: {text[:100]!r}... is too long to be the bounds of {record.name!r}")
     first, dots, last = text.partition("..")
     low, high = _bound(place, record, first, False), _bound(place, record, last if dots else first, True)
     if record.kind == "float":
@@ -122,14 +133,14 @@ def set_range(bounds: Bounds, place: str, record: Record, text: str) -> None:
         bounds.low, bounds.high = math.ceil(max(low, -_MOST)), math.floor(min(high, _MOST))
 
 
-def set_labels(bounds: Bounds, labels: tuple[str, ...], text: str) -> bool:
+def set_labels(bounds: Bounds, place: str, labels: tuple[str, ...], text: str) -> bool:
     """Keep those of a column's labels that a text names, and say whether it names any."""
     charge(_LABEL_WORK * len(labels))
-    wanted = {text} if text in labels else set(text.split(","))
+    wanted = {text} if text in labels else set(split_commas(place, text))
     bounds.low, bounds.high = 1, 0  # for a column without labels
     bounds.labels = np.fromiter(map(wanted.__contains__, labels), np.uint8, len(labels))
     return bool(bounds.labels.any())
 
 
 def unknown_label(place: str, name: str, labels: tuple[str, ...], text: str) -> BadQuery:
-    return BadQuery(f"{place}: {name!r} has no label {text.split(',')[0][:100]!r}; it has {choices(labels)}")
+    return BadQuery(f"{place}: {name!r} has no label {text[:100].split(',')[0]!r}; it has {choices(labels)}")

@@ -46,7 +46,7 @@ def _with_range(record: Record, column: Stream) -> Record:
 
 def _set_labels(bounds: Bounds, value: Kept, text: str) -> None:
     """An earlier update may have removed the last arc with a label, but a typo after ! would remove all."""
-    set_labels(bounds, value.labels, text)
+    set_labels(bounds, _FLAG, value.labels, text)
     unknown = [] if text in value.labels else [one for one in text.split(",") if one not in value.labels]
     for label in unknown:
         error = unknown_label(_FLAG, value.record.name, value.labels, label)

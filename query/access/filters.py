@@ -64,7 +64,7 @@ def set_condition(condition: Condition, place: str, given: str) -> None:
     text, condition.text, condition.mistake = given[condition.is_negated + len(record.name) + 1 :], None, None
     if not condition.takes_labels:
         set_range(condition, place, record, text)
-    elif not set_labels(condition, labels, text):
+    elif not set_labels(condition, place, labels, text):
         condition.mistake = str(unknown_label(place, record.name, labels, text))
     if len(given) <= _LONGEST_KEPT and (condition.takes_labels or not RELATIVE_TIME.search(text)):
         condition.text = given

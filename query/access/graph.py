@@ -12,7 +12,7 @@ from tightgraph.codec.formats.registry import find_codec
 from tightgraph.loaders.dictionary import Contiguous
 from tightgraph.loaders.dictionary.prefixes import prefix_test
 from tightgraph.loaders.stored.attached import ArcValue, NodeScore
-from tightgraph.loaders.stored.conditions import choices, split_condition
+from tightgraph.loaders.stored.conditions import choices, split_commas, split_condition
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.access.filters import Filter, condition_on
 from tightgraph.query.access.ids import Ids, ids_of
@@ -108,7 +108,7 @@ class Access:
         return both_ways(outward, self.reader("in"), outward.stores_degrees and bool(graph.sides))
 
     def _has(self, name: str) -> bool:
-        return name in self.graph.arc_values or name in self.graph.node_scores
+        return name in (*self.graph.arc_values, *self.graph.node_scores)  # A dict would hash a long text.
 
     def column(self, name: str, place: str) -> Column:
         """Return a value or a score. `place` is the parameter that gave its name."""
@@ -134,7 +134,9 @@ class Access:
 
     def names(self, given: Sequence[str]) -> list[str]:
         """Return each name once. Commas part names, except in a name that the graph has."""
-        parted = (name for text in given for name in ([text] if self._has(text) else text.split(",")))
+        parted = (
+            name for text in given for name in ([text] if self._has(text) else split_commas("values", text))
+        )
         return list(dict.fromkeys(filter(None, parted)))
 
     def columns(self, values: Sequence[str], are_scores: bool = False) -> list[Column]:
@@ -162,7 +164,9 @@ class Access:
     def order(self, sort: str | Sequence[str] | None, are_scores: bool = False) -> Order:
         """Commas part the keys, except in a name that the graph has. A URL reads + as a space."""
         given, columns, signs = [sort] if isinstance(sort, str) else sort or (), [], []
-        parts = ([text] if self._has(text) or self._has(text[1:]) else text.split(",") for text in given)
+        parts = (
+            [text] if self._has(text) or self._has(text[1:]) else split_commas("sort", text) for text in given
+        )
         if len(keys := [key for part in parts for key in part if key]) > 2:
             raise BadQuery(f"sort: give one key or two, as in sort=-rating,time, not {len(keys)}")
         for key in keys:

@@ -117,7 +117,8 @@ def _spell_names(work: Workspace, ids: Ids, indexes: I64, most_bytes: int, cells
 
 
 @routine
-def _spell_integers(work: Workspace, cells: Cells) -> None:
+def spell_integers(work: Workspace, cells: Cells) -> None:
+    """Give a column of integers their decimals as its strings."""
     integers = cells.integers
     starts = empty(work.memory, len(integers) + 1, np.int64)
     text, starts[0] = empty(work.memory, _WIDEST_INTEGER * len(integers) + INTEGER_ROOM, np.uint8), 0
@@ -141,7 +142,7 @@ def _read_one_side(work: Workspace, ids: Ids, indexes: I64, most_bytes: int) -> 
     if ids.is_named:
         _spell_names(work, ids, indexes, most_bytes, cells)
     elif ids.is_text:
-        _spell_integers(work, cells)
+        spell_integers(work, cells)
     return cells
 
 

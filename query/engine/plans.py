@@ -126,6 +126,16 @@ def shape_of(graph: StoredGraph, operation: Operation, request: Any) -> tuple[An
     return (operation, len(shape), *shape)
 
 
+def _characters(shape: Any) -> int:
+    return (
+        sum(map(_characters, shape))
+        if isinstance(shape, tuple)
+        else len(shape)
+        if isinstance(shape, str)
+        else 1
+    )
+
+
 def cached(graph: StoredGraph, shape: tuple[Any, ...], make: Callable[[], Q]) -> Q:
     """Return what this thread made for a shape before. A flood of shapes only empties the cache."""
     try:
@@ -133,7 +143,7 @@ def cached(graph: StoredGraph, shape: tuple[Any, ...], make: Callable[[], Q]) ->
     except KeyError:
         pass
     made = make()
-    if len(repr(shape[1:])) <= _LONGEST_SHAPE:
+    if _characters(shape) <= _LONGEST_SHAPE:
         _cache.added = (_cache.added + 1) % _MOST_CACHED
         if not _cache.added:
             _cache.graphs.clear()

@@ -10,11 +10,14 @@ import numpy as np
 import pytest
 
 from tests.app.test_queries import problem
+from tests.support.engine import post
 from tests.support.served import NAMES
+from tightgraph import open_graph
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.process.protocol import Connection
 from tightgraph.app.server.requests.bodies import parse_large
 from tightgraph.app.server.settings import Settings
+from tightgraph.codec.common.errors import BadQuery
 from tightgraph.loaders.dictionary import Names
 
 
@@ -155,3 +158,17 @@ def test_a_connection_that_awaits_its_turn_stops_reading():
         return transport.pause_reading.called
 
     assert [asyncio.run(pauses_after(size)) for size in (1 << 10, 1 << 20)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("field", "start", "words"),
+    [
+        ("values", "", "values: give at most 65,536 names"),
+        ("sort", "", "sort: give at most 65,536 names"),
+        ("where", "rel:", "where: give at most 65,536 names"),
+        ("where", "stars:", "too long to be the bounds of 'stars'"),
+    ],
+)
+def test_a_word_of_countless_parts_is_refused_before_it_is_split(every_kind, field, start, words):
+    with pytest.raises(BadQuery, match=words):
+        post(open_graph(every_kind / "plain.tg"), "successors", nodes=[1], **{field: start + "1," * 70_000})

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from tests.support.graphs import store
 from tests.support.odd_requests import ARROW
 from tests.support.processes import serving
 from tests.support.questions import GRAPHS
@@ -33,6 +34,14 @@ def in_the_lane(server, whole):
     status, headers, body = exchange(server, whole)
     assert (status, express_count(server)) == (200, before + 1), body
     return json.loads(body) if headers["content-type"] == "application/json" else headers["content-type"]
+
+
+def test_numbers_for_names_that_are_digits(tmp_path):
+    path = store(tmp_path / "codes.tg", [[1], [2], [0]], names=["-5", "007", "12"])
+    with serving(path) as server:
+        wait_for_lane(server, "codes")
+        whole = request(b"/v1/graphs/codes/successors", b"POST", body=b'{"nodes":[12,7,-5]}')
+        assert in_the_lane(server, whole)["successors"] == [["-5"], None, ["007"]]
 
 
 def test_a_small_chunked_body(server):

@@ -21,6 +21,10 @@ def test_a_float_has_the_fewest_digits_that_read_back_as_it(tmp_path):
         for way in (0, base**power, np.inf)
     ]
     decimals = rng.integers(10**6, size=3000) * 10.0 ** rng.integers(-12, 18, 3000)
+    short = [
+        rng.integers(10 ** rng.integers(1, 17), size=400) / 10**places for places in (0, 1, 2, 3, 4, 5) * 9
+    ]
+    decimals = np.concatenate([decimals, *short, [1e11, 1e11 - 1e-4, 1e11 + 1e-4, 1e-4, -1e-4, -2.5]])
     edges = [0.0, 5e-324, 2.2250738585072014e-308, 1.7976931348623157e308, 2.0**53, 1e23, 9007199254740993.0]
     floats = [float(one) for one in (*anything[np.isfinite(anything)], *near_powers, *decimals, *edges)]
     graph = open_graph(

@@ -27,7 +27,7 @@ from tightgraph.codec.jit.structs import address_of, array_at, struct_at
 from tightgraph.codec.jit.system import copy_memory
 from tightgraph.codec.values.coding import bits_of, key_of
 from tightgraph.query.access.filters import Filter
-from tightgraph.query.access.ids import Cells, Ids, find_indexes
+from tightgraph.query.access.ids import Cells, Ids, find_indexes, spell_integers
 from tightgraph.query.engine.requests import Kind
 from tightgraph.query.workspace import Workspace, empty, resized
 
@@ -128,7 +128,9 @@ def _read_numbers(work: Workspace, field: Field, argument: Argument) -> None:
 @inline
 def _read_nodes(work: Workspace, field: Field, argument: Argument, ids: Ids) -> None:
     """Leave the field as the dictionary takes it, which is text for names and integers otherwise."""
-    require(not field.kinds & ~(INTEGER | STRING) and not (ids.is_named and field.kinds == INTEGER))
+    require(not field.kinds & ~(INTEGER | STRING))
+    if ids.is_named and field.kinds == INTEGER:
+        spell_integers(work, struct_at(Cells, address_of(field)))
     if not ids.is_named and field.kinds & STRING:
         _read_integers(work, field, argument.is_list and not field.is_in_body)
 

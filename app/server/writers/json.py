@@ -21,9 +21,10 @@ from tightgraph.app.server.writers.numbers import WIDEST, write_date, write_floa
 from tightgraph.app.server.writers.text import Text, add, begin_text, emit, reserve
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.calling import routine
-from tightgraph.codec.jit.intrinsics import get, load_word, put, store_word, unlikely
+from tightgraph.codec.jit.intrinsics import get, put, store_word, unlikely
 from tightgraph.codec.jit.packing import U8
 from tightgraph.codec.jit.structs import Struct, struct
+from tightgraph.codec.jit.system import copy_memory
 from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.values.coding import float_of
 from tightgraph.loaders.dictionary.printing import write_integer
@@ -31,7 +32,6 @@ from tightgraph.query.workspace import Workspace, empty
 
 _NULL, _TRUE, _FALSE = (int.from_bytes(word, "little") for word in (b"null,", b"true,", b"false,"))
 _HEX = np.frombuffer(b"0123456789abcdef", np.uint8)
-_ONES, _TOP_BITS = 0x0101010101010101, ~0x7F7F7F7F7F7F7F7F
 _OPEN, _CLOSE, _COMMA, _QUOTE, _BACKSLASH = b'[],"\\'
 _EXACT_IN_A_DOUBLE = 2**53
 _INTEGER_BYTES, _INTEGER_WORK, _OTHER_WORK = 21, 8, 40
@@ -50,10 +50,13 @@ def _null(data: U8, position: int) -> int:
 
 
 @inline
-def _needs_escape(word: int) -> bool:
-    """Say whether one of eight bytes is a control character, a quote or a backslash."""
-    borrows = (word - 32 * _ONES) | ((word ^ _QUOTE * _ONES) - _ONES) | ((word ^ _BACKSLASH * _ONES) - _ONES)
-    return borrows & ~word & _TOP_BITS != 0
+def _needs_escape(names: U8) -> bool:
+    """Say whether any byte is a control character, a quote or a backslash."""
+    found = False
+    for i in range(len(names)):
+        byte = np.uint8(get(names, i))
+        found |= (byte < 32) | (byte == _QUOTE) | (byte == _BACKSLASH)
+    return found
 
 
 @routine
@@ -77,21 +80,21 @@ def _write_escaped(work: Workspace, text: Text, name: U8, to_come: int) -> None:
 def _write_strings(work: Workspace, text: Text, least: int, entries: Entries, start: int, stop: int) -> None:
     starts, names = entries.cells.starts, entries.cells.text
     reserve(work, text, starts[stop] - starts[start] + 5 * (stop - start))
+    data, position, is_plain = text.data, text.size, not _needs_escape(names[starts[start] : starts[stop]])
     for i in range(start, stop):
         if entries.given[i] < least:
-            text.size = _null(text.data, text.size)
+            position = _null(data, position)
             continue
-        data, first, length = text.data, starts[i], starts[i + 1] - starts[i]
-        position, is_plain = emit(data, text.size, _QUOTE), True
-        for place in range(0, length, 8 if length >= 8 else 1):  # The last word overlaps the one before.
-            place = min(place, length - 8) if length >= 8 else place
-            word = load_word(names, first + place) if length >= 8 else get(names, first + place) * _ONES
-            is_plain &= not _needs_escape(word)
-            store_word(data, position + place, word)
-        text.size = position + length * is_plain
-        if unlikely(not is_plain):
-            _write_escaped(work, text, names[first : first + length], starts[stop] - first + 5 * (stop - i))
-        text.size = emit(text.data, emit(text.data, text.size, _QUOTE), _COMMA)
+        name, position = names[starts[i] : starts[i + 1]], emit(data, position, _QUOTE)
+        if is_plain or not _needs_escape(name):
+            copy_memory(name, data, position, len(name))
+            position += len(name)
+        else:
+            text.size = position
+            _write_escaped(work, text, name, starts[stop] - starts[i] + 5 * (stop - i))
+            data, position = text.data, text.size
+        position = emit(data, emit(data, position, _QUOTE), _COMMA)
+    text.size = position
 
 
 @routine

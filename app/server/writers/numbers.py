@@ -8,11 +8,12 @@ import numpy as np
 from tightgraph.app.server.writers.text import emit
 from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.calling import routine
-from tightgraph.codec.jit.intrinsics import get, logical_shift, multiply_high
+from tightgraph.codec.jit.intrinsics import get, leading_zeros, logical_shift, multiply_high, store_word
 from tightgraph.codec.jit.packing import U8
+from tightgraph.codec.values.coding import float_of
 from tightgraph.codec.values.kinds import NULL
 from tightgraph.codec.values.times import MICROSECONDS_A_DAY
-from tightgraph.loaders.dictionary.printing import write_integer
+from tightgraph.loaders.dictionary.printing import FOUR_DIGITS, ZEROS, write_integer
 
 WIDEST = 48  # bytes of a float or a time in quotes
 
@@ -74,12 +75,18 @@ def _digits(data: U8, position: int, value: int, width: int) -> int:
 @routine
 def write_float(data: U8, position: int, bits: int) -> int:
     """Write the float of these bits, which must be finite."""
-    position, digits, power = emit(data, position, _MINUS) - (bits >= 0), 0, 0
-    if bits & ~NULL:
-        digits, power = _shortest(bits & ~NULL)
-        for step, factor in ((8, 10**8), (8, 10**8), (4, 10**4), (2, 100), (1, 10)):
-            if digits % factor == 0:
-                digits, power = digits // factor, power + step
+    position, magnitude = emit(data, position, _MINUS) - (bits >= 0), float_of(bits & ~NULL)
+    scaled = int(np.rint(min(magnitude, 1e11) * 10_000))
+    if scaled / 10_000 == magnitude:
+        # Ratings and prices have few decimals, and no two decimals of 15 digits are the same float.
+        position = emit(data, write_integer(data, position, scaled // 10_000), _POINT)
+        decimals = get(FOUR_DIGITS, scaled % 10_000)
+        store_word(data, position, decimals | ZEROS)
+        return position + 8 - (leading_zeros(decimals | 1) >> 3)
+    digits, power = _shortest(bits & ~NULL)
+    for step, factor in ((8, 10**8), (8, 10**8), (4, 10**4), (2, 100), (1, 10)):
+        if digits % factor == 0:
+            digits, power = digits // factor, power + step
     count = write_integer(data, position, digits) - position
     whole = count + power  # digits before the point
     if -_MOST_LEADING_ZEROS <= whole <= 0:

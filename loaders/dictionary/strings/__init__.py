@@ -52,6 +52,10 @@ class FrontCoded(NodeDictionary):
     def _name_buffer(self) -> np.ndarray:
         return np.empty(self.name_room, np.uint8)
 
+    def _encoded(self, text: str) -> bytes:
+        """Encode enough of a text to compare it with any name."""
+        return text[: self.longest + 1].encode(errors="surrogatepass")
+
     def _find(self, offsets: np.ndarray, data: np.ndarray, as_ranks: bool = False) -> np.ndarray:
         found = np.empty(len(offsets) - 1, np.int64)
         self.kernels.find_names(
@@ -60,7 +64,7 @@ class FrontCoded(NodeDictionary):
         return found
 
     def index_of(self, node: str) -> int:
-        text = node.encode(errors="surrogatepass")
+        text = self._encoded(node)
         return self._find(np.array((0, len(text))), _as_array(text)).item()
 
     def indexes_of(self, nodes: Names) -> np.ndarray:
@@ -83,7 +87,7 @@ class FrontCoded(NodeDictionary):
 
     def with_prefix(self, prefix: str, offset: int, limit: int) -> tuple[int, np.ndarray]:
         """Return how many names start with `prefix`, and the indexes of a page of them in byte order."""
-        text = prefix.encode(errors="surrogatepass")
+        text = self._encoded(prefix)
         # No UTF-8 holds the byte 0xFF, so every such name comes before the prefix followed by it.
         bounds = _as_array(text + text + b"\xff")
         first, stop = self._find(np.array((0, len(text), len(bounds))), bounds, as_ranks=True).tolist()
@@ -93,7 +97,7 @@ class FrontCoded(NodeDictionary):
 
     def have_prefix(self, indexes: np.ndarray, prefix: str) -> np.ndarray:
         """Say of each index whether its name starts with `prefix`."""
-        text, verdicts = _as_array(prefix.encode(errors="surrogatepass")), np.empty(len(indexes), np.bool_)
+        text, verdicts = _as_array(self._encoded(prefix)), np.empty(len(indexes), np.bool_)
         self.kernels.have_prefix(self.table_at, indexes, text, self._name_buffer(), verdicts, thread_meter())
         return verdicts
 

@@ -13,7 +13,7 @@ from tightgraph.codec.jit.intrinsics import copy_lanes, get, load_word, outside,
 from tightgraph.codec.jit.packing import I64, U8, unpacker
 from tightgraph.codec.querying.effort import spend
 
-COPY_BYTES = 32  # that one vector copy moves
+COPY_BYTES = 64  # Two vector copies move most names whole, so the loop over them is easy to predict.
 _NAME_WORK = 20
 
 
@@ -60,6 +60,7 @@ def copy_bytes(source: U8, start: int, target: U8, to: int, count: int) -> None:
     else:
         for i in range(0, count, COPY_BYTES):
             copy_lanes(source, start + i, target, to + i)
+            copy_lanes(source, start + i + 32, target, to + i + 32)
 
 
 @inline

@@ -43,7 +43,6 @@ from tightgraph.codec.jit.intrinsics import (
 from tightgraph.codec.jit.packing import I64, U8, U32, unpacker
 from tightgraph.codec.querying.effort import spend
 from tightgraph.loaders.dictionary.strings.kernels import (
-    COPY_BYTES,
     Buckets,
     copy_bytes,
     name_kernels,
@@ -51,7 +50,7 @@ from tightgraph.loaders.dictionary.strings.kernels import (
 )
 
 BLOCK_SHIFT = 8
-LONGEST_CODEWORD, MOST_TOKENS, TOKEN_BYTES, LONG_DROP = 13, 4096, COPY_BYTES, 255
+LONGEST_CODEWORD, MOST_TOKENS, TOKEN_BYTES, LONG_DROP = 13, 4096, 32, 255
 ENDS = 128  # in a token's shape
 WORD = 8
 
