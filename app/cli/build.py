@@ -30,9 +30,8 @@ def describe(output: Path, summary: "Summary", is_relabelled: bool = False) -> s
         "bits per arc": f"{bits['total']:.3f} in all, {bits['lists']:.3f} for the lists",
         "written": f"{click.format_filename(output)}, {info['bytes']:,} bytes",
     }
-    return "\n".join(
-        filter(None, [table(list(rows.items()), text_columns=2), summary.verdict, *summary.advice])
-    )
+    advice = [("advice", line) for line in summary.advice]
+    return "\n".join(filter(None, [table([*rows.items(), *advice], text_columns=2), summary.verdict]))
 
 
 def _print_glance(inputs: tuple[Path, ...], options: ReadOptions) -> None:

@@ -205,7 +205,8 @@ def test_bitcoin_otc_by_the_day(tmp_path, store, most_bits):
     flags = "--codec tight --predecessors --value rating=Weight --value time=Timestamp --precision time=day"
     flags += f" --store rating={store} --store time={store}"
     said = processes.tightgraph("build", source, "-o", path, *flags.split()).stdout
-    assert "rounded down to the day" in said and ("beside the successors only" in said) == (store == "out")
+    assert "rounded down to the day" in said
+    assert (", beside the successors only" in said) == (store == "out")
     day = "epoch(date_trunc('day', make_timestamp(Timestamp * 1000000)))::bigint"
     rows = duckdb.execute(f"select Source, Target, Weight, {day} from read_csv(?)", [str(source)]).fetchall()
     assert stored_rows(path) == {(s, t): {"rating": rating, "time": time} for s, t, rating, time in rows}
