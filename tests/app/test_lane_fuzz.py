@@ -117,7 +117,7 @@ def test_the_lane_changes_no_byte(graphs):
                     found = [send_in_pieces(express, stream, some, bystander) for some in cuts]
                     expected = steady(read_to_end(connection))
                 for some, answers in zip(cuts, found, strict=True):
-                    assert is_same(stream, expected, answers), (stream, some, expected, answers)
+                    assert is_same(stream, expected, answers), f"{stream}\n{some}\n{expected}\n{answers}"
                 # Requests after one that ends the connection were never read, and do not count.
                 answered = [part[9:12].decode() for part in ANSWER.split(expected)[1:]]
                 statuses.update(answered * SENDINGS)

@@ -44,6 +44,23 @@ def test_numbers_for_names_that_are_digits(tmp_path):
         assert in_the_lane(server, whole)["successors"] == [["-5"], None, ["007"]]
 
 
+@pytest.mark.parametrize("version", [b"1.1", b"1.1\r\nUpgrade: h2c\r\nConnection: upgrade"])
+@pytest.mark.parametrize(
+    ("query", "status"),
+    [
+        (b"successors?node=3&where=seen:-30d..", 200),
+        (b"successors?node=3&where=seen%3A..now&where=stars:1..", 200),
+        (b"successors?node=3&where=seen:2026-01-01..", 304),
+        (b"successors?node=3&note=seen:-30d", 304),
+        (b"degree?node=3&where=seen:-30d", 304),
+    ],
+)
+def test_only_a_time_relative_to_now_keeps_an_answer_from_being_cached(server, version, query, status):
+    cached = b"If-None-Match: " + server.get("/v1/graphs/plain").headers["etag"].encode()
+    whole = request(b"/v1/graphs/plain/" + query, headers=[cached]).replace(b"1.1", version, 1)
+    assert exchange(server, whole)[0] == status
+
+
 def test_a_small_chunked_body(server):
     head = request(PATH, b"POST", [b"Transfer-Encoding: chunked"])
     assert in_the_lane(server, head + b'4\r\n{"no\r\n9\r\ndes":[3]}\r\n0\r\n\r\n')["successors"] == [LIST]

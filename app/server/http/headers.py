@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from urllib.parse import unquote_plus
+from urllib.parse import parse_qsl
 
 from starlette.types import Message, Scope, Send
 
 from tightgraph.app.server.http.responder import Exchange, problem_reply, send_reply
 from tightgraph.app.server.problems import Problem
 from tightgraph.loaders.stored.conditions import RELATIVE_TIME
+from tightgraph.query.operations import OPERATIONS
 
 _PORT = re.compile(r":[0-9]*\Z")
-_RELATIVE_BOUND = re.compile(rf"(:|\.\.)\s*({RELATIVE_TIME.pattern})\s*(\.\.|&|\Z)")
+_RELATIVE_BOUND = re.compile(rf"(:|\.\.)\s*({RELATIVE_TIME.pattern})\s*(\.\.|\Z)")
 _KEPT_IN_A_304 = (b"server-timing", b"etag", b"vary")
 
 
@@ -42,13 +43,20 @@ def _names(condition: bytes, etag: bytes) -> bool:
     return bool({b"*", etag} & {tag.strip() for tag in condition.split(b",")})
 
 
+def _has_relative_bound(scope: Scope) -> bool:
+    operation = OPERATIONS.get(scope["path"].rpartition("/")[2])
+    names = operation.request.conditions if operation else ()
+    pairs = parse_qsl(scope["query_string"].decode("latin-1"))
+    return any(name in names and _RELATIVE_BOUND.search(text) for name, text in pairs)
+
+
 def honouring_conditions(exchange: Exchange, scope: Scope, headers: dict[bytes, bytes], send: Send) -> Send:
     """Turns answers into 304 and 412. They are judged by their own ETag, so a swap cannot come in between."""
     required, cached = headers.get(b"if-match"), headers.get(b"if-none-match")
     if required is None and cached is None:
         return send
     is_replaced, method = False, scope["method"]
-    if cached and _RELATIVE_BOUND.search(unquote_plus(scope["query_string"].decode("latin-1"))):
+    if cached and _has_relative_bound(scope):
         cached = None  # Its answer changes while the graph does not.
 
     async def judging(message: Message) -> None:

@@ -1,7 +1,7 @@
 """The lane's entry point: answer the requests that a connection has sent, for one time slice."""
 
 from tightgraph.app.server.lane.arguments import bind_arguments, read_shape
-from tightgraph.app.server.lane.bounds import RELATIVE
+from tightgraph.app.server.lane.bounds import KNOWN_LABEL, RELATIVE
 from tightgraph.app.server.lane.head import find_body, is_cached, read_head
 from tightgraph.app.server.lane.replies import record, write_reply, write_unknown
 from tightgraph.app.server.lane.state import (
@@ -82,6 +82,8 @@ def _answer_next(state: State, received: U8) -> None:
         return
     unknown = bind_arguments(state, route, plan)
     status = 200 if state.bound_with & RELATIVE else status  # Its answer changes while the graph does not.
+    # A label may be spelled like such a time, and the gateway then takes it for one.
+    require(status == 200 or not state.bound_with & KNOWN_LABEL)
     if unknown:
         require(not state.is_vetted)
         status = 404
