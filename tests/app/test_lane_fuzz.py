@@ -32,7 +32,7 @@ FLAGS = ["--allowed-hosts=test,127.0.0.1", "--max-batch=50", "--max-arcs=400", "
 ANSWER = re.compile(rb"(?=HTTP/1\.1 [2-5]\d\d )")
 
 
-# A seed that a request does not give is drawn, and so is what follows from it.
+# A seed that a request does not give is drawn, and so is what follows from it. A "#" ends the query.
 _SEEDED = re.compile(rb'[?&]seed=\d+[& ]|"seed": ?\d+[,}\s]')
 
 
@@ -47,7 +47,7 @@ def next_request(requests):
     while True:
         whole = requests.one()
         if not (b"/sample" in whole or b"fanout" in whole) or (
-            _SEEDED.search(whole) and whole.count(b'seed"') < 2
+            _SEEDED.search(whole.partition(b"#")[0]) and whole.count(b'seed"') < 2
         ):
             return whole
 
