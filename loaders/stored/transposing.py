@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.values.encoder import Stream
 from tightgraph.loaders.disk.container import temporary_container
-from tightgraph.loaders.disk.files import FileSpool
-from tightgraph.loaders.disk.workshop import Workshop, build_folder
+from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.indexing.names_file import modest_workshop
 from tightgraph.loaders.sorting.arcs import reverse_of
 from tightgraph.loaders.sorting.rows import Rule
 from tightgraph.loaders.stored.attached import ArcValue, ValueRecord, open_values
@@ -44,9 +43,8 @@ def beside_successors(
         return list(values)
     kept = [Kept(ValueRecord(name=one.name, kind=one.type.kind), one.type.labels) for one in missing]
     records: list[ValueRecord] = []
-    with build_folder(parent or Path(tempfile.gettempdir())) as folder:
-        context = BuildContext(spool=partial(FileSpool, folder=folder))
-        columns = columns_beside(graph, "out", missing, Workshop(folder, context))
-        container = temporary_container(value_pieces(ValueContents(kept, columns), records, context), folder)
+    with modest_workshop(parent or Path(tempfile.gettempdir())) as workshop:
+        contents = ValueContents(kept, columns_beside(graph, "out", missing, workshop))
+        container = temporary_container(value_pieces(contents, records, workshop.context), workshop.folder)
     copies = open_values(records, container.arrays, graph.nodes, graph.arcs, None)
     return [copies.get(value.name, value) for value in values]

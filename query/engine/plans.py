@@ -127,13 +127,9 @@ def shape_of(graph: StoredGraph, operation: Operation, request: Any) -> tuple[An
 
 
 def _characters(shape: Any) -> int:
-    return (
-        sum(map(_characters, shape))
-        if isinstance(shape, tuple)
-        else len(shape)
-        if isinstance(shape, str)
-        else 1
-    )
+    if isinstance(shape, tuple):
+        return sum(map(_characters, shape))
+    return len(shape) if isinstance(shape, str) else 1
 
 
 def cached(graph: StoredGraph, shape: tuple[Any, ...], make: Callable[[], Q]) -> Q:

@@ -146,7 +146,7 @@ def _savings(counts: np.ndarray, saved: np.ndarray, text_bytes: np.ndarray, stri
 def _improved(old: Vocabulary, sample: Entries, stride: int, most_new: int) -> Vocabulary:
     row = old.cut(sample)[0]
     counts = np.bincount(row, minlength=len(old.tokens))
-    old = Vocabulary(old.tokens, counts)
+    old.costs = old.costs_of(counts, old.opens, counts)
     savings = _savings(counts, old.cut(old.spellings, spare=1)[1] - old.costs, old.text_bytes, stride)
     is_joinable = ~old.opens[row[1:]]
     pairs, pair_counts = np.unique(
