@@ -42,7 +42,7 @@ def build(source: Any, output: AnyPath, **options: Unpack[Options]) -> Graph:
         _warn_of_unread(summary.understood)
     for line in filter(None, (summary.verdict, *summary.advice)):
         _log.info("%s", line)
-    return Graph(open_stored(output))
+    return Graph(open_stored(output, ignores_log=flags.log_position is None))
 
 
 def _is_two_arrays(given: Any) -> bool:

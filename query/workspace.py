@@ -27,6 +27,7 @@ from tightgraph.codec.jit.structs import (
 )
 from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.codec.querying.effort import charge, thread_meter
+from tightgraph.loaders.live.overlay import thread_limit
 
 _BLOCK_BYTES, _ALIGNMENT = 1 << 22, 16
 
@@ -80,6 +81,7 @@ class Workspace(Struct):
     of_query: Arena  # `memory` is this one, except while a batch runs its rows one by one in the next.
     of_row: Arena
     meter: I64
+    limit: I64  # the one cell that says which entries of a live graph's overlay the query sees
     limits: Limits
     salt: int  # of hash tables, so that no request can choose keys that collide
     random_state: int
@@ -105,7 +107,7 @@ _this_thread = _ThisThread()
 
 def thread_workspace() -> Workspace:
     if _this_thread.workspace is None:
-        work = Workspace(arenas=(Arena(), Arena(), Arena()), meter=thread_meter())
+        work = Workspace(arenas=(Arena(), Arena(), Arena()), meter=thread_meter(), limit=thread_limit())
         work.memory, work.of_query, work.of_row, work.temporary = work.arenas[0], *work.arenas
         work.salt, work.random_state = map(secrets.randbits, (63, 63))
         _this_thread.workspace = work

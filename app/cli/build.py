@@ -71,6 +71,12 @@ def _print_glance(inputs: tuple[Path, ...], options: ReadOptions) -> None:
 @keep_options
 @memory_option
 @click.option("--scheduler", metavar="ADDRESS", help="Build on this Dask cluster, over a shared file system.")
+@click.option(
+    "--log-position",
+    type=click.IntRange(0, 2**62 - 1),
+    metavar="N",
+    help="The input holds a writable graph's changes up to this position. Later ones are replayed.",
+)
 @input_options
 def command(inputs: tuple[Path, ...], output: Path | None, dry_run: bool, **options: Any) -> None:
     """Compress a graph into a .tg file.

@@ -29,4 +29,4 @@ def command(output: Path, nodes: int, kind: Any, names: bool, weights: bool, **o
     from tightgraph.loaders.stored.opening import open_stored
 
     generate(output, kind, nodes, names, BuildOptions(**options), weights)
-    click.echo(describe(open_stored(output).info()))
+    click.echo(describe(open_stored(output, ignores_log=True).info()))

@@ -62,6 +62,7 @@ def describe(info: dict[str, Any]) -> str:
         ("name", info["name"]),
         ("nodes", f"{info['nodes']:,} ({info['node_type']} ids)"),
         ("arcs", f"{info['arcs']:,}"),
+        *([("log position", f"{info['position']:,}")] if "position" in info else []),
         ("codec", info["codec"] + (f" ({settings})" if settings else "")),
         ("order", info["order"]),
         ("predecessors", "yes" if info["predecessors"] else "no"),
@@ -79,12 +80,17 @@ def describe(info: dict[str, Any]) -> str:
 def command(graph: Path, as_json: bool, plot: Path | None) -> None:
     """Describe a stored graph."""
     from tightgraph.loaders.disk.files import replacing
-    from tightgraph.loaders.stored.opening import blaming, open_stored
+    from tightgraph.loaders.stored.opening import blaming, log_of, open_stored
     from tightgraph.loaders.writers.picture import matrix_png
 
     if plot and plot.suffix.lower() != ".png":
         raise click.BadParameter("the picture is a PNG, so name a .png file", param_hint="--plot")
-    opened = open_stored(graph)
+    opened = open_stored(graph, ignores_log=not plot)
+    if not plot and log_of(opened):
+        from tightgraph.loaders.live.replay import replayed
+
+        with blaming(graph):
+            opened = replay.graph if (replay := replayed(opened)) else opened
     if plot:
         with blaming(graph), replacing(plot) as file:
             file.write(matrix_png(opened, _PLOT_SIDE, _PLOT_ARCS))

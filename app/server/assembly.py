@@ -26,12 +26,14 @@ from tightgraph.app.server.settings import Settings, load_settings
 from tightgraph.app.server.shared_folder import new_shared_folder
 from tightgraph.app.server.warming import Warmer
 from tightgraph.app.server.writers.answers import limits_of
+from tightgraph.app.server.writing.commits import Commits
 from tightgraph.codec.querying.list_cache import set_cache_bytes
 
 
 def create_service(settings: Settings, metrics_folder: Path) -> Service:
+    settings.check_writing()
     set_cache_bytes(settings.hub_memory)
-    metrics, warmer = MetricsStore(metrics_folder), Warmer(metrics_folder)
+    metrics, warmer = MetricsStore(metrics_folder), Warmer(metrics_folder, settings.writable)
     return Service(
         settings,
         limits_of(settings),
@@ -39,6 +41,7 @@ def create_service(settings: Settings, metrics_folder: Path) -> Service:
         metrics,
         Responder(settings),
         warmer,
+        Commits(settings),
     )
 
 

@@ -22,6 +22,17 @@ class Problem(Exception):
         document = {"type": "about:blank", "title": title, "status": self.status, "detail": self.detail}
         return json.dumps(document, separators=(",", ":")).encode()
 
+    def as_http(self, date: bytes, closes: bool) -> bytes:
+        """Return the whole answer, for where no ASGI server writes it."""
+        body = self.body()
+        headers = {"content-type": MEDIA_TYPE, "content-length": len(body), "date": date.decode()}
+        headers |= self.headers | ({"connection": "close"} if closes else {})
+        lines = [
+            f"HTTP/1.1 {self.status} {HTTPStatus(self.status).phrase}",
+            *(f"{name}: {value}" for name, value in headers.items()),
+        ]
+        return "\r\n".join([*lines, "", ""]).encode() + body
+
 
 def as_problem(error: Exception) -> Problem:
     if isinstance(error, Problem):

@@ -9,12 +9,14 @@ from typing import Annotated, Any, Literal
 from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from tightgraph.codec.common.context import DEFAULT_MEMORY
 from tightgraph.codec.common.errors import GraphError
 
 # A token on the command line would show in the process list, paths are arguments, and each
 # input flag is a flag of its own.
-NOT_FLAGS = ("token", "paths", "input_flags")
+NOT_FLAGS = ("token", "write_token", "paths", "input_flags")
 _ARROW_MOST = 2**31 - 1  # Arrow lists and strings have 32-bit offsets
+_NATS_URL = re.compile(r"(nats|tls)://([^,]*@)?([\w.-]+|\[[0-9a-f:]+\])(:[0-9]{1,5})?(/[\w-]*)?", re.ASCII)
 _HOST = re.compile(r"\*|((\*\.)?[\w.-]+|\[[0-9a-f:.]+\])(:[0-9]+)?", re.ASCII)
 
 
@@ -37,6 +39,29 @@ class Settings(BaseSettings):
     )
     token: SecretStr | None = Field(None, description="Bearer token that requests must carry")
     token_file: Path | None = Field(None, description="File that holds the bearer token")
+    writable: bool = Field(False, description="Accept changes to the .tg graphs, and keep a log beside each")
+    write_token: SecretStr | None = Field(None, description="Bearer token that changes must carry")
+    write_token_file: Path | None = Field(None, description="File that holds the write token")
+    overlay_memory: ByteSize = Field(
+        ByteSize(256 << 20),
+        ge=1,
+        le=768 << 20,
+        description="Size of a graph's overlay that starts a compaction",
+    )
+    compact_every: float = Field(3600, gt=0, le=1e9, description="Most seconds before a change is compacted")
+    compact_memory: ByteSize = Field(
+        ByteSize(DEFAULT_MEMORY), ge=64 << 20, description="Memory of a compaction, as --memory of update"
+    )
+    keep_log: float = Field(
+        86400, ge=0, le=1e9, description="Seconds that a compacted change stays in the log"
+    )
+    key_window: float = Field(
+        120, ge=1, le=86400, description="Seconds for which a change's key is remembered"
+    )
+    log: SecretStr | None = Field(None, description="NATS servers whose streams are the logs, joined by ','")
+    max_lag: float = Field(
+        5, ge=1, le=86400, description="Seconds that a replica may be behind, or a query wait for a position"
+    )
     allowed_hosts: Annotated[list[str] | None, NoDecode] = Field(
         None, description="Names that a request's Host may have, joined by ','; by default any"
     )
@@ -86,18 +111,31 @@ class Settings(BaseSettings):
         return shlex.split(flags) if isinstance(flags, str) else flags
 
     def bearer_token(self) -> bytes | None:
-        if self.token_file and self.token:
-            raise GraphError("both TIGHTGRAPH_TOKEN and a token file are set; keep one")
-        if self.token_file:
-            token = self.token_file.read_bytes()
-        elif self.token:
-            token = os.fsencode(self.token.get_secret_value())
-        else:
-            return None
-        token = token.removeprefix(b"\xef\xbb\xbf").strip()
-        if not token or not all(32 < byte < 127 for byte in token):
-            raise GraphError(f"{self.token_file or 'TIGHTGRAPH_TOKEN'} must hold one word of printable ASCII")
-        return token
+        return _read_token("TIGHTGRAPH_TOKEN", self.token, self.token_file)
+
+    def write_bearer_token(self) -> bytes | None:
+        return _read_token("TIGHTGRAPH_WRITE_TOKEN", self.write_token, self.write_token_file)
+
+    def check_writing(self) -> None:
+        """Refuse settings for writes that contradict each other."""
+        if (token := self.write_bearer_token()) and token == self.bearer_token():
+            raise GraphError("the read token never writes, so TIGHTGRAPH_WRITE_TOKEN must be another")
+        if self.log and not self.writable:
+            raise GraphError("--log is where changes go, so it needs --writable")
+        if self.log and not all(map(_NATS_URL.fullmatch, self.log.get_secret_value().split(","))):
+            raise GraphError("--log takes URLs such as nats://HOST:4222, joined by commas")
+
+
+def _read_token(variable: str, given: SecretStr | None, file: Path | None) -> bytes | None:
+    if file and given:
+        raise GraphError(f"both {variable} and a token file are set; keep one")
+    if not (file or given):
+        return None
+    token = os.fsencode(given.get_secret_value()) if given else Path(file or "").read_bytes()
+    token = token.removeprefix(b"\xef\xbb\xbf").strip()
+    if not token or not all(32 < byte < 127 for byte in token):
+        raise GraphError(f"{file or variable} must hold one word of printable ASCII")
+    return token
 
 
 def flag_of(setting: str) -> str:

@@ -32,6 +32,14 @@ def _remove_abandoned(parent: Path) -> None:
                     shutil.rmtree(mark.parent)
 
 
+def keep_in_memory(path: Path) -> None:
+    """Where the system allows, keep a file of the folder off its file system, which may fill up."""
+    with suppress(AttributeError, OSError):
+        descriptor = os.memfd_create(f"tightgraph-{path.name}")
+        if os.access(target := f"/proc/{os.getpid()}/fd/{descriptor}", os.W_OK):
+            path.symlink_to(target)
+
+
 @contextmanager
 def new_shared_folder(parent: Path | None = None) -> Iterator[Path]:
     _remove_abandoned(parent or _IN_MEMORY)

@@ -95,7 +95,7 @@ class Source(NamedTuple):
                 "demo", [], lambda out: _run_command(doing, "generate", "-o", out, *_DEMO), _DEMO
             )
         elif is_stored_graph(path) or not path.exists():
-            graph = open_stored(path)
+            graph = open_stored(path, ignores_log=True)
             graph.name = self.name
             return graph
         else:

@@ -28,10 +28,13 @@ from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.loaders.dictionary import Contiguous, Names
 from tightgraph.loaders.dictionary.prefixes import prefix_test, with_prefix
 from tightgraph.loaders.dictionary.sides import own_sides
+from tightgraph.loaders.live.replay import load_kernels
+from tightgraph.loaders.readers.cells.times import times
+from tightgraph.loaders.readers.tokens import Fields
 from tightgraph.loaders.stored.graph import Storage, StoredGraph
 from tightgraph.query.access.graph import Access
 from tightgraph.query.access.ids import ids_of
-from tightgraph.query.access.lists import OUTWARD, reader_of
+from tightgraph.query.access.stored_lists import OUTWARD, reader_of
 from tightgraph.query.engine.plans import execute
 from tightgraph.query.engine.requests import SINGLE
 from tightgraph.query.operations import OPERATIONS
@@ -113,10 +116,16 @@ def _derive_forms() -> None:
             arguments_of(http_form(operation, form))
 
 
-def later_steps(graph: StoredGraph) -> list[Work]:
+def _try_writing() -> None:
+    load_kernels()
+    times(Fields.of(Names.of([])), np.empty(0, np.bool_))
+
+
+def later_steps(graph: StoredGraph, is_writable: bool = False) -> list[Work]:
     """Return all the rest. Each may run in a process of its own, so kernels that share code go together."""
     packages = ("query.operations", "query.", "app.server.requests", "app.server.writers", "codec", "loaders")
     return [
+        *[_try_writing] * is_writable,
         partial(_try_graph, graph),
         *(partial(resolve_routines, f"tightgraph.{one}") for one in packages),
         _derive_forms,

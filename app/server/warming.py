@@ -47,14 +47,14 @@ class Warmer:
     what it needs, off the event loop. Once it has them all, a newcomer waits for its own.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._lock_file = folder / "compiling"
+    def __init__(self, folder: Path, is_writable: bool = False) -> None:
+        self._lock_file, self._is_writable = folder / "compiling", is_writable
         self._put_off: list[list[Work]] | None = None  # None once it has caught up
         self._changing = threading.Lock()
 
     def __call__(self, graph: StoredGraph) -> None:
         trials.first_answer(graph)
-        if steps := _uncached(trials.later_steps(graph)):
+        if steps := _uncached(trials.later_steps(graph, self._is_writable)):
             with self._changing:
                 if self._put_off is not None:
                     self._put_off.append(steps)

@@ -93,6 +93,13 @@ class ListCache:
                 _ledger.used += size
                 self._lists[node], self.marks[_place_of(node)] = entries, node + 1
 
+    def replace(self, node: int, entries: np.ndarray) -> None:
+        with _ledger.lock:
+            if node in self._lists:
+                _ledger.used -= _ledger.sizes.pop((self._owner, node))
+                self.drop(node)
+        self.keep(node, entries)
+
     def drop(self, node: int) -> None:
         del self._lists[node]
         if self.marks[_place_of(node)] == node + 1:

@@ -32,12 +32,14 @@ from tightgraph.loaders.building.order_trials import Staged, staged_in
 from tightgraph.loaders.building.room import check_room_to_encode
 from tightgraph.loaders.building.scoring import nodes_of, outdated, read_tables, score_files, with_scores
 from tightgraph.loaders.dictionary.sides import Sides
+from tightgraph.loaders.disk.change_log import folder_of, last_position
 from tightgraph.loaders.disk.container import Container
 from tightgraph.loaders.disk.files import FileSpool, MappedFile, check_writable, replacing
 from tightgraph.loaders.disk.renaming import put_in_place
 from tightgraph.loaders.disk.workshop import Workshop, build_folder
 from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, parts_of
 from tightgraph.loaders.sorting.arcs import reverse_of, symmetrised
+from tightgraph.loaders.stored.graph import LogMark
 from tightgraph.loaders.stored.opening import blaming
 from tightgraph.loaders.stored.tg import Contents, graph_in, write_tg
 from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
@@ -57,6 +59,7 @@ class BuildOptions(ReadOptions, KeepOptions):
     predecessors: bool = False
     memory: int = DEFAULT_MEMORY
     scheduler: str | None = None
+    log_position: int | None = None
 
     def _part(self, kind: type[Part]) -> Part:
         return kind(**{option.name: getattr(self, option.name) for option in fields(kind)})
@@ -182,6 +185,10 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
 
         contents = with_new_nodes(contents, nodes_of(tables, contents.dictionary, workshop))
     contents, of_scores, _ = with_scores(contents, tables, options.keeping, workshop)
+    if options.log_position is not None:
+        contents = replace(
+            contents, log=LogMark(position=options.log_position, is_stated=not options.log_position)
+        )
     original = contents
 
     def stage(order: str) -> Staged:
@@ -222,6 +229,12 @@ def build(inputs: Sequence[Path], output: Path, options: BuildOptions) -> Summar
     ):
         loaded = load(inputs, options.reading, options.keeping, workshop)
         summary = _finish(loaded, output, options, workshop)
+    if options.log_position is None and loaded.contents.log == LogMark() and last_position(folder_of(output)):
+        _log.warning(
+            "%s has a change log and does not say which changes it holds, so it will be refused. "
+            "Build it again with --log-position, or remove %s",
+            *(output, folder_of(output)),
+        )
     if loaded.contents.reverse is not None and not summary.info["predecessors"]:
         _log.warning("the input has predecessors and %s does not; give --predecessors to keep them", output)
     return summary

@@ -16,7 +16,7 @@ from tightgraph.loaders.sorting.rows import Rule
 from tightgraph.loaders.stored.attached import ValueRecord
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
 
-_NAME = re.compile(r"\w[\w.\- ]{0,63}(?<! )")
+NAME = re.compile(r"\w[\w.\- ]{0,63}(?<! )")
 _CHOICES = {
     "--merge": ("max", "min", "sum"),
     "--precision": (8, 16, *UNIT_SECONDS),
@@ -69,7 +69,7 @@ def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
     """All that can be refused before anything is read."""
     names = [name for name, _ in reading.values] + ([] if options.count is None else [options.count])
     for name in names:
-        if not _NAME.fullmatch(name):
+        if not NAME.fullmatch(name):
             raise GraphError(
                 f"a value cannot be called {name!r}. Give it a name of up to 64 letters, digits and "
                 "underscores, as in --value NAME=COLUMN"

@@ -20,7 +20,7 @@ from tightgraph.loaders.readers.parts import ReadArcs, check_count, read_parts
 from tightgraph.loaders.readers.values import ValueColumn
 from tightgraph.loaders.stored.attaching import Kept, ScoreContents, ValueContents
 from tightgraph.loaders.stored.graph import StoredGraph
-from tightgraph.loaders.stored.opening import is_stored_graph, open_stored
+from tightgraph.loaders.stored.opening import is_stored_graph, log_of, open_stored
 from tightgraph.loaders.stored.tg import Contents, layout_in
 from tightgraph.loaders.stored.transposing import columns_beside
 from tightgraph.loaders.stored.webgraph.paths import basename_of
@@ -51,8 +51,17 @@ def contents_of(graph: StoredGraph, workshop: Workshop, needs_back: bool = False
     """
     for container in graph.storage.containers:
         container.verify()
+    mark = graph.storage.log
+    if not mark.position and log_of(graph):  # The first changes may come while this is being written.
+        mark = mark.model_copy(update={"is_stated": True})
     scores = [ScoreContents(one.record, one.pieces, one.type.labels) for one in graph.node_scores.values()]
-    contents = Contents(graph.forward.as_source(), graph.dictionary, scores=scores, layout=layout_in(graph))
+    contents = Contents(
+        graph.forward.as_source(),
+        graph.dictionary,
+        scores=scores,
+        layout=layout_in(graph),
+        log=mark,
+    )
     if graph.backward is graph.forward or graph.storage.containers[0].metadata.get("symmetric"):
         contents = replace(contents, reverse="symmetric")
     elif graph.backward:

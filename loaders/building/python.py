@@ -26,6 +26,7 @@ _RANGES = {
     "seed": (0, 2**63 - 1),
     "nodes": (0, MAX_NODES),
     "skip_lines": (0, 2**63),
+    "log_position": (0, 2**62 - 1),
 }
 
 
@@ -70,6 +71,7 @@ class Options(UpdateOptions, total=False):
     store: Mapping[str, str]  # "out", "in" or "both"
     scheduler: str
     nodes: int
+    log_position: int
 
 
 def listed(given: Any) -> Any:

@@ -14,7 +14,7 @@ from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.packing import I64, U8
 
 UNKNOWN = -1
-_EXACT_IN_A_DOUBLE = 2**53 - 1
+EXACT_IN_A_DOUBLE = 2**53 - 1
 _CAST_BYTES = 1 << 24
 
 
@@ -83,7 +83,7 @@ class NodeDictionary(ABC):
         if self.node_type == "string" or not self.nodes:
             return False
         least, greatest = map(int, self.ids_of(np.array([0, self.nodes - 1], np.int64)))
-        return max(-least, greatest) > _EXACT_IN_A_DOUBLE
+        return max(-least, greatest) > EXACT_IN_A_DOUBLE
 
     @abstractmethod
     def index_of(self, node: Any) -> int:

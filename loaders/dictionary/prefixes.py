@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import singledispatch
 
 import numpy as np
 
@@ -47,6 +48,7 @@ def _index_spans(dictionary: NodeDictionary, prefix: str) -> tuple[np.ndarray, n
     return _count_ids(dictionary, np.less, firsts), _count_ids(dictionary, np.less_equal, lasts)
 
 
+@singledispatch
 def with_prefix(dictionary: NodeDictionary, prefix: str, offset: int, limit: int) -> tuple[int, np.ndarray]:
     """How many nodes match, and the indexes of a page of them in the order of their ids, side after side."""
     if isinstance(dictionary, Sides):
@@ -68,6 +70,7 @@ def with_prefix(dictionary: NodeDictionary, prefix: str, offset: int, limit: int
     return count, starts[spans] + ranks - before[spans]
 
 
+@singledispatch
 def all_with_prefix(dictionary: NodeDictionary, prefix: str) -> Iterator[np.ndarray]:
     """Every match, in index order and in uint32 pieces."""
     if isinstance(dictionary, Sides):
@@ -93,6 +96,7 @@ def _lie_in_spans(starts: I64, stops: I64, indexes: U32, verdicts: np.ndarray) -
             verdicts[i] |= (indexes[i] >= start) & (indexes[i] < stop)
 
 
+@singledispatch
 def prefix_test(dictionary: NodeDictionary, prefix: str) -> Callable[[np.ndarray], np.ndarray]:
     """A function that says of each uint32 index whether it matches. Of two sides, give it one."""
     own, first = (dictionary.own, dictionary.first) if isinstance(dictionary, Side) else (dictionary, 0)

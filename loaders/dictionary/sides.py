@@ -78,7 +78,7 @@ class Sides(NodeDictionary):
         sources = self.source.ids_of(indexes[~is_target], max_bytes)
         targets = self.target.ids_of(indexes[is_target], max_bytes)
         if isinstance(sources, Names) or isinstance(targets, Names):
-            return _woven(as_names(sources), as_names(targets), is_target)
+            return woven(as_names(sources), as_names(targets), is_target)
         ids = np.empty(len(indexes), np.int64)
         ids[~is_target], ids[is_target] = sources, targets
         return ids
@@ -89,7 +89,8 @@ def own_sides(dictionary: NodeDictionary) -> list[NodeDictionary]:
     return [side.own for side in dictionary.ends("out")] if isinstance(dictionary, Sides) else [dictionary]
 
 
-def _woven(sources: Names, targets: Names, is_target: np.ndarray) -> Names:
+def woven(sources: Names, targets: Names, is_target: np.ndarray) -> Names:
+    """Interleave two runs of names, with the next of the second wherever `is_target` is set."""
     lengths = np.empty(len(is_target), np.int64)
     lengths[~is_target], lengths[is_target] = np.diff(sources.offsets), np.diff(targets.offsets)
     is_targets_byte = is_target.repeat(lengths)

@@ -54,7 +54,12 @@ def put_in_place(staged: Path, output: Path, expected: Stamp | None = None) -> N
         if expected and not has_locks:
             _log.warning("the disk of %s has no locks, so run only one update of it at a time", output)
         os.replace(staged, output)
-    descriptor = os.open(output.parent, os.O_RDONLY)
+    sync_folder(output.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the folder's names durable."""
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:

@@ -16,8 +16,8 @@ from tightgraph.codec.jit.packing import I64
 from tightgraph.codec.values.coding import bits_of, float_of, key_of
 from tightgraph.codec.values.kinds import NULL
 
-_MAX, _MIN, _SUM = range(3)
-_FOLDS = {"max": _MAX, "min": _MIN, "sum": _SUM}
+_MAX, _MIN, SUM = range(3)
+FOLDS = {"max": _MAX, "min": _MIN, "sum": SUM}
 _LOW = 0xFFFFFFFF
 _AHEAD = 16
 _SHORT_TIE = 128  # which insertion sorts
@@ -119,31 +119,37 @@ def _sorted(rows: Rows) -> Rows:
 
 
 @inline
-def _rank(bits: int, is_float: bool) -> int:
+def rank_of(bits: int, is_float: bool) -> int:
     return key_of(bits) if is_float else bits
 
 
 @inline
-def _sum(left: int, right: int, is_float: bool) -> int:
-    total = bits_of(float_of(left) + float_of(right)) if is_float else left + right
-    if np.isinf(float_of(total)) if is_float else (left ^ total) & (right ^ total) < 0 or total == NULL:
+def overflows(left: int, right: int, is_float: bool) -> bool:
+    """Say whether the sum of two cells, neither of them null, is too large to be kept."""
+    if is_float:
+        return np.isinf(float_of(left) + float_of(right))
+    return (left ^ (left + right)) & (right ^ (left + right)) < 0 or left + right == NULL
+
+
+@inline
+def folded(kept: int, cell: int, fold: int, is_float: bool) -> int:
+    """Merge a later cell into the one that was kept. A null counts only where there is nothing else."""
+    rank, kept_rank = rank_of(cell, is_float), rank_of(kept, is_float)
+    if rank == NULL or kept_rank == NULL:
+        return kept if rank == NULL else cell
+    if fold != SUM:
+        return cell if (rank > kept_rank) == (fold == _MAX) else kept
+    if overflows(kept, cell, is_float):
         raise OverflowError
-    return total
+    return bits_of(float_of(kept) + float_of(cell)) if is_float else kept + cell
 
 
 @kernel
 def _fold(starts: I64, cells: I64, fold: int, is_float: bool, out: I64) -> None:
-    """A null counts only where there is nothing else."""
     for arc in range(len(out)):
         kept = cells[starts[arc]]
         for cell in cells[starts[arc] + 1 : starts[arc + 1]]:
-            rank, kept_rank = _rank(cell, is_float), _rank(kept, is_float)
-            if rank == NULL or kept_rank == NULL:
-                kept = kept if rank == NULL else cell
-            elif fold == _SUM:
-                kept = _sum(kept, cell, is_float)
-            elif (rank > kept_rank) == (fold == _MAX):
-                kept = cell
+            kept = folded(kept, cell, fold, is_float)
         out[arc] = kept
 
 
@@ -153,7 +159,7 @@ def _find_latest(starts: I64, cells: I64, is_float: bool, chosen: I64) -> None:
     for arc in range(len(chosen)):
         best = starts[arc]
         for row in range(best + 1, starts[arc + 1]):
-            if _rank(cells[row], is_float) >= _rank(cells[best], is_float):
+            if rank_of(cells[row], is_float) >= rank_of(cells[best], is_float):
                 best = row
         chosen[arc] = best
 
@@ -186,10 +192,10 @@ def merged_cells(
         if rule.merge == "latest":
             _find_latest(starts, column, rule.is_float, latest)
     for column, rule in zip(cells, rules, strict=True):
-        merged.append(np.empty_like(latest) if rule.merge in _FOLDS else column[latest])
+        merged.append(np.empty_like(latest) if rule.merge in FOLDS else column[latest])
         try:
-            if rule.merge in _FOLDS:
-                _fold(starts, column, _FOLDS[rule.merge], rule.is_float, merged[-1])
+            if rule.merge in FOLDS:
+                _fold(starts, column, FOLDS[rule.merge], rule.is_float, merged[-1])
         except OverflowError:
             raise GraphError(
                 f"the sum of {rule.name} over the repeats of one arc does not fit 64 bits. "

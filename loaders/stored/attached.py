@@ -64,7 +64,7 @@ class ScoreRecord(Record):
         return 3 if self.kind == "label" else super().format_version
 
 
-def _described(record: Record, kind: ValueType, bits: int, count: int, **own: object) -> dict[str, Any]:
+def described(record: Record, kind: ValueType, bits: int, count: int, **own: object) -> dict[str, Any]:
     return {
         "type": record.kind,
         "bits": round(bits / count, 4) if count else 0.0,
@@ -137,11 +137,11 @@ def describe_value(value: ArcValue) -> dict[str, Any]:
     bits = value.arrays.bits + sum(column.starts.bits for column in columns)
     count = sum(column.arcs for column in columns)
     store = value.record.model_dump(include={"store"}, exclude_defaults=True)
-    return _described(value.record, value.type, bits, count, merge=value.record.merge, **store)
+    return described(value.record, value.type, bits, count, merge=value.record.merge, **store)
 
 
 def describe_score(score: NodeScore) -> dict[str, Any]:
     """`bits` is for a node."""
-    return _described(
+    return described(
         score.record, score.type, score.arrays.bits, score.nodes, computed=score.record.is_computed
     )

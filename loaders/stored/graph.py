@@ -4,7 +4,9 @@ import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.querying.decoder import Decoder
@@ -23,6 +25,16 @@ class NoPredecessors(GraphError):
         )
 
 
+class LogMark(BaseModel):
+    """How much of its change log a file holds."""
+
+    position: int = Field(0, ge=0, lt=2**62)
+    is_stated: bool = False  # A position of 0 is otherwise that of the file which the log started from alone.
+    # These keep their type though they are now empty, so that no change's fate depends on a compaction.
+    typed_columns: list[str] = []
+    id_types: list[Literal["integer", "string"] | None] = []  # by side
+
+
 @dataclass(frozen=True)
 class Storage:
     """How a graph is stored, and where."""
@@ -33,6 +45,7 @@ class Storage:
     bits: dict[str, int]  # by part: lists, index, reverse, permutation, names, and any values and scores
     files: Sequence[MappedFile]  # everything that queries read; the first is the graph's own
     containers: Sequence[Container] = field(default=())  # those of the files that have checksums
+    log: LogMark = field(default_factory=LogMark)
 
 
 class StoredGraph:
@@ -81,6 +94,7 @@ class StoredGraph:
             "bytes": size,
             "bits_per_arc": {part: round(bits[part] / self.arcs, 4) if self.arcs else 0.0 for part in bits},
             **{key: described for key, described in self._attached().items() if described},
+            **({"position": stored.log.position} if stored.log.position else {}),
         }
 
     def _attached(self) -> dict[str, dict[str, Any]]:
@@ -114,6 +128,10 @@ class StoredGraph:
         """The indexes of one side, or of all."""
         first = self.sides[side].first if self.sides and side else 0
         return range(first, first + self.dictionary_of(side).nodes)
+
+    def has_scores_on(self, name: str, side: str) -> bool:
+        """Say whether any node of a side has a score of this name that is not null."""
+        return self.node_scores[name].has_any(self.span_of(side))
 
     @cached_property
     def version(self) -> str:

@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from tightgraph.codec.common.errors import DamagedData, GraphError
+from tightgraph.loaders.disk.change_log import folder_of, home_of
 from tightgraph.loaders.disk.container import Container, is_container
-from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.disk.files import MappedFile, Stamp
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.tg import graph_in, open_tg
 from tightgraph.loaders.stored.webgraph.paths import basename_of, ranks_of
@@ -27,8 +28,19 @@ def is_stored_graph(path: Path) -> bool:
     return basename_of(path) is not None or path.suffix == ".tg" or is_container(path)
 
 
-def open_stored(path: Path, names: Path | None = None, encoding: str | None = None) -> StoredGraph:
-    """`names` is a file of node names for a WebGraph graph, and `encoding` is that of its names."""
+def log_of(graph: StoredGraph) -> Path | None:
+    """Return the folder of a `.tg` file's change log, if it has one."""
+    folder = folder_of(home_of(graph.storage.files[0].path))
+    return folder if len(graph.storage.files) == 1 and folder.is_dir() else None
+
+
+def open_stored(
+    path: Path, names: Path | None = None, encoding: str | None = None, ignores_log: bool = False
+) -> StoredGraph:
+    """Open a graph, with the changes that its log has now unless the caller sees to those.
+
+    `names` is a file of node names for a WebGraph graph, and `encoding` is that of its names.
+    """
     with blaming(path):
         if basename := basename_of(path):
             from tightgraph.loaders.stored.webgraph.reader import open_webgraph
@@ -48,7 +60,17 @@ def open_stored(path: Path, names: Path | None = None, encoding: str | None = No
                 f"{path} cannot be opened as a .tg or WebGraph graph: {hint}. "
                 "If it lists edges, convert it with 'tightgraph build'"
             )
-        return open_tg(path)
+        graph = open_tg(path)
+    if ignores_log or not log_of(graph):
+        return graph
+    from tightgraph.loaders.updating.compaction import with_log
+
+    try:
+        return with_log(graph)
+    except GraphError:
+        if Stamp.of(path).inode == graph.storage.files[0].stamp.inode:
+            raise
+    return open_stored(path)  # A compaction has come between the file and its log.
 
 
 def graph_of_files(files: Sequence[MappedFile], name: str) -> StoredGraph:

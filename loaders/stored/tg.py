@@ -30,7 +30,7 @@ from tightgraph.loaders.stored.attaching import (
     score_pieces,
     value_pieces,
 )
-from tightgraph.loaders.stored.graph import Storage, StoredGraph
+from tightgraph.loaders.stored.graph import LogMark, Storage, StoredGraph
 
 
 class _Targets(BaseModel):
@@ -39,7 +39,7 @@ class _Targets(BaseModel):
 
 
 class _Metadata(BaseModel):
-    """The keys that have defaults are left out where they are not used. All but `input` need version 2."""
+    """The keys that have defaults are left out where they are not used. `input` and `log` fit any version."""
 
     nodes: int = Field(ge=0, le=MAX_NODES)
     arcs: int = Field(ge=0, lt=2**62)
@@ -52,6 +52,7 @@ class _Metadata(BaseModel):
     values: list[ValueRecord] = []
     scores: list[ScoreRecord] = []
     input: InputLayout | None = None
+    log: LogMark = LogMark()
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Contents:
     scores: Sequence[ScoreContents] = ()
     layout: InputLayout | None = None
     keeps_plain_names: bool = False
+    log: LogMark = field(default_factory=LogMark)
 
 
 def has_many_plain_names(ids: NodeDictionary) -> bool:
@@ -107,6 +109,7 @@ def write_tg(
         symmetric=contents.reverse == "symmetric",
         targets=_Targets(nodes=targets.nodes, first_id=targets.first_id) if targets else None,
         input=contents.layout,
+        log=contents.log,
     )
 
     def lists() -> Pieces:
@@ -190,7 +193,13 @@ def graph_in(container: Container, name: str) -> StoredGraph:
 
         forward, backward = in_original_order(permutation, forward, backward)
     storage = Storage(
-        stored.codec, stored.parameters, stored.order, _bits(arrays), [container.file], [container]
+        stored.codec,
+        stored.parameters,
+        stored.order,
+        _bits(arrays),
+        [container.file],
+        [container],
+        stored.log,
     )
     graph = StoredGraph(name, forward, backward, _dictionary(arrays, stored), storage)
     reverse: Literal["own", "same"] | None = "same" if stored.symmetric else "own" if backward else None

@@ -9,34 +9,27 @@ from typing import Any
 import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
-from tightgraph.codec.formats.registry import find_codec
-from tightgraph.codec.orderings.permutation import encode_permutation, in_index_order, inverse
-from tightgraph.codec.values.conversion import converted
 from tightgraph.codec.values.encoder import Stream
 from tightgraph.loaders.building.build import BuildOptions, check_build, same_file, workshop_for
-from tightgraph.loaders.building.keeping import carried, check_known, values_in
+from tightgraph.loaders.building.keeping import check_known
 from tightgraph.loaders.building.loading import contents_of
 from tightgraph.loaders.building.precision import check_times
-from tightgraph.loaders.building.renumbering import Renumbering
-from tightgraph.loaders.building.reorder import rearranged
 from tightgraph.loaders.building.scoring import with_scores
 from tightgraph.loaders.disk.renaming import put_in_place
-from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.indexing.node_scores import side_and_file
 from tightgraph.loaders.readers.score_ids import KnownIds
-from tightgraph.loaders.sorting.arcs import Columns, reverse_of
-from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
+from tightgraph.loaders.stored.attaching import ValueContents
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, open_stored
-from tightgraph.loaders.stored.tg import Contents, has_many_plain_names, open_tg, write_tg
+from tightgraph.loaders.stored.tg import open_tg
 from tightgraph.loaders.updating.changes import Additions, read_changes
+from tightgraph.loaders.updating.compaction import with_log
 from tightgraph.loaders.updating.conditions import conditions_of
 from tightgraph.loaders.updating.erasing import nodes_to_erase
-from tightgraph.loaders.updating.merging import Changes, Merger
-from tightgraph.loaders.updating.pruning import Merged, Pruned, Pruning, pruned
+from tightgraph.loaders.updating.merging import Changes
+from tightgraph.loaders.updating.pruning import Pruned, Pruning, pruned
 from tightgraph.loaders.updating.reading import ChangeOptions, ChangeReader
-
-_BYTES_A_POSITION = 40  # for a graph with an ordering: both permutations, and the forms they might take
+from tightgraph.loaders.updating.rewriting import merged_with, needs_back, stage
 
 
 @dataclass(frozen=True)
@@ -54,81 +47,6 @@ class Updated:
     ]  # of the added arcs' input, or else the removed: its format, header, columns and so on
     pruned: Pruned  # after the arcs were removed and added
     unknown_nodes: int  # ids of --remove-nodes that are no nodes
-
-
-def _reversed(changes: Changes, kept: Sequence[Kept], workshop: Workshop) -> Changes:
-    added = reverse_of(changes.added.as_source(), workshop, *carried(values_in(changes.added, kept)))
-    return Changes(added, reverse_of(changes.removed.as_source(), workshop))
-
-
-def _old_columns(old: ValueContents | None, which: ArcColumns | None, kept: Sequence[Kept]) -> Columns:
-    if not (old and which):
-        return ()
-    return [
-        converted(column, before.type, now.type)
-        for column, before, now in zip(which.columns, old.kept, kept, strict=True)
-    ]
-
-
-def _merged(
-    graph: StoredGraph, old: Contents, added: Additions, changes: Changes, workshop: Workshop
-) -> tuple[Merged, list[Merger]]:
-    """Also return the mergers of the successors, of which any that has been read has counted the changes."""
-    renumbering, context = Renumbering(graph.nodes, added.places), workshop.context
-    is_symmetric, values = old.reverse == "symmetric", old.values
-    stores_reverse = graph.backward and not is_symmetric and not find_codec(graph.storage.codec).bidirectional
-    forward = Merger(
-        graph.forward, renumbering, changes, _old_columns(values, values and values.out, added.kept), context
-    )
-    backward = None
-    if graph.backward and (stores_reverse or (values and values.back)):
-        columns = _old_columns(values, values and values.back, added.kept)
-        backward = Merger(
-            graph.backward, renumbering, _reversed(changes, added.kept, workshop), columns, context
-        )
-    contents = Contents(
-        forward.as_source(),
-        added.dictionary,
-        "symmetric" if is_symmetric else backward.as_source() if backward and stores_reverse else None,
-        graph.storage.order,
-        values=values
-        and ValueContents(
-            added.kept, forward.columns(), backward.columns() if backward and values.back else None
-        ),
-        scores=renumbering.scores(old.scores),
-        layout=added.layout,
-    )
-    merged = Merged(contents, contents.lists, backward.as_source() if backward else None, None)
-    if graph.storage.bits.get("permutation"):
-        merged, stored = _in_stored_order(graph, merged, added.places, changes, workshop)
-        return merged, [forward, stored]
-    return merged, [forward]
-
-
-def _in_stored_order(
-    graph: StoredGraph, merged: Merged, places: np.ndarray, changes: Changes, workshop: Workshop
-) -> tuple[Merged, Merger]:
-    """Old nodes keep their positions and new ones follow, so the stored lists merge as they lie."""
-    contents, nodes = merged.contents, graph.nodes + len(places)
-    workshop.context.require_memory(_BYTES_A_POSITION * nodes, f"keeping the order of {nodes:,} nodes")
-    positions = in_index_order(
-        graph.storage.containers[0].arrays.under("permutation"), np.arange(graph.nodes)
-    )
-    # The last is for removals that name unknown nodes.
-    positions = np.insert(
-        positions.astype(np.uint32), np.append(places, graph.nodes), np.arange(graph.nodes, nodes + 1)
-    )
-    changes = Changes(*(rearranged(arcs.as_source(), positions, False, workshop) for arcs in changes))
-    appended = Renumbering(graph.nodes, np.full(len(places), graph.nodes))
-    forward = Merger(graph.forward.in_stored_order(), appended, changes, (), workshop.context)
-    if graph.backward and contents.reverse not in (None, "symmetric"):
-        backward = Merger(
-            graph.backward.in_stored_order(), appended, _reversed(changes, (), workshop), (), workshop.context
-        )
-        contents = replace(contents, reverse=backward.as_source())
-    permutation = encode_permutation(inverse(positions[:-1]))
-    contents = replace(contents, lists=forward.as_source(), permutation=permutation)
-    return merged._replace(contents=contents, positions=positions[:-1]), forward
 
 
 def _check(
@@ -181,18 +99,16 @@ def update(
     """Of `options`, those count that say how to read, the scores and `memory`. `output` may be `path`."""
     change_options = change_options or ChangeOptions()
     _check(add, remove, output, options, change_options)
-    graph = open_stored(path)
+    graph = open_stored(path, ignores_log=True)
     own = graph.storage.files[0]
     is_in_place = any(same_file(output, file.path) for file in graph.storage.files)
     if is_in_place and own is not graph.storage.containers[0].file:
         raise GraphError(
             f"{output} is part of a WebGraph graph, and an update is a .tg file; write to another"
         )
-    codec = find_codec(graph.storage.codec)
+    graph = with_log(graph, memory=options.memory)  # The result records how much of the log it holds.
     with workshop_for(output.parent, options.memory) as workshop, blaming(path):
-        # Each direction is merged and pruned by itself, so one that needs any value is given them all.
-        has_back = any("in" in value.columns for value in graph.arc_values.values())
-        old = contents_of(graph, workshop, needs_back=has_back or bool(change_options.remove_where))
+        old = contents_of(graph, workshop, needs_back(graph) or bool(change_options.remove_where))
         if not options.tables:
             check_known(
                 "--type",
@@ -204,18 +120,13 @@ def update(
         added, removed, listed = read_changes(reader, graph.forward, add, remove, options.keeping)
         for i, kept in enumerate(added.kept):
             check_times(kept.record, partial(added.arcs.column, i))
-        merged, mergers = _merged(graph, old, added, Changes(added.arcs, removed), workshop)
+        merged, mergers = merged_with(graph, old, added, Changes(added.arcs, removed), workshop)
         contents, of_scores, is_listed = with_scores(merged.contents, added.tables, options.keeping, workshop)
         counts, unknown = Pruned(), 0
         if change_options.prunes:
             pruning, unknown = _pruning(graph, contents.values, added, is_listed, reader)
             contents, counts = pruned(merged._replace(contents=contents), pruning, workshop)
-        container = graph.storage.containers[0]
-        if own is container.file and container.version < 3 and has_many_plain_names(graph.dictionary):
-            # An earlier release wrote the file, and may still be serving it.
-            contents = replace(contents, keeps_plain_names=True)
-        staged = workshop.folder / "graph.tg"
-        write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)
+        staged = stage(graph, contents, workshop)
         info = open_tg(staged).info() | {"name": output.stem}
         put_in_place(staged, output, own.stamp if is_in_place else None)
     gone, gone_loops, repeated = max(merger.tally for merger in mergers)

@@ -11,12 +11,17 @@ from tightgraph.codec.common.errors import BadQuery
 from tightgraph.codec.formats.registry import find_codec
 from tightgraph.loaders.dictionary import Contiguous
 from tightgraph.loaders.dictionary.prefixes import prefix_test
+from tightgraph.loaders.live.graph import LiveGraph
+from tightgraph.loaders.live.ids import DenseIndexes
+from tightgraph.loaders.live.overlay import SOURCE, TARGET
 from tightgraph.loaders.stored.attached import ArcValue, NodeScore
 from tightgraph.loaders.stored.conditions import choices, split_commas, split_condition
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.query.access.filters import Filter, condition_on
 from tightgraph.query.access.ids import Ids, ids_of
-from tightgraph.query.access.lists import INWARD, OUTWARD, Reader, both_ways, reader_of
+from tightgraph.query.access.lists import INWARD, OUTWARD, Reader, both_ways
+from tightgraph.query.access.spans import Span
+from tightgraph.query.access.stored_lists import reader_of
 from tightgraph.query.access.values import Column, Order, Projection, column_of
 
 OPPOSITE = {"out": "in", "in": "out"}
@@ -75,12 +80,21 @@ class Access:
     def __init__(self, graph: StoredGraph, by_index: bool = False, quotes_ids: bool = False) -> None:
         self.graph, self.by_index, self._quotes_ids = graph, by_index, quotes_ids
         self.filters: dict[str, Filter] = {}  # by the parameter whose conditions they hold
+        self.overlay = graph.overlay if isinstance(graph, LiveGraph) else None
 
     def ids(self, side: str | None = None, by_index: bool | None = None) -> Ids:
         """Return how the nodes of one side, or of any, are called. Indexes are the whole graph's."""
         if self.by_index if by_index is None else by_index:
-            return ids_of(Contiguous(self.graph.nodes), is_quoted=False, is_index=True)
+            indexes = DenseIndexes(self.overlay) if self.overlay else Contiguous(self.graph.nodes)
+            return ids_of(indexes, is_quoted=False, is_index=True)
         return ids_of(self.graph.dictionary_of(side), self._quotes_ids)
+
+    def span(self, side: str | None) -> Span:
+        """Return the nodes of one side, or all."""
+        if not (side and self.graph.sides):
+            return Span(stop=self.graph.nodes)
+        stored = self.graph.span_of(side)
+        return Span(first=stored.start, stop=stored.stop, overlay=self.overlay, side=side == "target")
 
     def among_ids(self, side: str | None, place: str) -> Ids:
         """Return how `among` calls its nodes, where an answer may hold both sides."""
@@ -94,9 +108,24 @@ class Access:
 
     def reader(self, direction: str) -> Reader:
         graph, code = self.graph, OUTWARD if direction == "out" else INWARD
-        stores_degrees = find_codec(graph.storage.codec).stores_degrees
-        return reader_of(
-            graph.decoder(direction), code, graph.span_of(graph.ends(direction)[0]), stores_degrees
+        stores_degrees, side = find_codec(graph.storage.codec).stores_degrees, graph.ends(direction)[0]
+        stored = reader_of(graph.decoder(direction), code, graph.span_of(side), stores_degrees)
+        if not (overlay := self.overlay):
+            return stored
+        is_reverse = direction == "in" and overlay.inward is not overlay.outward
+        return Reader(
+            direction=code,
+            span=self.span(side),
+            nodes=graph.nodes,
+            arcs=graph.arcs,
+            list_cost=stored.list_cost,
+            stores_degrees=stores_degrees,
+            permutation_at=stored.permutation_at,
+            stored=stored,
+            overlay=overlay,
+            changes=overlay.inward if is_reverse else overlay.outward,
+            other_end=SOURCE if is_reverse else TARGET,
+            checkpoints=overlay.checkpoints["in" if is_reverse else "out"],
         )
 
     def traversal(self, direction: str) -> Reader:
@@ -199,8 +228,7 @@ class Access:
         if not (side and column.is_score and column.record.has_nulls):
             return True
         if not hasattr(column, "only_side"):
-            score = self.graph.node_scores[column.record.name]
-            sides = [one for one in _DIRECTION_FROM if score.has_any(self.graph.span_of(one))]
+            sides = [one for one in _DIRECTION_FROM if self.graph.has_scores_on(column.record.name, one)]
             column.only_side = sides[0] if len(sides) == 1 else None
         return column.only_side in (None, side)
 

@@ -7,7 +7,7 @@ from tightgraph.codec.jit import inline
 from tightgraph.codec.jit.calling import Link, Signature, callback, routine
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U8
-from tightgraph.codec.jit.structs import Struct, struct
+from tightgraph.codec.jit.structs import Struct, address_of, struct, struct_at
 from tightgraph.codec.jit.system import copy_memory
 from tightgraph.codec.querying.effort import spend
 from tightgraph.loaders.dictionary import FrontCoded, NodeDictionary
@@ -15,13 +15,27 @@ from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.integers import Searched
 from tightgraph.loaders.dictionary.printing import INTEGER_ROOM, write_integer
 from tightgraph.loaders.dictionary.sides import Side, Sides
-from tightgraph.query.workspace import Workspace, empty, new, resized
+from tightgraph.loaders.live.ids import DenseIndexes, LiveIds, find_live, write_new_id
+from tightgraph.loaders.live.overlay import (
+    ERASURES,
+    FLAGS,
+    IS_NAMED,
+    NEW_NODES,
+    Overlay,
+    count_below,
+    entry_of_new,
+    name_slice,
+    wide_word_of,
+    word_of,
+)
+from tightgraph.query.workspace import Workspace, empty, new, resized, zeros
 
 _TRANSLATE = Signature(None, int, int, I64)
 _FIND_NAMES = Signature(None, int, I64, U8, U8, bool, I64, I64)
 _READ_NAMES = Signature(int, int, I64, int, I64, U8, U8, I64)
 _translate, _find_names, _read_names = _TRANSLATE.call, _FIND_NAMES.call, _READ_NAMES.call
 _USUAL_NAME_BYTES, _WIDEST_INTEGER = 96, 20
+_NEW, _NEW_NODE_WORK = 2, 30
 
 
 @struct
@@ -42,6 +56,8 @@ class Ids(Struct):
     find_names: Link
     read_names: Link
     targets: "Ids"  # set if it covers two sides, and is itself the sources'
+    overlay: Overlay  # set for a live graph, of which the fields above describe the file
+    flags: int  # that a new node of this side has there
     dictionary: NodeDictionary
     side: str | None
     is_index: bool
@@ -49,16 +65,28 @@ class Ids(Struct):
 
 def ids_of(dictionary: NodeDictionary, is_quoted: bool, is_index: bool = False) -> Ids:
     ids = Ids(dictionary=dictionary, is_text=is_quoted or dictionary.node_type == "string", is_index=is_index)
-    ids.side = dictionary.name if isinstance(dictionary, Side) else None
+    is_whole = isinstance(dictionary, Sides)
     if isinstance(dictionary, Sides):
         ids.targets, dictionary = ids_of(dictionary.target, ids.is_text), dictionary.source
+    if isinstance(dictionary, DenseIndexes):
+        ids.overlay = dictionary.overlay
+    if isinstance(dictionary, LiveIds):
+        ids.overlay, ids.flags, ids.is_named = (
+            dictionary.overlay,
+            dictionary.flags,
+            dictionary.node_type == "string",
+        )
+        dictionary = dictionary.stored
+    ids.side = dictionary.name if isinstance(dictionary, Side) and not is_whole else None
     if isinstance(dictionary, Side):
         ids.first_index, dictionary = dictionary.first, dictionary.own
     ids.nodes, ids.first_id = dictionary.nodes, dictionary.first_id
+    if not ids.overlay:
+        ids.is_named = dictionary.node_type == "string"
     if isinstance(dictionary, FrontCoded | Searched):
         ids.table_at, ids.search_work = dictionary.table_at, dictionary.search_work
-    if isinstance(dictionary, FrontCoded):
-        ids.is_named, ids.name_room = True, dictionary.name_room
+    if isinstance(dictionary, FrontCoded) and dictionary.nodes:
+        ids.name_room = dictionary.name_room
         ids.find_names = _FIND_NAMES.link(dictionary.kernels.find_names)
         ids.read_names = _READ_NAMES.link(dictionary.kernels.read_names)
     elif isinstance(dictionary, Searched):
@@ -77,11 +105,36 @@ class Cells(Struct):
     text: U8
 
 
+@callback
+def _translate_indexes(ids: Ids, indexes: I64, to_dense: bool) -> None:
+    indexes[:] = ids.dictionary.ids_of(indexes) if to_dense else ids.dictionary.indexes_of(indexes)
+
+
+@inline
+def _has_gaps(work: Workspace, ids: Ids) -> bool:
+    return bool(ids.overlay) and count_below(ids.overlay, ERASURES, work.limit[0]) > 0
+
+
+@routine
+def _find_live(work: Workspace, ids: Ids, given: Cells, indexes: I64) -> None:
+    overlay, limit = ids.overlay, work.limit[0]
+    if not ids.is_index:
+        find_live(overlay, limit, ids.flags, given.integers, given.starts, given.text, indexes)
+        return
+    nodes = overlay.stored_nodes + count_below(overlay, NEW_NODES, limit)
+    for i in range(len(indexes)):
+        indexes[i] = given.integers[i] if 0 <= given.integers[i] < nodes else UNKNOWN
+    if _has_gaps(work, ids):
+        _translate_indexes(ids, indexes, False)
+
+
 @routine
 def find_indexes(work: Workspace, ids: Ids, given: Cells, indexes: I64) -> None:
     """Look up names or integers, as the dictionary holds them, and give UNKNOWN for those that it lacks."""
     spend(work.meter, len(indexes) * ids.search_work)
-    if ids.is_named:
+    if not ids.nodes:
+        indexes[:] = UNKNOWN
+    elif ids.is_named:
         name = empty(work.temporary, ids.name_room, np.uint8)
         _find_names(ids.find_names, ids.table_at, given.starts, given.text, name, False, indexes, work.meter)
     else:
@@ -94,6 +147,8 @@ def find_indexes(work: Workspace, ids: Ids, given: Cells, indexes: I64) -> None:
     for i in range(len(indexes)):
         index = get(indexes, i)
         put(indexes, i, first + index if (index >= 0) & (index < nodes) else UNKNOWN)
+    if ids.overlay:
+        _find_live(work, ids, given, indexes)
 
 
 @callback
@@ -139,43 +194,70 @@ def _read_one_side(work: Workspace, ids: Ids, indexes: I64, most_bytes: int) -> 
     if ids.to_ids:
         spend(work.meter, len(indexes) * ids.fetch_work)
         _translate(ids.to_ids, ids.table_at, ids.first_id, indexes)
-    if ids.is_named:
+    if ids.read_names:
         _spell_names(work, ids, indexes, most_bytes, cells)
     elif ids.is_text:
         spell_integers(work, cells)
     return cells
 
 
+@routine
+def _read_new(work: Workspace, ids: Ids, indexes: I64, most_bytes: int) -> Cells:
+    """Give the ids of new nodes, of either side."""
+    overlay, cells, size = ids.overlay, new(work.memory, Cells), INTEGER_ROOM
+    spend(work.meter, _NEW_NODE_WORK * len(indexes))
+    cells.integers = empty(work.memory, len(indexes), np.int64)
+    for i in range(len(indexes)):
+        entry = entry_of_new(overlay, indexes[i])
+        is_named, cells.integers[i] = word_of(overlay, entry, FLAGS) & IS_NAMED, wide_word_of(overlay, entry)
+        size += len(overlay.text[name_slice(overlay, entry)]) if is_named else _WIDEST_INTEGER
+    if ids.is_text:
+        if size > most_bytes + INTEGER_ROOM + _WIDEST_INTEGER * len(indexes):
+            refuse_bytes(most_bytes)
+        starts, text = empty(work.memory, len(indexes) + 1, np.int64), empty(work.memory, size, np.uint8)
+        starts[0] = 0
+        for i in range(len(indexes)):
+            starts[i + 1] = write_new_id(overlay, indexes[i], text, starts[i])
+        cells.starts, cells.text = starts, text[: starts[-1]]
+    return cells
+
+
 @inline
-def _side_of(ids: Ids, index: int) -> int:
-    """Give 0 for a source or any node of a graph with one side, 1 for a target, and −1 for a null."""
+def _part_of(ids: Ids, index: int) -> int:
+    """Give 0 for a stored source or node of the only side, 1 for a stored target, _NEW, or −1 for a null."""
+    if bool(ids.overlay) and index >= ids.overlay.stored_nodes and not ids.is_index:
+        return _NEW
     return -1 if index < 0 else int(bool(ids.targets) and index >= ids.targets.first_index)
 
 
 @routine
 def _read_mixture(work: Workspace, ids: Ids, indexes: I64, most_bytes: int) -> Cells:
-    """Read each side's nodes by themselves, and put them back in order."""
+    """Read the nodes of each part by themselves, and put them back in order."""
     cells, size = new(work.memory, Cells), 0
     cells.integers = empty(work.memory, len(indexes), np.int64)
-    sources = targets = cells
-    for side in range(1 + bool(ids.targets)):
+    parts, done = zeros(work.memory, _NEW + 1, np.int64), zeros(work.memory, _NEW + 1, np.int64)
+    for part in range(len(parts)):
         own, count = empty(work.memory, len(indexes), np.int64), 0
         for index in indexes:
             own[count] = index
-            count += _side_of(ids, index) == side
-        targets = _read_one_side(work, ids.targets if side else ids, own[:count], most_bytes)
-        sources, size = sources if side else targets, size + len(targets.text)
+            count += _part_of(ids, index) == part
+        if count:
+            if part == _NEW:
+                found = _read_new(work, ids, own[:count], most_bytes)
+            else:
+                found = _read_one_side(work, ids.targets if part else ids, own[:count], most_bytes)
+            parts[part], size = address_of(found), size + len(found.text)
     starts, text = empty(work.memory, len(indexes) + 1, np.int64), empty(work.memory, size, np.uint8)
-    starts[0] = sources_done = targets_done = 0
+    starts[0] = 0
     for i in range(len(indexes)):
-        side = _side_of(ids, indexes[i])
-        half, row = targets if side else sources, targets_done if side else sources_done
-        cells.integers[i], starts[i + 1] = half.integers[row] if side >= 0 else 0, starts[i]
-        if side >= 0 and ids.is_text:
-            name = half.text[half.starts[row] : half.starts[row + 1]]
-            copy_memory(name, text, starts[i], len(name))
-            starts[i + 1] += len(name)
-        sources_done, targets_done = sources_done + (side == 0), targets_done + (side == 1)
+        part, cells.integers[i], starts[i + 1] = _part_of(ids, indexes[i]), 0, starts[i]
+        if part >= 0:
+            found, row = struct_at(Cells, parts[part]), done[part]
+            cells.integers[i], done[part] = found.integers[row], row + 1
+            if ids.is_text:
+                name = found.text[found.starts[row] : found.starts[row + 1]]
+                copy_memory(name, text, starts[i], len(name))
+                starts[i + 1] += len(name)
     cells.starts, cells.text = starts, text
     return cells
 
@@ -183,10 +265,13 @@ def _read_mixture(work: Workspace, ids: Ids, indexes: I64, most_bytes: int) -> C
 @routine
 def read_ids(work: Workspace, ids: Ids, indexes: I64, may_be_null: bool, most_bytes: int) -> Cells:
     """Give the id of each index. If nulls may be there, a negative index gets 0 or an empty string."""
-    least = 0
-    for i in range(len(indexes) if may_be_null else 0):
-        least = min(least, get(indexes, i))
-    if least < 0 or ids.targets:
+    least = greatest = 0
+    if ids.is_index and _has_gaps(work, ids):  # Users see indexes without the gaps of erased nodes.
+        indexes = resized(work.memory, indexes, len(indexes))
+        _translate_indexes(ids, indexes, True)
+    for i in range(len(indexes) if may_be_null or bool(ids.overlay) else 0):
+        least, greatest = min(least, get(indexes, i)), max(greatest, get(indexes, i))
+    if least < 0 or bool(ids.targets) or _part_of(ids, greatest) == _NEW:
         cells = _read_mixture(work, ids, indexes, most_bytes)
     else:
         cells = _read_one_side(work, ids, indexes, most_bytes)

@@ -1,105 +1,51 @@
-"""Lists, degrees and adjacency, from any codec and under any ordering.
-
-A codec's kernels are tried first, by address. They give up at a hub, at a list that is cached, and at damage.
-The codec's `Decoder` then takes over in Python, since it can enlarge its scratch and keeps the list cache.
+"""Lists, degrees and adjacency, of one direction or both, from a file alone or under its overlay.
 
 A negative node is one that the graph lacks, and its list is empty. Results lie in `Workspace.temporary`.
 """
 
-from typing import Annotated
-
 import numpy as np
 
-from tightgraph.codec.common.errors import DamagedData, TooManyArcs
 from tightgraph.codec.csr.lists import SENTINEL
 from tightgraph.codec.jit import inline
-from tightgraph.codec.jit.arrays import SLACK
-from tightgraph.codec.jit.calling import Link, Signature, callback, linked, routine
-from tightgraph.codec.jit.intrinsics import get, put, unlikely
+from tightgraph.codec.jit.calling import routine
+from tightgraph.codec.jit.intrinsics import get
 from tightgraph.codec.jit.packing import I64, U32
-from tightgraph.codec.jit.structs import F64, Struct, struct, struct_at
-from tightgraph.codec.jit.system import clock_ns
-from tightgraph.codec.orderings import permutation, restoring
-from tightgraph.codec.orderings.permuted import ENTRY_WORK, Permuted
-from tightgraph.codec.orderings.restoring import DIGITS
-from tightgraph.codec.querying.decoder import LONG_LIST, NO_LIMIT, Decoder
-from tightgraph.codec.querying.effort import spend, spent
-from tightgraph.codec.querying.kernel_decoder import KernelDecoder
-from tightgraph.codec.querying.list_cache import is_marked
-from tightgraph.codec.querying.query_kernels import unpack_workspace
-from tightgraph.query.workspace import Arena, Workspace, empty, new, trim
+from tightgraph.codec.jit.structs import struct_at
+from tightgraph.codec.querying.decoder import NO_LIMIT
+from tightgraph.codec.querying.effort import spend
+from tightgraph.query.access.edits import may_differ
+from tightgraph.query.access.live_lists import (
+    find_live_entries,
+    read_live_arcs,
+    read_live_degrees,
+    read_live_entries,
+    read_live_lists,
+    read_live_page,
+)
+from tightgraph.query.access.spans import Span, holds
+from tightgraph.query.access.stored_lists import (
+    INWARD,
+    OUTWARD,
+    Lists,
+    Reader,
+    find_stored_entries,
+    read_stored_arcs,
+    read_stored_degrees,
+    read_stored_entries,
+    read_stored_lists,
+    read_stored_page,
+)
+from tightgraph.query.workspace import Workspace, empty, new
 
-OUTWARD, INWARD = range(2)
+__all__ = ["INWARD", "OUTWARD", "Lists", "Reader"]
 
-_FLAGS = Annotated[np.ndarray, np.dtype(np.bool_)]
-_LISTS = Signature(None, int, int, int, I64, I64, U32)
-_DEGREES = Signature(None, int, int, int, I64, I64)
-_ARCS = Signature(None, int, int, int, I64, I64, _FLAGS)
-_try_lists, _try_degrees, _try_arcs = _LISTS.attempt, _DEGREES.attempt, _ARCS.attempt
-find_positions, restore_lists = linked(permutation.positions_of), linked(restoring.restore_lists)
-
-_USUAL_ROOM = 1 << 18  # entries
-_CHUNK, _COSTLY_CHUNK = 256, 2_000_000  # lists, and the work past which so many are not ordinary ones
-_FEW_REPEATS, _MERGE_WORK = 8, 5
-
-
-@struct
-class Reader(Struct):
-    """The lists of one direction, or of both together. Only the thread that made it may use it."""
-
-    direction: int
-    first: int  # On two sides, only the nodes from `first` to below `stop` have lists.
-    stop: int
-    nodes: int
-    arcs: int
-    list_cost: int
-    stores_degrees: bool
-    most_unsorted: int  # A larger batch is left to the decoder, which visits it in order.
-    lists: Link
-    degrees: Link
-    has_arcs: Link
-    graph_at: int
-    scratch_at: int
-    work_at: int
-    marks: U32  # of the cached lists
-    permutation_at: int  # 0 unless the graph is reordered
-    outward: "Reader"  # These two are set if it reads both directions, and then it has no kernels.
-    inward: "Reader"
-    decoder: Decoder
-
-    def decoder_of(self, node: int) -> Decoder:
-        """Return the decoder that holds a node's whole list. On one side, no one holds both directions."""
-        half = self.outward and (self.outward if node < self.outward.stop else self.inward)
-        return (half or self).decoder
-
-
-def reader_of(decoder: Decoder, direction: int, having_lists: range, stores_degrees: bool) -> Reader:
-    stored = decoder.in_stored_order()
-    assert isinstance(stored, KernelDecoder)
-    reader = Reader(
-        direction=direction,
-        first=having_lists.start,
-        stop=having_lists.stop,
-        nodes=decoder.nodes,
-        arcs=decoder.arcs,
-        list_cost=decoder.list_cost,
-        stores_degrees=stores_degrees,
-        most_unsorted=4096 if stored.sort_above > 1 else 64,
-        lists=_LISTS.link(stored.kernels.lists),
-        degrees=_DEGREES.link(stored.kernels.degrees),
-        has_arcs=_ARCS.link(stored.kernels.has_arcs),
-        marks=decoder.cache.marks,
-        permutation_at=decoder.permutation_at if isinstance(decoder, Permuted) else 0,
-        decoder=decoder,
-    )
-    reader.graph_at, reader.scratch_at, reader.work_at = stored.kernel_arguments()
-    return reader
+_MERGE_WORK = 5
 
 
 def both_ways(outward: Reader, inward: Reader, stores_degrees: bool) -> Reader:
     """Return the graph without its directions: a node's list holds its successors and its predecessors."""
     return Reader(
-        stop=outward.nodes,
+        span=Span(stop=outward.nodes),
         nodes=outward.nodes,
         arcs=2 * outward.arcs,
         list_cost=outward.list_cost + inward.list_cost,
@@ -109,120 +55,14 @@ def both_ways(outward: Reader, inward: Reader, stores_degrees: bool) -> Reader:
     )
 
 
-@struct
-class Lists(Struct):
-    """The list of nodes[i] is targets[offsets[i]:offsets[i + 1]]."""
-
-    nodes: I64
-    offsets: I64
-    targets: U32
-    weights: F64  # beside `targets`, or empty if every arc weighs 1
-    outward: "Lists"  # the halves of lists that go both ways
-    inward: "Lists"
-
-
-@inline
-def _gather_own(reader: Reader, nodes: I64, own: I64) -> int:
-    """Copy the nodes that can have a list, and return how many there are."""
-    first, stop, size, count = reader.first, reader.stop, reader.nodes, 0
-    for i in range(len(nodes)):
-        node = get(nodes, i)
-        if unlikely(node >= size):
-            raise DamagedData("a list holds a node that the graph does not have")
-        put(own, count, node)
-        count += (node >= first) & (node < stop)
-    return count
-
-
-@routine
-def _to_positions(work: Workspace, reader: Reader, nodes: I64, out: Lists) -> None:
-    """Set `out.nodes` to the places where these nodes' lists are stored."""
-    out.nodes = nodes
-    if reader.permutation_at:
-        out.nodes = empty(work.temporary, len(nodes), np.int64)
-        find_positions(reader.permutation_at, nodes, out.nodes)
-
-
-@routine
-def _decode(work: Workspace, reader: Reader, nodes: I64, max_arcs: int, lists: Lists) -> int:
-    """Decode with the codec's kernel for as long as that goes well, and return how many lists are done."""
-    count = len(nodes)
-    room = max(_USUAL_ROOM, len(nodes) * min(2 * reader.arcs // (reader.nodes + 1) + 1, 256))
-    if count == 1:  # A long list that is asked for by itself is worth caching.
-        count, room = 1 - is_marked(reader.marks, nodes[0]), LONG_LIST
-    elif reader.most_unsorted < min(count, _CHUNK):
-        count = 0
-    _to_positions(work, reader, nodes[:count], lists)
-    offsets = empty(work.temporary, len(nodes) + 1, np.int64)
-    targets = empty(work.temporary, min(room, max_arcs) + 4 * SLACK, np.uint32)
-    progress, offsets[0], done = unpack_workspace(reader.work_at).done, 0, 0
-    while done < count:
-        progress[0], stop, before = done, min(done + _CHUNK, count), spent(work.meter)
-        graph, scratch, positions = reader.graph_at, reader.scratch_at, lists.nodes[:stop]
-        if not _try_lists(reader.lists, graph, scratch, reader.work_at, positions, offsets, targets):
-            done = progress[0]
-            break
-        done = stop
-        if spent(work.meter) - before > _COSTLY_CHUNK:
-            break
-    arcs = offsets[done]
-    trim(work.temporary, targets, arcs)
-    lists.offsets, lists.targets = offsets, targets[:arcs]
-    if reader.permutation_at:
-        spend(work.meter, ENTRY_WORK * arcs)
-        spare = empty(work.temporary, DIGITS + arcs, np.uint32)
-        restore_lists(reader.permutation_at, offsets[: done + 1], targets, spare)
-    return done
-
-
-def _lists_decoded_once(decoder: Decoder, nodes: np.ndarray, max_arcs: int) -> tuple[np.ndarray, np.ndarray]:
-    """Decode a repeated node once: a short list that copies from a hub costs as much as the hub."""
-    if len(nodes) == 1:
-        return np.array((0, len(entries := decoder.whole(int(nodes[0]), max_arcs)))), entries
-    if np.count_nonzero(np.diff(np.sort(nodes)) == 0) <= _FEW_REPEATS:
-        return decoder.lists(nodes, max_arcs)
-    distinct, rows = np.unique(nodes, return_inverse=True)
-    lists = decoder.lists(distinct, max_arcs)
-    if lists.degrees[rows].sum() > max_arcs:
-        raise TooManyArcs(max_arcs)
-    return lists.take(rows)
-
-
-@callback
-def _decode_rest(arena: Arena, reader: Reader, nodes: I64, done: int, max_arcs: int, lists: Lists) -> bool:
-    head = lists.targets
-    try:
-        offsets, targets = _lists_decoded_once(reader.decoder, nodes[done:], max_arcs - len(head))
-    except TooManyArcs:
-        return False
-    lists.offsets[done:] = len(head) + offsets
-    lists.targets = arena.hold(np.concatenate((head, targets)) if len(head) else targets)
-    return True
-
-
 @routine
 def read_lists(work: Workspace, reader: Reader, nodes: I64, max_arcs: int) -> Lists:
     """Read whole lists, which must not be changed. The result is not set if they exceed `max_arcs`."""
     if reader.outward:
         return _read_both_ways(work, reader, nodes, max_arcs)
-    started, lists, own = clock_ns(), new(work.temporary, Lists), empty(work.temporary, len(nodes), np.int64)
-    own = own[: _gather_own(reader, nodes, own)]
-    done = _decode(work, reader, own, max_arcs, lists)
-    fits = len(lists.targets) <= max_arcs
-    if fits and done < len(own):
-        fits = _decode_rest(work.temporary, reader, own, done, max_arcs, lists)
-    work.decode_ns += clock_ns() - started
-    if not fits:
-        return struct_at(Lists, 0)
-    lists.nodes = nodes
-    if len(own) < len(nodes):
-        offsets, row = empty(work.temporary, len(nodes) + 1, np.int64), 0
-        offsets[0] = 0
-        for i in range(len(nodes)):
-            row += reader.first <= nodes[i] < reader.stop
-            offsets[i + 1] = lists.offsets[row]
-        lists.offsets = offsets
-    return lists
+    if reader.stored:
+        return read_live_lists(work, reader, nodes, max_arcs)
+    return read_stored_lists(work, reader, nodes, max_arcs)
 
 
 @routine
@@ -270,74 +110,59 @@ def unite_halves(work: Workspace, lists: Lists, adds_weights: bool) -> None:
     lists.offsets, lists.targets, lists.weights = offsets, targets[:size], weights[:size]
 
 
-@callback
-def _page_of_long_list(
-    arena: Arena, reader: Reader, node: int, offset: int, limit: int, max_arcs: int, page: Lists
-) -> int:
-    degree, entries = reader.decoder.page(node, offset, None if limit >= NO_LIMIT else limit, max_arcs)
-    page.targets = arena.hold(entries)
-    return degree
+@inline
+def _reader_of_list(reader: Reader, node: int) -> Reader:
+    """Give the reader that has a node's whole list, which is the file's unless the list may have changed."""
+    if reader.outward:  # This is for two sides. On one, no reader holds both directions.
+        reader = reader.outward if holds(reader.outward.span, node) else reader.inward
+    return reader.stored if bool(reader.stored) and not may_differ(reader, node) else reader
 
 
-@routine
+@inline
 def read_page(
     work: Workspace, reader: Reader, node: I64, offset: int, limit: int, max_arcs: int, page: Lists
 ) -> int:
     """Set `page.targets` to a part of the list of node[0], which must be known, and return its degree."""
-    started = clock_ns()
-    if _decode(work, reader, node, LONG_LIST, page):
-        degree = len(page.targets)
-        page.targets = page.targets[offset:][:limit]
-    else:
-        degree = _page_of_long_list(work.temporary, reader, node[0], offset, limit, max_arcs, page)
-    work.decode_ns += clock_ns() - started
-    return degree
+    reader = _reader_of_list(reader, node[0])
+    if reader.stored:
+        return read_live_page(work, reader, node[0], offset, limit, max_arcs, page)
+    return read_stored_page(work, reader, node, offset, limit, max_arcs, page)
 
 
-@callback
-def read_entries(reader: Reader, node: int, positions: I64, entries: U32) -> None:
+@routine
+def read_entries(work: Workspace, reader: Reader, node: int, positions: I64, entries: U32) -> None:
     """Read some entries of a long list, without the rest if the format allows."""
-    entries[:] = reader.decoder_of(node).entries_at(node, positions)
+    reader = _reader_of_list(reader, node)
+    if reader.stored:
+        read_live_entries(work, reader, node, positions, entries)
+    else:
+        read_stored_entries(reader, node, positions, entries)
 
 
-@callback
-def find_entries(reader: Reader, node: int, targets: U32, positions: I64) -> None:
+@routine
+def find_entries(work: Workspace, reader: Reader, node: int, targets: U32, positions: I64) -> None:
     """Find where some nodes are in a long list, or −1."""
-    positions[:] = reader.decoder_of(node).positions_of(node, targets.astype(np.int64))
-
-
-@callback
-def _decoders_degrees(reader: Reader, nodes: I64, out: I64) -> None:
-    out[:] = reader.decoder.degree(int(nodes[0])) if len(nodes) == 1 else reader.decoder.degrees(nodes)
+    reader = _reader_of_list(reader, node)
+    if reader.stored:
+        find_live_entries(work, reader, node, targets, positions)
+    else:
+        find_stored_entries(reader, node, targets, positions)
 
 
 @routine
 def read_degrees(work: Workspace, reader: Reader, nodes: I64, degrees: I64) -> None:
     """Read the length of each list, or −1 for a negative node."""
     if reader.outward:
-        return _degrees_both_ways(work, reader, nodes, degrees)
-    started, own, stored = clock_ns(), empty(work.temporary, len(nodes), np.int64), new(work.temporary, Lists)
-    count = _gather_own(reader, nodes, own)
-    own, found = own[:count], empty(work.temporary, count, np.int64)
-    is_done = count <= reader.most_unsorted and not (count == 1 and is_marked(reader.marks, own[0]))
-    if is_done:
-        _to_positions(work, reader, own, stored)
-        unpack_workspace(reader.work_at).done[0] = 0
-        graph, scratch = reader.graph_at, reader.scratch_at
-        is_done = _try_degrees(reader.degrees, graph, scratch, reader.work_at, stored.nodes, found)
-    if not is_done:
-        _decoders_degrees(reader, own, found)
-    for i in range(len(nodes) - 1, -1, -1):
-        is_own = reader.first <= nodes[i] < reader.stop
-        count -= is_own
-        degrees[i] = found[count] if is_own else -(nodes[i] < 0)
-    work.decode_ns += clock_ns() - started
-    return None
+        _degrees_both_ways(work, reader, nodes, degrees)
+    elif reader.stored:
+        read_live_degrees(work, reader, nodes, degrees)
+    else:
+        read_stored_degrees(work, reader, nodes, degrees)
 
 
 @routine
 def _degrees_both_ways(work: Workspace, reader: Reader, nodes: I64, degrees: I64) -> None:
-    if reader.inward.first:  # On two sides a node has only the one list or the other.
+    if reader.inward.span.first:  # On two sides a node has only the one list or the other.
         inward = empty(work.temporary, len(nodes), np.int64)
         read_degrees(work, reader.outward, nodes, degrees)
         read_degrees(work, reader.inward, nodes, inward)
@@ -349,16 +174,6 @@ def _degrees_both_ways(work: Workspace, reader: Reader, nodes: I64, degrees: I64
             degrees[i] = offsets[i + 1] - offsets[i] - (nodes[i] < 0)
 
 
-@callback
-def _decoders_arcs(reader: Reader, sources: I64, targets: I64, out: _FLAGS) -> None:
-    decoder = reader.decoder
-    out[:] = (
-        decoder.has_arc(int(sources[0]), int(targets[0]))
-        if len(out) == 1
-        else decoder.has_arcs(sources, targets)
-    )
-
-
 @routine
 def read_arcs(work: Workspace, reader: Reader, sources: I64, targets: I64, verdicts: I64) -> None:
     """Read whether each source's list holds its target: 1, 0, or −1 if either node is negative."""
@@ -368,27 +183,7 @@ def read_arcs(work: Workspace, reader: Reader, sources: I64, targets: I64, verdi
         read_arcs(work, reader.outward, targets, sources, reverse)
         for i in range(len(verdicts)):
             verdicts[i] |= reverse[i]
-        return
-    started, arena, count = clock_ns(), work.temporary, 0
-    starts, ends = empty(arena, len(verdicts), np.int64), empty(arena, len(verdicts), np.int64)
-    for i in range(len(verdicts)):
-        if max(sources[i], targets[i]) >= reader.nodes:
-            raise DamagedData("a list holds a node that the graph does not have")
-        starts[count], ends[count] = sources[i], targets[i]
-        count += min(sources[i], targets[i]) >= 0
-    starts, ends, found = starts[:count], ends[:count], empty(arena, count, np.bool_)
-    is_done = count <= reader.most_unsorted and not (count == 1 and is_marked(reader.marks, starts[0]))
-    if is_done:
-        first, second = new(arena, Lists), new(arena, Lists)
-        _to_positions(work, reader, starts, first)
-        _to_positions(work, reader, ends, second)
-        unpack_workspace(reader.work_at).done[0] = 0
-        graph, scratch = reader.graph_at, reader.scratch_at
-        is_done = _try_arcs(reader.has_arcs, graph, scratch, reader.work_at, first.nodes, second.nodes, found)
-    if not is_done:
-        _decoders_arcs(reader, starts, ends, found)
-    for i in range(len(verdicts) - 1, -1, -1):
-        is_known = min(sources[i], targets[i]) >= 0
-        count -= is_known
-        verdicts[i] = found[count] if is_known else -1
-    work.decode_ns += clock_ns() - started
+    elif reader.stored:
+        read_live_arcs(work, reader, sources, targets, verdicts)
+    else:
+        read_stored_arcs(work, reader, sources, targets, verdicts)

@@ -7,8 +7,9 @@ from tightgraph.codec.jit.calling import callback, routine
 from tightgraph.codec.jit.packing import I64
 from tightgraph.codec.jit.structs import Struct, struct, struct_at
 from tightgraph.codec.querying.decoder import LONG_LIST, NO_LIMIT
-from tightgraph.query.access.lists import Lists, Reader, read_degrees, read_lists
-from tightgraph.query.algorithms.sorting import sort_by_keys
+from tightgraph.query.access.lists import INWARD, Lists, Reader, read_degrees, read_lists
+from tightgraph.query.access.spans import holds
+from tightgraph.query.sorting import sort_by_keys
 from tightgraph.query.workspace import Workspace, clear, empty, new, resized
 
 PIECE_ARCS = 1 << 20
@@ -52,8 +53,8 @@ def _refuse_side(index: int, is_source: bool) -> None:
 def require_side(reader: Reader, nodes: I64) -> None:
     """Refuse an index on the other side, for a query that reads its first lists in one direction only."""
     for node in nodes:
-        if node >= 0 and not reader.first <= node < reader.stop:
-            _refuse_side(node, node < reader.first)
+        if node >= 0 and not holds(reader.span, node):
+            _refuse_side(node, reader.direction == INWARD)
 
 
 @struct

@@ -15,7 +15,7 @@ from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.values.coding import bits_of, key_of
 from tightgraph.query.access.lists import Lists, read_entries
 from tightgraph.query.algorithms.budget import Round
-from tightgraph.query.algorithms.sorting import finish, new_top, offer, sort_by_keys
+from tightgraph.query.sorting import finish, new_top, offer, sort_by_keys
 from tightgraph.query.workspace import Workspace, empty, new, trim, zeros
 
 _RANKED_DIRECTLY = 48
@@ -95,7 +95,7 @@ def draw_uniformly(work: Workspace, round: Round, streams: I64, fanout: int, see
         if len(entries) < degree:
             spend(work.meter, _LONG_LIST_WORK)
             sort_by_keys(work, chosen, chosen[:0])
-            read_entries(round.reader, lists.nodes[row], chosen, out)
+            read_entries(work, round.reader, lists.nodes[row], chosen, out)
         else:
             for i in range(len(chosen)):
                 put(out, i, entries[get(chosen, i)])

@@ -12,7 +12,7 @@ from tightgraph.query.access.values import Order, Projection, read_keys
 from tightgraph.query.algorithms.batches import PIECE_ARCS, Distinct, find_distinct, next_lists
 from tightgraph.query.algorithms.projecting import find_places, place_in, project, require_entries
 from tightgraph.query.algorithms.search import NODE_MASK, ROW_SHIFT
-from tightgraph.query.algorithms.sorting import Top, finish, new_top, offer
+from tightgraph.query.sorting import Top, finish, new_top, offer
 from tightgraph.query.workspace import Workspace, empty
 
 

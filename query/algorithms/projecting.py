@@ -15,6 +15,7 @@ from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.values.coding import NAN_BITS
 from tightgraph.codec.values.kinds import NULL
 from tightgraph.query.access.lists import Lists, Reader, find_entries, read_arcs
+from tightgraph.query.access.spans import holds
 from tightgraph.query.access.values import Projection, read_values
 from tightgraph.query.algorithms.batches import PIECE_ARCS, find_distinct, next_lists
 from tightgraph.query.workspace import Workspace, clear, empty, new, require_arcs, resized
@@ -55,7 +56,7 @@ def find_places(work: Workspace, reader: Reader, sources: I64, targets: I64, pla
         )
         for i in range(len(rows)):
             sought[i] = targets[rows[i]]
-        find_entries(reader, owners.nodes[owners.start], sought, found)
+        find_entries(work, reader, owners.nodes[owners.start], sought, found)
         for i in range(len(rows)):
             places[rows[i]] = found[i]
 
@@ -130,7 +131,7 @@ def project_arcs(work: Workspace, projection: Projection, sources: I64, targets:
     if reader.outward:  # Steps go back and forth between two sides, and each arc is in its source's list.
         reader = reader.outward
         for i in range(len(owners)):
-            if owners[i] >= reader.stop:
+            if owners[i] >= 0 and not holds(reader.span, owners[i]):
                 owners[i], others[i] = others[i], owners[i]
     find_places(work, reader, owners, others, places)
     project(work, projection, targets, owners, others, places)

@@ -21,7 +21,7 @@ from tightgraph.query.access.values import Projection
 from tightgraph.query.algorithms.budget import Budget, grant
 from tightgraph.query.algorithms.candidates import Candidates, candidates_of, mark_candidates, set_among
 from tightgraph.query.algorithms.projecting import project_nodes, require_entries
-from tightgraph.query.algorithms.sorting import finish, new_top, offer, sort_by_keys
+from tightgraph.query.sorting import finish, new_top, offer, sort_by_keys
 from tightgraph.query.workspace import Workspace, clear, empty, new, resized
 
 _PAIRWISE_BLOCK, _ROW_WORK = 128, 1000

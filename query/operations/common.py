@@ -167,7 +167,7 @@ def _add_piece(work: Workspace, own: U32, round: Round, size: int, result: Resul
             result.shared = resized(work.memory, result.shared[:size], 2 * (size + most))
         positions, count = result.shared[size : size + most], 0
         if is_long:
-            find_entries(round.reader, round.nodes[row], own, positions)
+            find_entries(work, round.reader, round.nodes[row], own, positions)
             for position in range(len(own)):
                 is_shared = get(positions, position) >= 0
                 put(positions, count, position)

@@ -20,7 +20,6 @@ from tightgraph.query.access.lists import Lists, read_lists, read_page
 from tightgraph.query.access.values import Projection, read_keys, read_values
 from tightgraph.query.algorithms.batches import PIECE_ARCS, find_distinct, next_lists
 from tightgraph.query.algorithms.merging import Merged, Selection, merge_lists
-from tightgraph.query.algorithms.sorting import finish, new_top, offer
 from tightgraph.query.engine.outputs import NEXT_OFFSET, Entry, column, echo, field, lists, only_when, per_row
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
@@ -38,6 +37,7 @@ from tightgraph.query.engine.requests import (
     Where,
     or_unlimited,
 )
+from tightgraph.query.sorting import finish, new_top, offer
 from tightgraph.query.workspace import Workspace, empty, new, refuse_arcs, resized
 
 _USUAL_DEGREE, _COPY_WORK = 32, 2

@@ -29,7 +29,6 @@ from tightgraph.query.algorithms.search import (
     note_cut_rows,
     read_frontier,
 )
-from tightgraph.query.algorithms.sorting import sort_by_keys
 from tightgraph.query.engine.outputs import (
     HEADING,
     INCOMPLETE_ROWS,
@@ -58,6 +57,7 @@ from tightgraph.query.engine.requests import (
     Values,
     or_unlimited,
 )
+from tightgraph.query.sorting import sort_by_keys
 from tightgraph.query.workspace import Workspace, clear, empty
 
 

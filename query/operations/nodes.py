@@ -16,11 +16,12 @@ from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.dictionary.prefixes import all_with_prefix, with_prefix
 from tightgraph.query.access.filters import Filter, mark_kept
 from tightgraph.query.access.graph import Access, checked_side, needed_side
+from tightgraph.query.access.ids import Ids, read_ids
 from tightgraph.query.access.lists import Lists, Reader
+from tightgraph.query.access.spans import Span, holds
 from tightgraph.query.access.values import Order, Projection, read_keys
 from tightgraph.query.algorithms.batches import find_distinct
 from tightgraph.query.algorithms.projecting import project_nodes
-from tightgraph.query.algorithms.sorting import Top, finish, new_top, offer
 from tightgraph.query.engine.outputs import NEXT_OFFSET, Entry, column, constant, field
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
@@ -38,6 +39,7 @@ from tightgraph.query.engine.requests import (
     Sort,
     Values,
 )
+from tightgraph.query.sorting import Top, finish, new_top, offer
 from tightgraph.query.workspace import Arena, Workspace, clear, empty, new
 
 _PREFIX_WORK, _PAGE_WORK = 200_000, 20  # of a search for a prefix in Python, and of each node of its page
@@ -69,8 +71,8 @@ class Plan(Struct):
     has_among: bool
     selects: bool  # Each match of the prefix must be looked at.
     nodes: int  # of the graph
-    first: int  # The side that is searched has the indexes from `first` to below `stop`.
-    stop: int
+    span: Span  # of the side that is searched
+    dense: Ids
     filter: Filter
     order: Order
     piece: U32  # the last that `pieces` gave
@@ -84,6 +86,7 @@ class Result(Struct):
     count: int
     next_offset: int
     indexes: I64
+    dense_indexes: I64  # the same as users see them
     values: Projection
 
 
@@ -103,13 +106,13 @@ def prepare(access: Access, request: Request, form: Form) -> Prepared:
     side = None if by_index else side  # An index needs no side, and none can change it.
     plan = Plan(has_nodes=has_nodes, has_indexes=has_indexes, has_among=has_among, nodes=graph.nodes)
     plan.dictionary, plan.prefix = graph.dictionary_of(side), request.prefix
-    plan.first, plan.stop = graph.span_of(side).start, graph.span_of(side).stop
+    plan.span, plan.dense = access.span(side), access.ids(by_index=True)
     plan.order = access.order(None if is_lookup else request.sort, are_scores=True)
     plan.filter, plan.selects = (
         access.node_filter(request.filter, side),
         bool(is_filtered or plan.order.columns),
     )
-    given = {"nodes": access.ids(side), "indexes": access.ids(by_index=True)}
+    given = {"nodes": access.ids(side), "indexes": plan.dense}
     if has_among:
         given["among"] = access.among_ids(side, "side")
         access.with_prefix(plan.filter, needed_side(graph, side) if request.prefix else side, request.prefix)
@@ -168,7 +171,7 @@ def _page_by_scores(work: Workspace, plan: Plan, among: I64, offset: int, limit:
         piece, count = empty(work.memory, len(among), np.uint32), 0
         for node in find_distinct(work, among).nodes:
             piece[count] = node
-            count += plan.first <= node < plan.stop
+            count += holds(plan.span, node)
         top = new_top(work.memory, min(offset + limit, count))
         result.count = _offer_piece(work, plan, piece[:count], top)
     else:
@@ -195,6 +198,7 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
         _page_by_id(work.memory, plan, offset, limit, result)
     stop = offset + len(result.indexes)
     result.next_offset = stop if stop < result.count else -1
+    result.dense_indexes = read_ids(work, plan.dense, result.indexes, False, 0).integers
     project_nodes(work, result.values, result.indexes)
 
 
@@ -210,7 +214,7 @@ NODES = Operation(
         constant("complete", bool, "As in multi-hop queries; no budget cuts a look-up short"),
         constant("arcs_visited", int),
         column("nodes", Entry.NODE, "indexes", may_be_null=True),
-        column("indexes", Entry.COUNT, "indexes", may_be_null=True),
+        column("indexes", Entry.COUNT, "dense_indexes", may_be_null=True),
         column("sides", Entry.SIDE, "indexes", "On two sides, that of each of `nodes`", may_be_null=True),
         column("values", Entry.VALUES, "values", "The scores asked for"),
     ),

@@ -27,6 +27,7 @@ from tightgraph.codec.querying.effort import spend
 from tightgraph.query.access.filters import Filter, total_weight, weigh
 from tightgraph.query.access.graph import Access, checked_side, first_step
 from tightgraph.query.access.lists import Reader, read_lists
+from tightgraph.query.access.spans import Span, holds
 from tightgraph.query.algorithms.budget import (
     Budget,
     begin_round,
@@ -75,8 +76,7 @@ class Request(RankingRequest):
 class Plan(Struct):
     reader: Reader
     filter: Filter
-    first_ranked: int
-    ranked_stop: int
+    ranked: Span
 
 
 @struct
@@ -109,8 +109,7 @@ def prepare(access: Access, request: Request, form: Form) -> Prepared:
     direction, side = first_step(graph, request.direction, request.side)
     plan = Plan(reader=access.traversal(direction))
     plan.filter = access.step_filter(request.where, request.weight, True)
-    ranked = graph.span_of(rank_side := checked_side(graph, request.rank_side, "rank_side"))
-    plan.first_ranked, plan.ranked_stop = ranked.start, ranked.stop
+    plan.ranked = access.span(rank_side := checked_side(graph, request.rank_side, "rank_side"))
     excluded_side = checked_side(graph, request.exclude_side, "exclude_side") or side
     given = dict.fromkeys(("seeds", "each"), access.ids(side)) | {"exclude": access.ids(excluded_side)}
     if request.among is not None:
@@ -268,7 +267,7 @@ def _estimates(work: Workspace, plan: Plan, push: Push, left_out: Table, result:
         node, score = get(nodes, slot), (scores[slot] + (1 - push.alpha) * push.residuals[slot]) / remaining
         put(nodes, kept, node)
         scores[kept] = score
-        kept += score > 0 and plan.first_ranked <= node < plan.ranked_stop and find(left_out, node) == ABSENT
+        kept += score > 0 and holds(plan.ranked, node) and find(left_out, node) == ABSENT
     ranked.nodes, ranked.amounts = nodes[:kept], scores[:kept]
     result.error_bound = max(result.error_bound, push.alpha * unplaced / remaining)
     return ranked

@@ -33,7 +33,6 @@ from tightgraph.query.algorithms.ranking import (
     rankings_of,
 )
 from tightgraph.query.algorithms.search import ROW_SHIFT
-from tightgraph.query.algorithms.sorting import sort_by_keys
 from tightgraph.query.engine.outputs import SEEDS, SPENT, Entry, column, constant, field, rankings
 from tightgraph.query.engine.plans import Endpoint, Operation, Prepared
 from tightgraph.query.engine.requests import (
@@ -48,6 +47,7 @@ from tightgraph.query.engine.requests import (
     Side,
     or_unlimited,
 )
+from tightgraph.query.sorting import sort_by_keys
 from tightgraph.query.workspace import Workspace, clear, empty, new, resized
 
 Score = Literal["paths", "walk"]

@@ -10,16 +10,21 @@ from contextlib import suppress
 
 from tightgraph.app.server.catalog.checks import DamagedCache, FirstChecks, check_newcomer, check_the_rest
 from tightgraph.app.server.catalog.roster import Entry, FileId, Roster
+from tightgraph.app.server.served import Served
 from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.sources import Source, Sources
+from tightgraph.app.server.writing.file_log import LogInUse
 from tightgraph.codec.common.errors import DamagedData, GraphError
 from tightgraph.loaders.disk import cache
+from tightgraph.loaders.disk.change_log import DamagedLog
 from tightgraph.loaders.stored.graph import StoredGraph
 
 _RETRY_SECONDS = 10  # after a failure that may not be the file's fault
 _REST_FOR_WORK = 20  # Looking at many files takes at most a twentieth of a core.
 _BATCH_SECONDS = 0.2
 _GONE = "gone"  # the signature of a graph that is no longer in its folder
+
+Check = Callable[[StoredGraph], bool]
 
 _log = logging.getLogger("tightgraph")
 
@@ -46,30 +51,33 @@ def _is_spoilt(file: FileId, source: Source, error: Exception) -> bool:
 
 
 class Keeper:
-    """`prepare` readies a graph that has passed, and `follow` has this worker act on the roster at once."""
+    """`admit` completes the entry of a graph that has passed, given its last, and readies it to be served.
+
+    `follow` has this worker act on the roster at once.
+    """
 
     def __init__(
         self,
         settings: Settings,
         sources: Sources,
         roster: Roster,
-        prepare: Callable[[StoredGraph], None],
-        follow: Callable[[list[StoredGraph]], None],
+        admit: Callable[[Source, StoredGraph, Entry, Entry], tuple[Entry, Served | None]],
+        follow: Callable[[list[Served]], None],
     ) -> None:
         self._settings, self._sources, self._roster = settings, sources, roster
-        self._prepare, self._follow = prepare, follow
+        self._admit, self._follow = admit, follow
         self._retry_at: dict[str, float] = {}
         self._decided: dict[str, Entry | None] = {}
-        self._opened: list[StoredGraph] = []
+        self._opened: list[Served] = []
 
     def start(self) -> None:
         """Make the roster anew. A graph that was asked for by name and fails is an error."""
         first_checks = FirstChecks(self._settings.check_at_start)
         for name, source in self._sources.current().items():
             if name in self._sources.named or source.path is None:
-                self._decided[name] = self._open(source, signature_of(source), first_checks)
+                self._decided[name] = self._open(source, signature_of(source), Entry(), first_checks)
             else:
-                self._decided[name] = self._try(source, signature_of(source), Entry(), first_checks)
+                self._decided[name] = self._try(source, signature_of(source), Entry(), first_checks, LogInUse)
         self._decided = dict.fromkeys(self._roster.read()) | self._decided
         self._publish()
 
@@ -130,12 +138,14 @@ class Keeper:
             cache.prune()
 
     def _try(
-        self, source: Source, signature: str, entry: Entry, check: Callable[[StoredGraph], bool]
+        self, source: Source, signature: str, entry: Entry, check: Check, *fatal: type[Exception]
     ) -> Entry:
         try:
-            return self._open(source, signature, check)._replace(refusals=entry.refusals)
+            return self._open(source, signature, entry, check)._replace(refusals=entry.refusals)
+        except fatal:
+            raise
         except Exception as error:
-            if isinstance(error, OSError | MemoryError):
+            if isinstance(error, OSError | MemoryError | DamagedLog | LogInUse):
                 self._retry_at[source.name] = time.monotonic() + _RETRY_SECONDS
             if any(_is_spoilt(file, source, error) for file in entry.files):
                 entry = entry.withdrawn()
@@ -148,15 +158,20 @@ class Keeper:
                 )
             return entry._replace(tried=signature, is_outdated=True, refusals=entry.refusals + is_news)
 
-    def _open(self, source: Source, signature: str, check: Callable[[StoredGraph], bool]) -> Entry:
+    def _open(self, source: Source, signature: str, last: Entry, check: Check) -> Entry:
         try:
             is_checked = check(graph := source.open())
         except DamagedCache:
             is_checked = check(graph := source.open())
-        self._prepare(graph)
-        self._opened.append(graph)
         files = tuple(map(FileId.of, graph.storage.files))
-        return Entry(files, graph.version, signature, _last_written(source, graph), is_checked, signature)
+        entry = Entry(files, graph.version, signature, _last_written(source, graph), is_checked, signature)
+        entry, served = self._admit(source, graph, entry, last)
+        self._opened += [served] if served else []
+        if entry.written_at:  # The log's link to the file has changed its signature, and nothing else.
+            signature, now = signature_of(source), os.stat(files[0].path)
+            if (now.st_size, now.st_mtime_ns, now.st_ino) == files[0][1:]:
+                entry = entry._replace(accepted=signature, tried=signature)
+        return entry
 
     def _publish(self) -> None:
         decided, opened, self._decided, self._opened = self._decided, self._opened, {}, []

@@ -6,11 +6,13 @@ import os
 import struct
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from tightgraph.loaders.disk.files import MappedFile
+
+FILE_NAME = "roster"
 
 _HEAD = struct.Struct("<QQQ")  # a count of the edits, and the start and length of the latest text
 
@@ -39,6 +41,10 @@ class Entry(NamedTuple):
     tried: str = ""  # the signature last opened, well or not
     is_outdated: bool = False  # whether what is on disk now has been refused, or is missing
     refusals: int = 0
+    slot: int = 0  # in the shared state
+    serial: int = 0  # counts the versions that have had that slot
+    written_at: str = ""  # If it takes changes, the path beside which its log lies.
+    log_position: int | None = None  # If it has a log and takes none, how much of that is served.
 
     def withdrawn(self) -> "Entry":
         return self._replace(files=(), version="", is_checked=False, is_outdated=True)
@@ -54,32 +60,29 @@ def _parsed(text: bytes) -> Entries:
     }
 
 
-def keep_roster_in_memory(folder: Path) -> None:
-    """Where the system allows, keep the roster off the folder's file system, which may fill up."""
-    with suppress(AttributeError, OSError):
-        descriptor = os.memfd_create("tightgraph-roster")
-        if os.access(target := f"/proc/{os.getpid()}/fd/{descriptor}", os.W_OK):
-            (folder / "roster").symlink_to(target)
-
-
 class Roster:
     """An edit is written beside the last, and the head after it, so a writer may be killed at any moment."""
 
     def __init__(self, folder: Path) -> None:
-        self._descriptor = os.open(folder / "roster", os.O_CREAT | os.O_RDWR, 0o600)
+        self._descriptor = os.open(folder / FILE_NAME, os.O_CREAT | os.O_RDWR, 0o600)
         self._threads = threading.Lock()
         self._head = b""
         self._entries: Entries = {}
 
+    @property
+    def edits(self) -> int:
+        """How many edits there had been at the last `read`."""
+        return _HEAD.unpack(self._head)[0] if self._head else 0
+
     def read(self) -> Entries:
         """The same object until there has been an edit."""
         if os.pread(self._descriptor, _HEAD.size, 0) != self._head:
-            with self._locked(fcntl.LOCK_SH):
+            with self.locked(fcntl.LOCK_SH):
                 self._refresh()
         return self._entries
 
     def edit(self, change: Callable[[Entries], Entries]) -> None:
-        with self._locked(fcntl.LOCK_EX):
+        with self.locked():
             self._refresh()
             if (entries := change(self._entries)) == self._entries:
                 return
@@ -107,7 +110,7 @@ class Roster:
             self._entries, self._head = _parsed(os.pread(self._descriptor, length, start)), head
 
     @contextmanager
-    def _locked(self, mode: int) -> Iterator[None]:
+    def locked(self, mode: int = fcntl.LOCK_EX) -> Iterator[None]:
         with self._threads:
             fcntl.flock(self._descriptor, mode)
             try:

@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from starlette.exceptions import HTTPException
 
-from tightgraph.app.server.http import page_routes, query_routes, status_routes
+from tightgraph.app.server.http import change_routes, page_routes, query_routes, status_routes
 from tightgraph.app.server.http.context import Service
 from tightgraph.app.server.http.schemas import ProblemDocument
 from tightgraph.app.server.problems import MEDIA_TYPE, Problem, as_problem
@@ -36,6 +36,7 @@ class _Api(FastAPI):
             return self.openapi_schema
         document = super().openapi()
         query_routes.describe_operations(document)
+        change_routes.describe_change(document)
         components = document["components"]
         components["schemas"]["ProblemDocument"] = ProblemDocument.model_json_schema()
         components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
@@ -55,7 +56,12 @@ def create_api(service: Service | None, lifespan: Any = None) -> FastAPI:
         redirect_slashes=False,
     )
     api.state.service = service
-    for router in (query_routes.create_router(), status_routes.router, page_routes.router):
+    for router in (
+        query_routes.create_router(),
+        change_routes.router,
+        status_routes.router,
+        page_routes.router,
+    ):
         api.include_router(router)
     for kind in (Problem, GraphError, HTTPException, Exception):
         api.add_exception_handler(kind, _problem_response)

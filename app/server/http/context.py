@@ -11,6 +11,7 @@ from tightgraph.app.server.http.responder import Responder
 from tightgraph.app.server.metrics.store import MetricsStore
 from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.warming import Warmer
+from tightgraph.app.server.writing.commits import Commits
 from tightgraph.query.workspace import Limits
 
 
@@ -22,6 +23,7 @@ class Service:
     metrics: MetricsStore
     responder: Responder
     warmer: Warmer
+    commits: Commits
 
 
 def service_of(request: Request) -> Service:

@@ -1,7 +1,6 @@
 """The thin ASGI layer before FastAPI: access, body limits, conditions and metrics."""
 
 import asyncio
-import hmac
 import logging
 from functools import cached_property
 from time import perf_counter_ns
@@ -18,6 +17,7 @@ from tightgraph.app.server.metrics.store import record
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.requests.forms import FORMS, http_form
 from tightgraph.app.server.served import Served
+from tightgraph.app.server.writing.permission import bears
 from tightgraph.query.operations import OPERATIONS
 
 _GRAPHS = "/v1/graphs/"
@@ -32,7 +32,11 @@ class Gateway:
         self._api, self._fast_path = api, fast_path and service.settings.express_lane
         self._settings, self._catalog, self._responder = service.settings, service.catalog, service.responder
         self._service = service
-        self._token = service.settings.bearer_token()
+        self._token, self._write_token = (
+            service.settings.bearer_token(),
+            service.settings.write_bearer_token(),
+        )
+        self.commits = service.commits
         self._server_series = service.metrics.series_of("")
 
     @cached_property
@@ -89,7 +93,7 @@ class Gateway:
     def _is_let_in(self, scope: Scope) -> bool:
         for name, value in scope["headers"]:
             if name == b"authorization" and value[:7].lower() == b"bearer ":
-                if hmac.compare_digest(value[7:].strip(), self._token or b""):
+                if bears(value, self._token) or bears(value, self._write_token):
                     return True
                 break
         return scope["path"] in _OPEN_PATHS

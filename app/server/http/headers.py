@@ -8,12 +8,13 @@ from starlette.types import Message, Scope, Send
 
 from tightgraph.app.server.http.responder import Exchange, problem_reply, send_reply
 from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.served import POSITION
 from tightgraph.loaders.stored.conditions import RELATIVE_TIME
 from tightgraph.query.operations import OPERATIONS
 
 _PORT = re.compile(r":[0-9]*\Z")
 _RELATIVE_BOUND = re.compile(rf"(:|\.\.)\s*({RELATIVE_TIME.pattern})\s*(\.\.|\Z)")
-_KEPT_IN_A_304 = (b"server-timing", b"etag", b"vary")
+_KEPT_IN_A_304 = (b"server-timing", b"etag", POSITION, b"vary")
 
 
 def headers_of(scope: Scope) -> dict[bytes, bytes]:

@@ -15,7 +15,7 @@ from tightgraph.app.server.lane.lane import Lane, TimeSlice
 from tightgraph.app.server.lane.state import ALL_ANSWERED, DECLINED, GAVE_UP, MOST_BODY_BYTES
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.requests.bodies import is_large, parse_large, parse_small, too_many_nodes
-from tightgraph.app.server.requests.forms import HttpForm, wants_arrow
+from tightgraph.app.server.requests.forms import HttpForm, take_after, wants_arrow
 from tightgraph.app.server.requests.nodes import find_nodes
 from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.writers.answers import ARROW, JSON, prepare_answer
@@ -62,6 +62,11 @@ def _read_post(form: HttpForm, pairs: list[tuple[str, str]], fields: Any, settin
     return request
 
 
+async def _after(service: Service, name: str, pairs: list[tuple[str, str]], fields: Any = None) -> int:
+    """Only a graph with a log takes `after`. For any other it is an unknown parameter."""
+    return take_after(pairs, fields) if (await service.catalog.current(name)).replay else 0
+
+
 def _offer(lane: Lane, scope: Scope) -> TimeSlice:
     """Put a request in a form that the lane reads, for other ASGI servers, the access log and odd HTTP."""
     query, body = scope["query_string"], scope.get("body", b"")
@@ -92,7 +97,7 @@ async def respond(
     pairs = parse_qsl(scope["query_string"].decode("latin-1"), keep_blank_values=True)
     try:
         if form.form != BATCH:
-            served = service.catalog.find(name)
+            after = await _after(service, name, pairs)
             request, ignored = form.read_query(pairs)
         elif is_large(body := scope["body"]):
             with service.responder.heavy_slot():
@@ -100,15 +105,18 @@ async def respond(
                     await asyncio.to_thread(parse_large, body, settings, form.batches, form.grouped),
                     True,
                 )
-                served = service.catalog.find(name)
+                after = await _after(service, name, pairs, fields)
                 request = await asyncio.to_thread(_read_post, form, pairs, fields, settings)
         else:
-            fields, served = parse_small(body, settings), service.catalog.find(name)
+            after = await _after(service, name, pairs, fields := parse_small(body, settings))
             request = _read_post(form, pairs, fields, settings)
+        served = await service.catalog.current(name, after)
     except Problem as problem:
         problem.__traceback__ = None  # Its frames hold a graph.
         return await send_reply(send, problem_reply(exchange, problem))
     if form.form == BATCH:
         exchange.varies, as_arrow = True, wants_arrow(headers_of(scope).get(b"accept", b""))
-    run = partial(answer, served.graph, form, request, service.limits, as_arrow, ignored)
+    run = partial(
+        answer, form=form, request=request, limits=service.limits, as_arrow=as_arrow, ignored=ignored
+    )
     return await service.responder.respond(exchange, send, served, run, is_heavy)

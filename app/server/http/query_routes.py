@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from tightgraph.app.server.http.context import Deferred, service_of
 from tightgraph.app.server.http.queries import respond
 from tightgraph.app.server.http.schemas import GraphName, problems
-from tightgraph.app.server.requests.forms import FORMS, HttpForm, http_form
+from tightgraph.app.server.requests.forms import AFTER, FORMS, HttpForm, http_form
 from tightgraph.app.server.writers.answers import ARROW, JSON
 from tightgraph.query.engine import requests
 from tightgraph.query.engine.outputs import Entry, Extent, Output, terms_of
@@ -25,6 +25,11 @@ Schema = dict[str, Any]
 _PREFIX = "/v1/graphs/{graph}"
 _TYPES: dict[Entry, Any] = {Entry.FLAG: bool, Entry.FLOAT: float, Entry.NUMBER: float, Entry.NODE: int | str}
 _TYPES |= {Entry.SIDE: requests.Side, Entry.VALUES: int | float | str | None}
+_AFTER = {
+    "type": "integer",
+    "minimum": 0,
+    "description": "On a writable graph, wait until it has this position",
+}
 _IGNORED = {
     "type": "array",
     "items": {"type": "string"},
@@ -137,6 +142,7 @@ def _describe(form: HttpForm, endpoint: Endpoint, described: Schema, schemas: Sc
         described["requestBody"], content[ARROW.decode()] = {"required": True, "content": body}, {}
         request = requests.Request.model_json_schema()
     described["parameters"] += _in_the_query(request, form.hidden)
+    described["parameters"] += _in_the_query({"properties": {AFTER: _AFTER}}, set())
 
 
 def describe_operations(document: Schema) -> None:

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 from starlette.types import Receive, Send
 
-from tightgraph.app.server.catalog import Served
 from tightgraph.app.server.http.stopping import run_while_wanted
 from tightgraph.app.server.problems import MEDIA_TYPE, Problem, as_problem
+from tightgraph.app.server.served import Served, Snapshot
 from tightgraph.app.server.settings import Settings
 from tightgraph.codec.common.context import usable_cores
 from tightgraph.codec.jit.readiness import NotLoaded
 from tightgraph.codec.querying.effort import OutOfWork, work_limited
+from tightgraph.loaders.stored.graph import StoredGraph
 
 _PIECE_BYTES = 1 << 18
 
@@ -33,18 +34,19 @@ class Answer(NamedTuple):
     media_type: bytes = b"application/json"
 
 
-Work = Callable[[], Answer]  # It may raise a Problem or a GraphError, and may be run twice.
+Work = Callable[[StoredGraph], Answer]  # It may raise a Problem or a GraphError, and may be run twice.
 
 
 class Exchange:
     """One request, and what the metrics will say of it."""
 
-    __slots__ = ("arcs", "decode_ns", "receive", "started", "status", "varies")
+    __slots__ = ("arcs", "decode_ns", "receive", "started", "status", "varies", "version")
 
     def __init__(self, receive: Receive) -> None:
         self.started, self.receive = perf_counter_ns(), receive
         self.varies = False  # whether Accept chose the answer's form
         self.status = 200
+        self.version: Headers = []  # those that name the snapshot which it is answered from
         self.arcs = self.decode_ns = 0
 
 
@@ -72,7 +74,7 @@ async def _send_in_pieces(send: Send, body: bytes | memoryview) -> None:
     await send({"type": "http.response.body", "body": b""})
 
 
-def _headers(exchange: Exchange, served: Served, answer: Answer) -> Headers:
+def _headers(exchange: Exchange, answer: Answer) -> Headers:
     exchange.arcs, exchange.decode_ns = answer.arcs, answer.decode_ns
     timing = b"decode;dur=%.4f, total;dur=%.4f" % (
         answer.decode_ns / 1e6,
@@ -82,7 +84,7 @@ def _headers(exchange: Exchange, served: Served, answer: Answer) -> Headers:
         (b"content-type", answer.media_type),
         (b"content-length", b"%d" % len(answer.body)),
         (b"server-timing", timing),
-        served.etag,
+        *exchange.version,
         *[(b"vary", b"Accept")] * exchange.varies,
     ]
 
@@ -94,13 +96,14 @@ def _refusal(exchange: Exchange, served: Served, error: Exception) -> Reply:
     # Its frames refer to it, and would keep their arrays and the graph until a collection.
     error.__traceback__ = error.__context__ = None
     timing = b"total;dur=%.4f" % ((perf_counter_ns() - exchange.started) / 1e6)
-    return problem_reply(exchange, problem, (b"server-timing", timing), served.etag)
+    return problem_reply(exchange, problem, (b"server-timing", timing), *exchange.version)
 
 
-def _run(served: Served, work: Work) -> Answer:
+def _run(served: Served, snapshot: Snapshot, work: Work) -> Answer:
     served.require_whole()
+    snapshot.pin()
     try:
-        return work()
+        return work(snapshot.graph)
     finally:
         # Checked afterwards: whatever was read from a file that changed meanwhile cannot be trusted.
         served.require_intact()
@@ -122,28 +125,29 @@ class Responder:
         finally:
             self._free_slots += 1
 
-    def _at_once(self, exchange: Exchange, served: Served, work: Work) -> Reply | None:
+    def _at_once(self, exchange: Exchange, served: Served, snapshot: Snapshot, work: Work) -> Reply | None:
         """Return the reply, if the query turns out to be quick enough for the event loop."""
         try:
-            answer = work_limited(_run, served, work)
+            answer = work_limited(_run, served, snapshot, work)
         except (OutOfWork, NotLoaded):
             return None
         except Exception as error:
             return _refusal(exchange, served, error)
-        return 200, _headers(exchange, served, answer), bytes(answer.body)
+        return 200, _headers(exchange, answer), bytes(answer.body)
 
     async def respond(
         self, exchange: Exchange, send: Send, served: Served, work: Work, is_heavy: bool
     ) -> None:
-        if not is_heavy and (reply := self._at_once(exchange, served, work)):
+        exchange.version = (snapshot := served.snapshot()).headers
+        if not is_heavy and (reply := self._at_once(exchange, served, snapshot, work)):
             return await send_reply(send, reply)
         headers = None
         try:
             with self.heavy_slot():
                 answer = await run_while_wanted(
-                    self._threads, exchange.receive, self._timeout, _run, served, work
+                    self._threads, exchange.receive, self._timeout, _run, served, snapshot, work
                 )
-                headers = _headers(exchange, served, answer)
+                headers = _headers(exchange, answer)
                 await send({"type": "http.response.start", "status": 200, "headers": headers})
                 await _send_in_pieces(send, answer.body)
         except Exception as error:

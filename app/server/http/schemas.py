@@ -29,7 +29,7 @@ class ProblemDocument(BaseModel):
 _MEANINGS = {
     400: "The graph cannot answer this, or the request has no single Host",
     401: "The bearer token is missing or wrong",
-    403: "The Host is not an allowed one",
+    403: "The Host is not an allowed one, or this change may not be made",
     404: "No such graph or node",
     412: "If-Match does not name the graph's ETag, or a POST's If-None-Match does",
     413: "Past a limit",
@@ -37,6 +37,7 @@ _MEANINGS = {
     500: "Damaged data",
     503: "Busy or not ready; see Retry-After",
     504: "Stopped at the server's deadline",
+    507: "The disk is full",
 }
 Responses = dict[int | str, dict[str, Any]]
 
@@ -44,5 +45,6 @@ Responses = dict[int | str, dict[str, Any]]
 def problems(*statuses: int) -> Responses:
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
     return {
-        status: {"description": _MEANINGS[status], "content": content} for status in statuses or _MEANINGS
+        status: {"description": _MEANINGS[status], "content": content}
+        for status in statuses or sorted(_MEANINGS.keys() - {507})
     }

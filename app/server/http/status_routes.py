@@ -1,16 +1,22 @@
 """What is being served, and how it is going."""
 
+import asyncio
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from tightgraph.app.server.catalog import Served
 from tightgraph.app.server.http import status_schemas as schemas
 from tightgraph.app.server.http.context import Deferred, service_of
 from tightgraph.app.server.http.responder import Answer
 from tightgraph.app.server.http.schemas import GraphName, problems
 from tightgraph.app.server.metrics import report
+from tightgraph.app.server.metrics.writes import write_families
+from tightgraph.app.server.problems import Problem
+from tightgraph.app.server.requests.forms import take_after
+from tightgraph.app.server.served import Served, Snapshot
+from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.writers.picture import matrix_png
 
 _PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
@@ -20,15 +26,24 @@ _PICTURE_ARCS = 1 << 22
 router = APIRouter(tags=["status"], responses=problems(401))
 
 
+def _info(served: Served, snapshot: Snapshot) -> dict[str, Any]:
+    """Counting a live graph's arcs may read its file, and take long."""
+    if served.replay:
+        served.require_whole()
+    return snapshot.info()
+
+
 @router.get(
     "/v1/graphs", response_model=schemas.Graphs, response_model_exclude_unset=True, responses=problems(503)
 )
-def graphs(request: Request) -> Any:
+async def graphs(request: Request) -> Any:
     """Every graph being served."""
-    service_of(request).catalog.require_loaded()
-    return {
-        "graphs": [served.graph.info() for _, served in sorted(service_of(request).catalog.graphs.items())]
-    }
+    (catalog := service_of(request).catalog).require_loaded()
+    served = []
+    for name in sorted(catalog.graphs):
+        with suppress(Problem):  # It has just gone.
+            served.append(await catalog.current(name))
+    return {"graphs": await asyncio.to_thread(list, (_info(one, one.snapshot()) for one in served))}
 
 
 @router.get(
@@ -39,13 +54,15 @@ def graphs(request: Request) -> Any:
 )
 async def graph_info(request: Request, response: Response, graph: GraphName) -> Any:
     """A graph's size, codec and order."""
-    served = service_of(request).catalog.find(graph)
-    response.raw_headers.append(served.etag)
-    return served.graph.info()
+    catalog = service_of(request).catalog
+    after = take_after(request.query_params.multi_items()) if (await catalog.current(graph)).replay else 0
+    snapshot = (served := await catalog.current(graph, after)).snapshot()
+    response.raw_headers.extend(snapshot.headers)
+    return await asyncio.to_thread(_info, served, snapshot) if served.replay else snapshot.info()
 
 
-def _picture(served: Served) -> Answer:
-    served.matrix_picture = served.matrix_picture or matrix_png(served.graph, _PICTURE_SIDE, _PICTURE_ARCS)
+def _picture(served: Served, _: StoredGraph) -> Answer:
+    served.matrix_picture = served.matrix_picture or matrix_png(served.stored, _PICTURE_SIDE, _PICTURE_ARCS)
     return Answer(served.matrix_picture, media_type=b"image/png")
 
 
@@ -55,8 +72,8 @@ def _picture(served: Served) -> Answer:
     responses={200: {"content": {"image/png": {}}}, **problems()},
 )
 async def matrix_picture(request: Request, graph: GraphName) -> Response:
-    """The density of the adjacency matrix, in stored order. A large graph is sampled."""
-    served, respond = service_of(request).catalog.find(graph), service_of(request).responder.respond
+    """The density of the adjacency matrix, in stored order. A large graph is sampled, and a log left out."""
+    served, respond = await service_of(request).catalog.current(graph), service_of(request).responder.respond
     return Deferred(
         lambda scope, send: respond(scope["exchange"], send, served, partial(_picture, served), True)
     )
@@ -72,9 +89,9 @@ def stats(request: Request) -> Any:
 def metrics(request: Request) -> Response:
     """Counters and histograms for Prometheus."""
     service = service_of(request)
-    return Response(
-        report.prometheus_text(service.metrics, service.catalog.roster.read()), media_type=_PROMETHEUS
-    )
+    writes = write_families(service.catalog.graphs, service.settings.overlay_memory)
+    text = report.prometheus_text(service.metrics, service.catalog.roster.read(), writes)
+    return Response(text, media_type=_PROMETHEUS)
 
 
 @router.get("/healthz", response_model=schemas.Health)

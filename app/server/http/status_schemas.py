@@ -64,6 +64,7 @@ class GraphInfo(BaseModel):
     sides: dict[Side, SideInfo] = Field({}, description="Only if it has two")
     values: dict[str, ValueInfo] = Field({}, description="On arcs, if it has any")
     scores: dict[str, ScoreInfo] = Field({}, description="On nodes, if it has any")
+    position: int = Field(0, description="How many changes it has had, if it has a log or came from one")
 
 
 class Graphs(BaseModel):

@@ -66,8 +66,13 @@ def read_shape(state: State, route: Route) -> None:
         require(scanner.items <= state.most_items and (state.may_nest or not scanner.is_nested))
         _add_to_shape(shape, 0, head.accept)
     require(not scanner.has_surrogates)
-    field = scanner.first.next
+    field, state.after = scanner.first.next, 0
     while field:
+        if len(route.published) and says(field.name, b"after"):
+            require(field.is_in_body == (field.kinds == INTEGER) and not (field.is_array or state.after))
+            state.after, field = as_integer(field.raw), field.next
+            require(0 <= state.after < 10**18)
+            continue
         for argument in route.arguments:
             if field.is_in_body == head.is_post and equals(field.name, argument.name):
                 field.parameter_at = address_of(argument)

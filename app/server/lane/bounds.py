@@ -5,7 +5,6 @@ import numpy as np
 from tightgraph.app.server.requests.matching import (
     as_float,
     as_integer,
-    equals,
     find_byte,
     is_digit,
     read_integer,
@@ -25,6 +24,7 @@ from tightgraph.codec.values.times import (
     read_date,
     read_time_of_day,
 )
+from tightgraph.loaders.live.schema import place_of_label
 from tightgraph.loaders.stored.conditions import LONGEST_SPAN, SECONDS_IN
 from tightgraph.query.access.filters import Condition
 from tightgraph.query.access.values import Column
@@ -40,20 +40,7 @@ _LONGEST_NUMBER, _LONGEST_EXPONENT, _MOST = 40, len("e100"), 2**63 - 1
 
 @routine
 def _place_of(column: Column, label: U8) -> int:
-    """Find a label by binary search, or give −1."""
-    starts, low, high = column.label_starts, 0, len(column.label_starts) - 1
-    while low < high:
-        middle, same = (low + high) >> 1, 0
-        other = column.label_text[starts[middle] : starts[middle + 1]]
-        if equals(other, label):
-            return middle
-        while same < min(len(other), len(label)) and other[same] == label[same]:
-            same += 1
-        if same == len(other) or (same < len(label) and other[same] < label[same]):
-            low = middle + 1
-        else:
-            high = middle
-    return -1
+    return place_of_label(column.label_starts, column.label_text, label)
 
 
 @routine

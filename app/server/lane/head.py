@@ -85,7 +85,8 @@ def _read_header(state: State, name: U8, value: U8) -> int:
         require(not state.checks_hosts or _is_known_host(value, state.hosts))
         return _HOST
     if says_in_any_case(name, b"authorization"):
-        require(not len(state.token) or _is_token(value, state.token))
+        is_let_in = not len(state.token) or _is_token(value, state.token)
+        require(is_let_in or (len(state.write_token) > 0 and _is_token(value, state.write_token)))
         return _TOKEN
     if says_in_any_case(name, b"accept"):
         head.accept = value

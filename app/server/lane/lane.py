@@ -80,6 +80,7 @@ class Lane:
             work=thread_workspace(),
             limits=limits_of(settings),
             token=byte_array(settings.bearer_token() or b""),
+            write_token=byte_array(settings.write_bearer_token() or b""),
             checks_hosts=bool(settings.allowed_hosts),
             hosts=np.zeros(_HOST_BYTES, np.uint8),
             most_body_bytes=min(MOST_BODY_BYTES, settings.max_body_bytes),
@@ -98,6 +99,8 @@ class Lane:
         self._routes: list[Entry] = []
         self._plans: list[Entry] = []
         self._hosts: list[bytes] = []
+        self._written: dict[int, Served] = {}  # by the address of each route that takes changes
+        self._head = self._state.head
         self._is_spoilt, self._thread = False, threading.get_ident()
         self._set_date()
 
@@ -140,6 +143,16 @@ class Lane:
         """After BODY_TO_COME, this is how far the bytes must reach before it is worth asking again."""
         return self._state.head.stop
 
+    def change_in(self, received: bytes, start: int) -> tuple[Served, bytes, bytes, int, bool]:
+        """After CHANGE, return its graph, head and body, where it ends, and if the connection does."""
+        head = self._head
+        body_start, stop = head.body_start, head.stop
+        body = received[body_start:stop] if stop - body_start == head._body_length else head.body.tobytes()
+        return self._written[self._state._route_at], received[start:body_start], body, stop, bool(head.closes)
+
+    def date(self) -> bytes:
+        return self._date
+
     def let_in(self, host: bytes) -> None:
         """Take requests with this value of Host from now on. If there is no room, forget the oldest."""
         known, line = self._state.hosts, host + b"\n"
@@ -158,18 +171,30 @@ class Lane:
         loop.call_later(_TICK_SECONDS, self.keep_up, loop)
 
     def _set_date(self) -> None:
-        self._state.date = byte_array(formatdate(usegmt=True).encode())
+        self._date = formatdate(usegmt=True).encode()
+        self._state.date = byte_array(self._date)
 
     def _finish(self, received: bytes, start: int) -> TimeSlice:
         """Do what the kernel has asked of Python, and go on."""
         state, outcome = self._state, self._state.outcome
         callback_error()  # which would keep a graph alive; the ordinary way meets the same and reports it
-        if outcome in (outcomes.NEW_PATH, outcomes.NEW_SHAPE):
+        if outcome in (outcomes.NEW_PATH, outcomes.NEW_SHAPE, outcomes.BEHIND):
             if not state.written:
-                is_added = self._add_entry(received, start, outcome == outcomes.NEW_PATH)
-                return self.answer(received, start) if is_added else (b"", start, outcomes.DECLINED)
+                if outcome == outcomes.BEHIND:
+                    may_go_on = self._catch_up(Route.at(state._route_at))
+                else:
+                    may_go_on = self._add_entry(received, start, outcome == outcomes.NEW_PATH)
+                return self.answer(received, start) if may_go_on else (b"", start, outcomes.DECLINED)
             outcome = outcomes.YIELDED  # so that the request is the first of the next time slice
         return self._out[state.sent : state.written], state.taken, outcome
+
+    def _catch_up(self, route: Route) -> bool:
+        served = route.served
+        if not served.reach_quickly(max(self._state.after, served.visible)):
+            return False
+        if served.graph is not route.live:  # Its schema has changed, so its plans are out of date.
+            self._forget()
+        return True
 
     def _follow_catalog(self) -> bool:
         """Return whether the lane is open."""
@@ -182,7 +207,7 @@ class Lane:
     def _forget(self) -> None:
         self._is_spoilt |= self._end_batch(self._batch_at, False) == SPOILT  # while the batch's routes exist
         self._state.entries[:] = 0
-        self._routes, self._plans = [], []
+        self._routes, self._plans, self._written = [], [], {}
 
     def _add_entry(self, received: bytes, start: int, is_route: bool) -> bool:
         """Make the route or the plan that the request in hand lacks. A full cache starts afresh."""
@@ -193,6 +218,8 @@ class Lane:
             return True
         if is_route:
             made = route_of(received[start : state.head.path_stop], self._graphs or {})
+            if made and made.takes_changes:
+                self._written[made.address] = made.served
         else:
             with suppress(Exception):  # The ordinary way says what is wrong.
                 key = state.shape.data[: state.shape.size].tobytes()

@@ -9,13 +9,16 @@ from urllib.parse import parse_qsl, unquote
 
 import numpy as np
 
+from tightgraph.app.server.lane.snapshots import BEFORE_ETAG
 from tightgraph.app.server.lane.state import MOST_NODES, Argument, GuardedFile, Head, Plan, Route
-from tightgraph.app.server.requests.forms import FORMS, HttpForm, http_form, wants_arrow
+from tightgraph.app.server.metrics.layout import CHANGES
+from tightgraph.app.server.requests.forms import FORMS, HttpForm, http_form, take_after, wants_arrow
 from tightgraph.app.server.served import Served
 from tightgraph.app.server.writers.answers import ARROW, JSON, prepare_answer
 from tightgraph.app.server.writers.text import byte_array
 from tightgraph.codec.jit.structs import word_of
 from tightgraph.loaders.disk.files import MappedFile
+from tightgraph.loaders.live.graph import LiveGraph
 from tightgraph.loaders.stored.conditions import float_key
 from tightgraph.query.access.filters import Filter
 from tightgraph.query.access.ids import Ids
@@ -25,6 +28,7 @@ from tightgraph.query.workspace import Limits
 
 _KEY = re.compile(rb"(GET|POST) /v1/graphs/([^/]+)/(\w+)")
 _NO_IDS, _NO_FILTER = Ids(), Filter()
+_HEADER_ROOM = 192
 
 
 def _bare(schema: dict[str, Any]) -> dict[str, Any]:
@@ -66,30 +70,45 @@ def route_of(key: bytes, graphs: dict[str, Served]) -> Route | None:
         return None
     method, name, route = (part.decode() for part in found.groups())
     served, operation = graphs.get(unquote(name)), OPERATIONS.get(route)
+    if served and served.log and (method, route) == ("POST", CHANGES):
+        return Route(key=byte_array(key), takes_changes=True, served=served)
     if not (served and operation and (method == "GET" or operation.batch)):
         return None
-    form, row = http_form(operation, FORMS[method]), served.series.row(route, method)
-    return Route(
+    form, row, graph = http_form(operation, FORMS[method]), served.series.row(route, method), served.graph
+    etag = f'"{served.stored.version}"'.encode()
+    made = Route(
         key=byte_array(key),
         graph=id(served),
-        has_sides=served.graph.sides is not None,
+        has_sides=graph.sides is not None,
         arguments=arguments_of(form),
         files=list(map(_guarded, served.guarded)),
-        etag=byte_array(served.etag[1]),
-        last_headers=byte_array(b"\r\netag: " + served.etag[1] + b"\r\nvary: Accept" * (method == "POST")),
+        etag=byte_array(etag),
+        last_headers=byte_array(BEFORE_ETAG + etag + b"\r\nvary: Accept" * (method == "POST")),
         counts=np.asarray(row.counts),
         times=np.asarray(row.times),
+        cells=served.cells,
+        serial=served.serial,
         served=served,
+        live=graph if isinstance(graph, LiveGraph) else None,
         form=form,
     )
+    if made.live:
+        start = BEFORE_ETAG + etag[:-1] + b"-"
+        made.header_room = np.frombuffer(bytearray(start.ljust(_HEADER_ROOM)), np.uint8)
+        made.published, made.is_written = made.live.published, served.log is not None
+        made.first_position, made.position, made.version_stop = graph.storage.log.position, -1, len(start)
+    return made
 
 
 def plan_of(key: bytes, route: Route, head: Head, limits: Limits) -> Plan | None:
     """Check the request in hand as the ordinary way does, and prepare its shape. It raises for any error."""
-    form, graph, as_arrow, ignored = route.form, route.served.graph, False, ()
+    form, graph, as_arrow, ignored = route.form, route.live or route.served.stored, False, ()
     pairs = parse_qsl(head.query.tobytes().decode(), keep_blank_values=True)
+    body = json.loads(head.body.tobytes()) if form.form == BATCH else None
+    if route.live:
+        take_after(pairs, body)
     if form.form == BATCH:
-        request = form.read_body(pairs, json.loads(head.body.tobytes()))
+        request = form.read_body(pairs, body)
         as_arrow = wants_arrow(head.accept.tobytes())
     else:
         request, ignored = form.read_query(pairs)

@@ -4,9 +4,12 @@ from tightgraph.app.server.lane.arguments import bind_arguments, read_shape
 from tightgraph.app.server.lane.bounds import KNOWN_LABEL, RELATIVE
 from tightgraph.app.server.lane.head import find_body, is_cached, read_head
 from tightgraph.app.server.lane.replies import record, write_reply, write_unknown
+from tightgraph.app.server.lane.snapshots import pin_snapshot
 from tightgraph.app.server.lane.state import (
     ALL_ANSWERED,
+    BEHIND,
     BODY_TO_COME,
+    CHANGE,
     DECLINED,
     GAVE_UP,
     MUST_CLOSE,
@@ -67,14 +70,20 @@ def _answer_next(state: State, received: U8) -> None:
     if not route:
         state.outcome = NEW_PATH
         return
-    status = 304 if is_cached(head, route.etag) else 200
     if not find_body(state, received):
         state.outcome = BODY_TO_COME
+        return
+    if route.takes_changes:
+        state.outcome = CHANGE
         return
     if state.last_route and state.last_route.graph != route.graph:
         state.outcome = YIELDED
         return
     read_shape(state, route)
+    if not pin_snapshot(state, route):
+        state.outcome = BEHIND
+        return
+    status = 304 if is_cached(head, route.etag) else 200
     require(bool(state.last_route) or may_read(state, route))
     plan, state.last_route = struct_at(Plan, _look_up(state, state.shape.data[: state.shape.size])), route
     if not plan:

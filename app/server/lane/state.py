@@ -26,7 +26,9 @@ MOST_ANSWER_BYTES = 1 << 21
     NEW_SHAPE,  # The next one has a shape for which no `Plan` has been made.
     DECLINED,  # The next one is outside the subset, or is an error.
     GAVE_UP,  # The next one's query began, but was too much work.
-) = range(8)
+    BEHIND,  # The next one needs a position that this worker's overlay does not have yet.
+    CHANGE,  # The next one is a change, and has all come.
+) = range(10)
 
 
 @struct
@@ -94,7 +96,17 @@ class Route(Entry):
     last_headers: U8
     counts: I64
     times: I64
+    cells: I64  # the graph's shared slot, and the serial of this file there
+    serial: int
+    takes_changes: bool
+    published: I64  # These are set for a live graph, whose `etag` and `last_headers` are for `position`.
+    is_written: bool
+    first_position: int
+    position: int
+    header_room: U8  # which starts with the ETag up to the position
+    version_stop: int
     served: Any
+    live: Any
     form: Any
 
 
@@ -129,6 +141,7 @@ class State(Struct):
     work: Workspace
     limits: Limits
     token: U8  # empty if none is needed
+    write_token: U8  # which may read too
     checks_hosts: bool
     is_vetted: bool  # The gateway has checked the host and the token, and will keep the metrics.
     hosts: U8  # values of Host that the gateway has let in, each ended by a line feed; then a zero byte
@@ -144,6 +157,7 @@ class State(Struct):
     scanner: Scanner
     bound_with: int  # the bits that `set_bounds` gave for the conditions of the request in hand
     route: Route  # of the request in hand
+    after: int  # the position that it asks for
     batch: WriteBatch
     out: U8
     # One call of the lane is a time slice, which answers a run of requests about one graph.

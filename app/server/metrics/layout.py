@@ -3,13 +3,28 @@
 from tightgraph.query.operations import OPERATIONS
 
 # Labels come from these lists and from the names of served files, never from a request.
-GRAPH_ROUTES = (*OPERATIONS, "matrix.png", "info")
+CHANGES = "changes"
+GRAPH_ROUTES = (*OPERATIONS, "matrix.png", "info", CHANGES)
 SERVER_ROUTES = ("/", "/v1/graphs", "/v1/stats", "/metrics", "/healthz", "/readyz", "/openapi.json", "/docs")
 OTHER_ROUTE = "other"
 ROWS = [
     (route, method) for route in (*GRAPH_ROUTES, *SERVER_ROUTES, OTHER_ROUTE) for method in ("GET", "POST")
 ]
-ERROR_STATUSES = (400, 401, 403, 404, 405, 412, 413, 421, 422, 503, 504, 500)  # any other counts as the last
+ERROR_STATUSES = (
+    400,
+    401,
+    403,
+    404,
+    405,
+    412,
+    413,
+    421,
+    422,
+    503,
+    504,
+    507,
+    500,
+)  # any other counts as the last
 
 # Upper bounds in nanoseconds from 100 ns to 90 s, at most 12.5% apart, with a last bucket for the rest.
 _STEPS = (100, 110, 120, 130, 140, 150, 160, 180, 200, 225, 250, 275, 300, 330, 360, 400, 450, 500)

@@ -30,12 +30,13 @@ def _cumulative(counts: np.ndarray) -> list[tuple[str, float]]:
 
 
 class _Families(Collector):
-    def __init__(self, metrics: MetricsStore, graphs: Mapping[str, Standing]) -> None:
-        self._metrics, self._graphs = metrics, graphs
+    def __init__(self, metrics: MetricsStore, graphs: Mapping[str, Standing], others: list[Metric]) -> None:
+        self._metrics, self._graphs, self._others = metrics, graphs, others
 
     def collect(self) -> Iterator[Metric]:
         yield from self._traffic()
         yield from standing_families(self._graphs)
+        yield from self._others
         yield from self._workers()
 
     def _traffic(self) -> list[Metric]:
@@ -77,8 +78,8 @@ class _Families(Collector):
         return [resident, faults]
 
 
-def prometheus_text(metrics: MetricsStore, graphs: Mapping[str, Standing]) -> bytes:
-    return generate_latest(_Families(metrics, graphs))
+def prometheus_text(metrics: MetricsStore, graphs: Mapping[str, Standing], others: list[Metric]) -> bytes:
+    return generate_latest(_Families(metrics, graphs, others))
 
 
 def percentiles(counts: np.ndarray) -> dict[str, float] | None:

@@ -155,7 +155,8 @@ class MetricsStore:
         with suppress(FileExistsError):
             (folder / "started").touch(exist_ok=False)
         self.started = (folder / "started").stat().st_mtime
-        stem = folder / str(_take_slot(folder))
+        self.worker = _take_slot(folder)
+        stem = folder / str(self.worker)
         self._files, self._naming = _Files(stem), threading.Lock()
         self._series: weakref.WeakValueDictionary[str, Series] = weakref.WeakValueDictionary()
         self._inherited = self._take_over(stem)

@@ -5,9 +5,7 @@ import re
 from email.utils import formatdate
 from typing import Any, cast
 
-from tightgraph.app.server.http.responder import problem_reply
 from tightgraph.app.server.lane import state
-from tightgraph.app.server.lane.lane import Lane
 from tightgraph.app.server.lane.serving import HELD
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.process.framing import EndlessHeaders, Framer, NotHttp
@@ -24,9 +22,7 @@ _EMPTY_LINES = re.compile(rb"[\r\n]*")
 
 def _not_http() -> bytes:
     problem = Problem(400, "this is not valid HTTP; a node's name must be percent-encoded in a URL")
-    date = (b"date", formatdate(usegmt=True).encode())
-    _, headers, body = problem_reply(None, problem, date, (b"connection", b"close"))
-    return b"HTTP/1.1 400 Bad Request\r\n%b\r\n\r\n%b" % (b"\r\n".join(map(b": ".join, headers)), body)
+    return problem.as_http(formatdate(usegmt=True).encode(), closes=True)
 
 
 class Connection(asyncio.Protocol):
@@ -40,7 +36,7 @@ class Connection(asyncio.Protocol):
         "_awaited", "_batch", "_descriptor", "_drains", "_framer", "_has_ended", "_held_in", "_is_clear",
         "_is_due", "_is_too_costly", "_last_seen", "_loop", "_may_read", "_may_write", "_peers",
         "_quiet_checks", "_relay", "_requests", "_stall_timeout", "_start", "_timer", "_unread",
-        "_uvicorns", "transport",
+        "_uvicorns", "_will_close", "is_changing", "transport",
     )  # fmt: skip
 
     def __init__(
@@ -55,6 +51,7 @@ class Connection(asyncio.Protocol):
         self._framer: Framer | None = None  # of an ordinary request that has not all come
         self._relay: Relay | None = None
         self._is_too_costly = self._is_due = self._has_ended = False
+        self.is_changing = self._will_close = False  # for a change that came through the lane
         self._may_read = self._may_write = True
         self._is_clear = (
             True  # Nothing is unread or unsent, so the lane may take new bytes and send its answers.
@@ -90,7 +87,9 @@ class Connection(asyncio.Protocol):
                 self._requests += 1
                 return
             self._unread = data
-            self._follow(batch.lane, *outcome)  # type: ignore[misc]
+            self._follow(batch, *outcome)  # type: ignore[misc]
+            if self.is_changing and self._start == len(data):
+                return
         else:
             self._unread, self._start = self._unread[self._start :] + data, 0
         if self._is_due:
@@ -141,7 +140,7 @@ class Connection(asyncio.Protocol):
 
     @property
     def _is_answering(self) -> bool:
-        return self._relay is not None and self._relay.is_answering
+        return self.is_changing or (self._relay is not None and self._relay.is_answering)
 
     @property
     def _is_idle(self) -> bool:
@@ -190,15 +189,15 @@ class Connection(asyncio.Protocol):
         if len(self._unread) - self._start < max(self._awaited, 1):
             return
         if self._batch:
-            self._follow(self._batch.lane, *self._batch.lane.answer(self._unread, self._start))
+            self._follow(self._batch, *self._batch.lane.answer(self._unread, self._start))
         else:
             self._framer = Framer()
 
-    def _follow(self, lane: Lane, answers: bytes, taken: int, outcome: int) -> None:
+    def _follow(self, batch: HeldConnections, answers: bytes, taken: int, outcome: int) -> None:
         """Act on a time slice of the lane."""
         self._start, self._awaited, self._is_clear = taken, 0, False
         if outcome == state.BODY_TO_COME:
-            self._awaited = lane.awaited_stop - taken
+            self._awaited = batch.lane.awaited_stop - taken
         if answers:
             self._requests += 1
             self.transport.write(answers)
@@ -208,6 +207,23 @@ class Connection(asyncio.Protocol):
             self._advance_soon()
         elif outcome in (state.DECLINED, state.GAVE_UP):
             self._framer, self._is_too_costly = Framer(), outcome == state.GAVE_UP
+        elif outcome == state.CHANGE:
+            served, head, body, stop, self._will_close = batch.lane.change_in(self._unread, taken)
+            self.is_changing = batch.changes.offer(served, head, body, self._will_close, self._answer_change)
+            self._start, self._framer = (stop, None) if self.is_changing else (taken, Framer())
+
+    def _answer_change(self, answer: bytes) -> None:
+        self.is_changing = False
+        self._requests += 1
+        if not self.transport.is_closing():
+            self.transport.write(answer)
+            if self._will_close:
+                self.transport.close()
+            elif self._start < len(self._unread) or self._has_ended or self._is_due:
+                self._advance_soon()
+            else:
+                self._unread, self._start = b"", 0
+                self._is_clear = not self.transport.get_write_buffer_size()
 
     def _frame(self, framer: Framer) -> None:
         """Give uvicorn what has come of an ordinary request."""
@@ -246,7 +262,7 @@ class Connection(asyncio.Protocol):
     def _look_for_client(self) -> None:
         if self.transport.is_closing():
             return
-        if self._is_answering and self._open_relay().is_client_gone():
+        if self._is_answering and not self.is_changing and self._open_relay().is_client_gone():
             self.transport.abort()
         else:
             self._loop.call_later(_PROBE_SECONDS, self._look_for_client)

@@ -17,11 +17,14 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
+from tightgraph.app.server import shared_state
+from tightgraph.app.server.catalog import roster
 from tightgraph.app.server.catalog.held import hold
-from tightgraph.app.server.catalog.roster import Entries, Roster, keep_roster_in_memory
+from tightgraph.app.server.catalog.roster import Entries, Roster
 from tightgraph.app.server.process.worker import Report, run_worker
 from tightgraph.app.server.settings import Settings
-from tightgraph.app.server.shared_folder import STARTING, new_shared_folder
+from tightgraph.app.server.shared_folder import STARTING, keep_in_memory, new_shared_folder
+from tightgraph.app.server.writing.permission import Permission
 from tightgraph.codec.common.errors import GraphError
 
 _BACKLOG = 2048
@@ -67,7 +70,8 @@ def _allow_more_descriptors() -> None:
 class _Supervisor:
     def __init__(self, settings: Settings, listener: socket.socket, folder: Path) -> None:
         self._settings, self._listener, self._folder = settings, listener, folder
-        keep_roster_in_memory(folder)
+        for name in (roster.FILE_NAME, shared_state.FILE_NAME):
+            keep_in_memory(folder / name)
         self._roster = Roster(folder)
         self._held: Entries = {}
         self._reports: list[Connection] = []  # A pipe for each loading worker, or long reports would mingle.
@@ -155,9 +159,12 @@ class _Supervisor:
 def serve(settings: Settings, announce: Callable[[str, dict[str, str | None]], None]) -> None:
     """Run until SIGTERM or SIGINT. `announce` gets the URL, and a node of each graph, when all is ready."""
     token = settings.bearer_token()
+    settings.check_writing()
     _allow_more_descriptors()
     with _listen(settings) as listener, new_shared_folder(settings.metrics_dir) as folder:
         if is_exposed(listener.getsockname()[0], token):
             _log.warning("anyone who can reach %s can read these graphs; set TIGHTGRAPH_TOKEN", settings.host)
+        if settings.writable and Permission(settings).needs_token and not settings.write_bearer_token():
+            _log.warning("every change will be refused until TIGHTGRAPH_WRITE_TOKEN is set")
         url = _url(listener)
         _Supervisor(settings, listener, folder).run(lambda report: announce(url, report.examples or {}))

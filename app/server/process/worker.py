@@ -1,10 +1,12 @@
 """One worker: uvicorn on the supervisor's socket."""
 
+import asyncio
 import logging
 import os
 import signal
 import socket
 import threading
+import time
 from contextlib import suppress
 from functools import cached_property
 from multiprocessing.connection import Connection as Pipe
@@ -21,6 +23,7 @@ from tightgraph.app.server.process.protocol import Connection
 from tightgraph.app.server.process.relay import telling_relays
 from tightgraph.app.server.process.write_batches import HeldConnections
 from tightgraph.app.server.settings import Settings
+from tightgraph.app.server.writing.express import ExpressChanges
 from tightgraph.codec.common.errors import GraphError, TooLarge
 from tightgraph.loaders.dictionary import Names
 
@@ -40,7 +43,7 @@ class Report(NamedTuple):
 def _examples(service: Service) -> dict[str, str | None]:
     examples: dict[str, str | None] = {}
     for name, served in sorted(service.catalog.graphs.items()):
-        graph = served.graph
+        graph = served.stored
         first = np.arange(min(graph.nodes, 64))
         degrees = np.zeros(len(first), np.int64)
         with suppress(TooLarge):  # By whole lists, since only their kernel is sure to be compiled by now.
@@ -73,7 +76,7 @@ class _Server(uvicorn.Server):
     @cached_property
     def _batch(self) -> HeldConnections | None:
         lane = None if self._settings.access_log else self._gateway.lane  # The gateway writes that log.
-        return HeldConnections(lane) if lane else None
+        return HeldConnections(lane, ExpressChanges(self._gateway.commits, lane.date)) if lane else None
 
     def _connect(self, **uvicorns: Any) -> Connection:
         return Connection(self._batch, self._settings.stall_timeout, self._connections, **uvicorns)
@@ -85,6 +88,9 @@ class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         for connection in list(self._connections):
             connection.leave_to_uvicorn()
+        deadline = time.monotonic() + self._settings.drain_timeout
+        while any(one.is_changing for one in self._connections) and time.monotonic() < deadline:
+            await asyncio.sleep(0.005)  # uvicorn would take these for idle.
         await super().shutdown(sockets)
 
 

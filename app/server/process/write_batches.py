@@ -4,6 +4,7 @@ import asyncio
 from typing import Protocol
 
 from tightgraph.app.server.lane.lane import Lane
+from tightgraph.app.server.writing.express import ExpressChanges
 
 
 class Member(Protocol):
@@ -13,10 +14,10 @@ class Member(Protocol):
 
 
 class HeldConnections:
-    __slots__ = ("lane", "members")
+    __slots__ = ("changes", "lane", "members")
 
-    def __init__(self, lane: Lane) -> None:
-        self.lane = lane
+    def __init__(self, lane: Lane, changes: ExpressChanges) -> None:
+        self.lane, self.changes = lane, changes
         self.members: list[tuple[Member, bytes]] = []  # with their requests; a new list for each write batch
 
     def end(self) -> None:

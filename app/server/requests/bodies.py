@@ -63,7 +63,7 @@ def _measure(text: U8) -> tuple[int, int, int]:
     return deepest, items, fields
 
 
-def _checked_depth(body: bytes, settings: Settings) -> int:
+def checked_depth(body: bytes, settings: Settings, most_fields: int = _MOST_FIELDS) -> int:
     if b"\0" in body[:4]:
         raise Problem(422, "the body must be JSON in UTF-8")
     depth, items, fields = _measure(np.frombuffer(body, np.uint8))
@@ -71,13 +71,13 @@ def _checked_depth(body: bytes, settings: Settings) -> int:
         raise Problem(413, f"the body nests deeper than {settings.max_json_depth} levels")
     if items > most_items(settings):
         raise too_many_nodes(settings)
-    if fields > _MOST_FIELDS:  # Each unknown one would be worked up into an error of its own.
+    if fields > most_fields:  # Each unknown one would be worked up into an error of its own.
         raise Problem(422, f"the body has {fields:,} fields, far more than any query takes")
     return depth
 
 
 def parse_small(body: bytes, settings: Settings) -> Any:
-    _checked_depth(body, settings)
+    checked_depth(body, settings)
     try:
         return json.loads(body) if body else None
     except json.JSONDecodeError as error:
@@ -143,7 +143,7 @@ def parse_large(
 
     Those that are also `grouped` may hold lists, and come as `Groups`.
     """
-    if _checked_depth(body, settings) > 2 + bool(grouped) or not body.lstrip().startswith(b"{"):
+    if checked_depth(body, settings) > 2 + bool(grouped) or not body.lstrip().startswith(b"{"):
         raise Problem(422, _NOT_FLAT)
     work, found = thread_workspace(), Scanner()
     fields: dict[str, Any] = {}

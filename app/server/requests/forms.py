@@ -42,7 +42,9 @@ from tightgraph.query.engine.requests import (
 
 FORMS: dict[str, Form] = {"GET": SINGLE, "POST": BATCH}
 NOT_A_NODE = "a node is an integer or a string"
+AFTER = "after"
 
+_POSITION = re.compile(r"[0-9]{1,18}")
 _LONGEST_NAME = 100
 _WEIGHT = re.compile(rb";q=([01](?:\.[0-9]*)?|\.[0-9]+)(?:;|\Z)")
 
@@ -99,13 +101,26 @@ def _complaint(error: Mapping[str, Any], part: str) -> str:
     return f"{'.'.join(place)}: {error['msg']}"
 
 
+def invalid(error: ValidationError, part: str) -> Problem:
+    found = error.errors(include_input=False, include_url=False)[:4]
+    return Problem(422, "; ".join(dict.fromkeys(_complaint(one, part) for one in found)))
+
+
 def _validated(model: type[BaseModel], fields: Any, part: str) -> Any:
     try:
         return model.model_validate(fields, from_attributes=not isinstance(fields, dict))
     except ValidationError as error:
-        raise Problem(
-            422, "; ".join(dict.fromkeys(_complaint(one, part) for one in error.errors()[:4]))
-        ) from None
+        raise invalid(error, part) from None
+
+
+def take_after(pairs: list[tuple[str, str]], body: Any = None) -> int:
+    """Remove `after` from a query about a live graph, and return the position that it asks for."""
+    given: list[Any] = [value for name, value in pairs if name == AFTER]
+    pairs[:] = [pair for pair in pairs if pair[0] != AFTER]
+    given += [body.pop(AFTER) or 0] if isinstance(body, dict) and AFTER in body else []
+    if not all(type(one) in (int, str) and _POSITION.fullmatch(str(one)) for one in given):
+        raise Problem(422, "after: give the position that a change was answered with")
+    return max(map(int, given), default=0)
 
 
 class HttpForm:

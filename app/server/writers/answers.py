@@ -12,6 +12,7 @@ from tightgraph.app.server.writers.json import JsonWriter, write_json
 from tightgraph.app.server.writers.text import Text, byte_array
 from tightgraph.codec.jit.calling import link_of
 from tightgraph.loaders.stored.graph import StoredGraph
+from tightgraph.query.access.graph import Access
 from tightgraph.query.engine.outputs import Entry
 from tightgraph.query.engine.plans import Operation, Query, prepare
 from tightgraph.query.engine.requests import Form
@@ -55,9 +56,9 @@ def prepare_answer(
     """Return a query that leaves its answer in `writer.text`. It did not take the parameters `ignored`."""
     query = prepare(graph, operation, request, form, limits)
     items: list[Item] = []
-    first_target = graph.sides.target.first if graph.sides else None
+    targets = Access(graph).span("target") if graph.sides else None
     for output in operation.outputs:
-        if (members := items_of(query, output, form, first_target)) is None:
+        if (members := items_of(query, output, form, targets)) is None:
             continue
         if as_arrow:
             items += members if output.is_in_arrow else ()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import orjson
@@ -20,6 +20,7 @@ from tightgraph.codec.querying.effort import spend
 from tightgraph.codec.values.kinds import NULL
 from tightgraph.loaders.dictionary import Names
 from tightgraph.query.access.ids import Cells, Ids, read_ids, refuse_bytes
+from tightgraph.query.access.spans import Span, holds
 from tightgraph.query.engine.outputs import Entry, Extent, Output, terms_of
 from tightgraph.query.engine.plans import Query
 from tightgraph.query.engine.requests import SINGLE, Form
@@ -58,7 +59,7 @@ class Item(Struct):
     has_labels: bool
     label_starts: I64
     label_text: U8
-    first_target: int  # if its entries are nodes, whose sides are its labels; otherwise −1
+    targets: Span  # if its entries are nodes, whose sides are its labels
     name: str
     output: Output
     is_field: Any
@@ -74,7 +75,7 @@ def _words(query: Query, source: str, count: int) -> np.ndarray:
     return view(owner.field_address(name), count, np.int64)
 
 
-def _items(query: Query, output: Output, form: Form, first_target: int) -> Iterator[Item]:
+def _items(query: Query, output: Output, form: Form, targets: Span | None) -> Iterator[Item]:
     facts, is_nested = query.prepared.facts, output.extent == Extent.LIST_PER_ROW and form != SINGLE
     is_scalar = output.extent == Extent.FIELD or (output.extent == Extent.PER_ROW and form == SINGLE)
     columns, source = [None], output.source
@@ -87,7 +88,7 @@ def _items(query: Query, output: Output, form: Form, first_target: int) -> Itera
         item.source = _words(query, source, 2)
         if output.extent == Extent.FIELD:
             item.source = np.array([item.source.ctypes.data, 1])
-        item.part, item.parts, item.first_target = part, len(columns), -1
+        item.part, item.parts = part, len(columns)
         item.is_narrow, item.may_be_null = output.entry == Entry.SMALL_COUNT, output.may_be_null
         if is_nested:
             item.offsets, item.presence = _words(query, output.offsets, 2), _words(query, output.presence, 2)
@@ -99,7 +100,7 @@ def _items(query: Query, output: Output, form: Form, first_target: int) -> Itera
             item.ids = query.prepared.given[name] if is_given else facts[output.name]
             item.kind, item.is_narrow = STRING if item.ids.is_text else INTEGER, item.ids.is_index
         elif output.entry == Entry.SIDE:
-            item.kind, item.has_labels, item.first_target = STRING, True, first_target
+            item.kind, item.has_labels, item.targets = STRING, True, cast(Span, targets)
             item.label_starts, item.label_text = _SIDES
         elif column is not None:
             item.name, item.kind, item.least = column.record.name, _VALUE_KINDS[column.type.kind], NULL + 1
@@ -112,8 +113,8 @@ def constant_item(name: str, value: Any) -> Item:
     return Item(name=name, layout=TEXT, text=byte_array(orjson.dumps(value)), is_field=True)
 
 
-def items_of(query: Query, output: Output, form: Form, first_target: int | None) -> list[Item] | None:
-    """Return an output's items, or None if the answer lacks it. Only two sides have a `first_target`."""
+def items_of(query: Query, output: Output, form: Form, targets: Span | None) -> list[Item] | None:
+    """Return an output's items, or None if the answer lacks it. Only two sides have `targets`."""
     facts, terms = query.prepared.facts, terms_of(output.when)
     if output.form not in (None, form) or any(bool(facts[name]) != truth for name, truth in terms.items()):
         return None
@@ -121,9 +122,9 @@ def items_of(query: Query, output: Output, form: Form, first_target: int | None)
         return None
     if output.extent == Extent.CONSTANT:
         return None if facts[output.name] is None else [constant_item(output.name, facts[output.name])]
-    if output.entry == Entry.SIDE and first_target is None:
+    if output.entry == Entry.SIDE and targets is None:
         return None
-    return list(_items(query, output, form, first_target or 0))
+    return list(_items(query, output, form, targets))
 
 
 @inline
@@ -147,7 +148,7 @@ def _spell_labels(work: Workspace, item: Item, given: I64, cells: Cells) -> None
     bounds, starts = item.label_starts, empty(work.memory, len(given) + 1, np.int64)
     places, starts[0] = empty(work.memory, len(given), np.int64), 0
     for i in range(len(given)):
-        places[i] = given[i] if item.first_target < 0 else int(given[i] >= item.first_target)
+        places[i] = int(holds(item.targets, given[i])) if item.targets else given[i]
         starts[i + 1] = starts[i]
         if given[i] >= item.least:
             if outside(places[i], len(bounds) - 1):

@@ -95,6 +95,16 @@ class FrontCoded(NodeDictionary):
         ranks_to_indexes(self.table_at, indexes)
         return max(stop - first, 0), indexes
 
+    def namesakes(self, names: Names) -> np.ndarray:
+        """Pair the first node that has one of these names with each other node that has it too."""
+        ranks = self._find(names.offsets, names.data, as_ranks=True)
+        ended = Names(names.offsets + np.arange(names.size + 1), np.insert(names.data, names.offsets[1:], 0))
+        extras = np.maximum(self._find(*ended, as_ranks=True) - ranks - 1, 0)
+        firsts = ranks.repeat(extras)
+        others = firsts + 1 + np.arange(len(firsts)) - (extras.cumsum() - extras).repeat(extras)
+        ranks_to_indexes(self.table_at, pairs := np.column_stack((firsts, others)).ravel())
+        return pairs.reshape(-1, 2)
+
     def have_prefix(self, indexes: np.ndarray, prefix: str) -> np.ndarray:
         """Say of each index whether its name starts with `prefix`."""
         text, verdicts = _as_array(self._encoded(prefix)), np.empty(len(indexes), np.bool_)

@@ -32,9 +32,7 @@ _PROBED = 64
 _LONGEST_NULL = max(map(len, NULL_WORDS))
 _IS_PUNCTUATION = np.isin(np.arange(256), list(string.punctuation.encode()))
 # These are the spellings that PostgreSQL and DuckDB read.
-_BOOLEANS = dict.fromkeys(("false", "f", "no", "n", "0"), 0) | dict.fromkeys(
-    ("true", "t", "yes", "y", "1"), 1
-)
+TRUTHS = dict.fromkeys(("false", "f", "no", "n", "0"), 0) | dict.fromkeys(("true", "t", "yes", "y", "1"), 1)
 _EXAMPLES = {
     "integer": "an integer that fits 64 bits",
     "float": "a number, such as 1200, -0.5 or 1e-9, that fits 64 bits",
@@ -102,9 +100,7 @@ def label_cells(fields: Fields, name: str, place: Place, are_strings: bool) -> C
 def _booleans(fields: Fields, nulls: np.ndarray) -> Cells:
     """A boolean is stored as one of the labels false and true."""
     codes, firsts = numbered(fields, nulls)
-    truths = np.array(
-        [_BOOLEANS.get(fields.string(i).casefold().removesuffix(".0"), -1) for i in firsts] or [0]
-    )
+    truths = np.array([TRUTHS.get(fields.string(i).casefold().removesuffix(".0"), -1) for i in firsts] or [0])
     numbers = np.where(nulls[: len(codes)], 0, truths[codes])
     return Cells(
         "label", numbers[: min(firsts[truths[: len(firsts)] < 0], default=None)], nulls, ("false", "true")
