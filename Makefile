@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: serve test lint fuzz fuzz-http bench bench-scale
+.PHONY: serve test test-kills lint fuzz fuzz-http bench bench-scale
 .PRECIOUS: $(VENV)/.with-%
 
 # make serve ARGS="links.csv --port 9000"
@@ -11,6 +11,9 @@ serve: $(VENV)/.installed
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+
+test-kills: $(VENV)/.with-test
+	KILLS=1000 $(BIN)/pytest -s tests/live/test_crashes.py -k no_kill
 
 lint: $(VENV)/.with-lint $(VENV)/.with-test
 	$(BIN)/ruff check .

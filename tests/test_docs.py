@@ -99,7 +99,10 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_route_and_its_parameters():
-    document, reference = create_api(None).openapi(), TEXT["api.md"] + TEXT["multi-hop.md"]
+    document, reference = (
+        create_api(None).openapi(),
+        TEXT["api.md"] + TEXT["multi-hop.md"] + TEXT["changes.md"],
+    )
     for path, operations in document["paths"].items():
         route = path.removeprefix("/v1/graphs/{graph}/").removeprefix("/")
         assert re.search(rf"`[^`\n]*\b{re.escape(route)}`", reference), path
@@ -142,7 +145,7 @@ def test_every_ordering_and_public_name():
 
 
 def test_every_metric(tmp_path):
-    with serving(store(tmp_path / "g.tg", [[0]])) as server:
+    with serving(store(tmp_path / "g.tg", [[0]]), "--writable") as server:
         for node in (0, 1):
             server.get("/v1/graphs/g/successors", params={"node": node})
         served = re.findall(r"^# TYPE (\w+)", server.get("/metrics").text, re.MULTILINE)

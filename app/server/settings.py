@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal
 from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from tightgraph.codec.common.context import DEFAULT_MEMORY
 from tightgraph.codec.common.errors import GraphError
 
 # A token on the command line would show in the process list, paths are arguments, and each
@@ -49,8 +48,8 @@ class Settings(BaseSettings):
         description="Size of a graph's overlay that starts a compaction",
     )
     compact_every: float = Field(3600, gt=0, le=1e9, description="Most seconds before a change is compacted")
-    compact_memory: ByteSize = Field(
-        ByteSize(DEFAULT_MEMORY), ge=64 << 20, description="Memory of a compaction, as --memory of update"
+    compact_memory: ByteSize | None = Field(
+        None, ge=64 << 20, description="Memory of a compaction, as --memory of update"
     )
     keep_log: float = Field(
         86400, ge=0, le=1e9, description="Seconds that a compacted change stays in the log"

@@ -4,6 +4,8 @@ Entries at or past the published limit are its own, so it merges an arc's repeat
 As in an update, those are merged with each other first, then with the arc as it was, and then rounded.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tightgraph.codec.jit import inline, kernel, subroutine
@@ -52,7 +54,7 @@ from tightgraph.loaders.live.records import FLOATS, STRINGS
 from tightgraph.loaders.live.schema import HAS_DOUBLES, HAS_NULLS, HIGH, LATEST, LOW, SIDES, ColumnRule, Rules
 from tightgraph.loaders.sorting.rows import SUM, folded, overflows, rank_of
 
-_AHEAD = 8  # rows between the steps of prefetching
+_AHEAD = 32  # rows that are prefetched together
 _BELOW_FLOAT32 = (1 << 29) - 1
 
 
@@ -62,6 +64,10 @@ class Writer(Struct):
     batch: Batch
     slots: U32  # a hash table of each changed arc's newest entry
     has_grown: bool  # whether the statistics of a column have changed
+    room: I64
+
+    def __init__(self, **fields: Any) -> None:
+        super().__init__(room=np.empty(3 * _AHEAD, np.int64), **fields)
 
 
 @inline
@@ -88,7 +94,7 @@ def rehash(overlay_at: int, slots: U32) -> None:
     """Fill an empty table with the newest entry of each arc."""
     overlay = struct_at(Overlay, overlay_at)
     for entry in range(1, overlay.counts[ENTRIES]):
-        ahead = min(entry + 2 * _AHEAD, overlay.counts[ENTRIES] - 1)
+        ahead = min(entry + _AHEAD, overlay.counts[ENTRIES] - 1)
         prefetch(
             slots, _home(overlay, slots, word_of(overlay, ahead, SOURCE), word_of(overlay, ahead, TARGET))
         )
@@ -348,18 +354,37 @@ def _overflowing(writer: Writer, start: int, stop: int) -> int:
 
 
 @inline
-def _prefetch_arc(writer: Writer, row: int) -> None:
-    """Fetch the slot of a later row's arc, and the entry that a nearer row's slot leads to."""
-    overlay, batch, slots = writer.rules.overlay, writer.batch, writer.slots
-    for ahead in (2 * _AHEAD, _AHEAD):
-        if row + ahead < batch.rows and get(batch.actions, row + ahead) in (REMOVE, ADD):
-            source = batch.sides[0].stored[batch.firsts[row + ahead]]
-            target = batch.sides[len(batch.sides) - 1].stored[batch.seconds[row + ahead]]
-            home = _home(overlay, slots, source, target)
-            if ahead == _AHEAD:
-                prefetch(overlay.entries, get(slots, home) * overlay.width)
-            else:
-                prefetch(slots, home)
+def _prefetch_paths(index: Index, keys: I64, nodes: I64) -> None:
+    """Walk the tries of many keys a level at a time, so that the processor's cache misses overlap."""
+    tries = index.tries
+    for i in range(len(keys)):
+        put(nodes, i, get(index.directory, 2 * (get(keys, i) >> GROUP_BITS) + 1))
+    for level in range(GROUP_BITS + 1):
+        for i in range(len(keys)):
+            at, key = TRIE_WORDS * get(nodes, i), get(keys, i)
+            put(nodes, i, get(tries, at + (key >> level & 1)) * (get(tries, at + KEY) != key))
+
+
+@subroutine
+def _prefetch_rows(writer: Writer, start: int) -> None:
+    """Bring what the next rows' arcs will touch into the processor's cache."""
+    overlay, batch, slots, count = writer.rules.overlay, writer.batch, writer.slots, 0
+    sources, targets, nodes = (
+        writer.room[:_AHEAD],
+        writer.room[_AHEAD : 2 * _AHEAD],
+        writer.room[2 * _AHEAD :],
+    )
+    for row in range(start, min(start + _AHEAD, batch.rows)):
+        if get(batch.actions, row) in (REMOVE, ADD):
+            sources[count] = max(batch.sides[0].stored[batch.firsts[row]], 0)
+            targets[count] = max(batch.sides[len(batch.sides) - 1].stored[batch.seconds[row]], 0)
+            prefetch(slots, _home(overlay, slots, sources[count], targets[count]))
+            count += 1
+    _prefetch_paths(overlay.outward, sources[:count], nodes)
+    for i in range(count):
+        prefetch(overlay.entries, get(slots, _home(overlay, slots, sources[i], targets[i])) * overlay.width)
+    if overlay.inward:
+        _prefetch_paths(overlay.inward, targets[:count], nodes)
 
 
 @subroutine
@@ -367,7 +392,8 @@ def _apply_change(writer: Writer, start: int, stop: int) -> None:
     rules, overlay, batch, notes = writer.rules, writer.rules.overlay, writer.batch, 0
     first_entry = overlay.counts[ENTRIES]
     for row in range(start, stop):
-        _prefetch_arc(writer, row)
+        if not row % _AHEAD:
+            _prefetch_rows(writer, row)
         action, side = get(batch.actions, row) & SET_SCORE, get(batch.actions, row) >> SIDE_SHIFT
         node = _node_of(writer, side, batch.firsts[row], action >= ADD)
         if node == UNKNOWN:

@@ -13,7 +13,7 @@ from tightgraph.codec.jit.system import copy_memory, same_memory
 from tightgraph.codec.values.coding import NAN_BITS, bits_of
 from tightgraph.codec.values.kinds import NULL
 from tightgraph.codec.values.times import MICROSECONDS_A_DAY
-from tightgraph.loaders.dictionary import Names
+from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.sides import own_sides
 from tightgraph.loaders.disk.change_log import DamagedLog
@@ -56,6 +56,7 @@ class IdList(Struct):
     starts: I64
     text: U8
     stored: I64  # the index of each in the file, or UNKNOWN
+    arrays: tuple[np.ndarray, ...]  # those four, which Python is quicker to find here
 
 
 @struct
@@ -87,8 +88,12 @@ def new_batch(words: int, sides: int, values: int) -> Batch:
     """Make room for the records that fill so many words."""
     width, lists = max(values, 1), []
     for _ in range(sides):
-        integers, starts = np.empty(words, np.int64), np.zeros(words + 1, np.int64)
-        lists.append(IdList(integers=integers, starts=starts, text=np.empty(8 * words, np.uint8)))
+        own: dict[str, np.ndarray] = {
+            "integers": np.empty(words, np.int64),
+            "starts": np.zeros(words + 1, np.int64),
+        }
+        own |= {"text": np.empty(8 * words, np.uint8), "stored": np.empty(words, np.int64)}
+        lists.append(IdList(arrays=tuple(own.values()), **own))
     arrays: dict[str, np.ndarray] = {"stops": np.zeros(words + 1, np.int64)}
     arrays |= {name: np.empty(words, np.uint8) for name in ("actions", "in_file")}
     for name in ("firsts", "seconds", "pair_rows", "pair_sources", "pair_targets", "overflowing"):
@@ -146,6 +151,7 @@ def _add_cells(rule: ColumnRule, kind: int, cells: I64, text: U8, out: I64, rows
     for i in range(rows):
         cell = null if kind == NULLS else cells[i]
         if kind >= STRINGS:
+            _malformed_unless(0 <= cell <= cells[i + 1] <= len(text))
             label = text[cell : cells[i + 1]]
             cell = place_of_label(rule.label_starts, rule.label_text, label) if len(label) else NULL
             if cell == -1:
@@ -181,6 +187,7 @@ def _add_record(rules: Rules, batch: Batch, record: I64) -> int:
     _malformed_unless(logical_shift(record[0], 32) & 0xFF == VERSION)
     last_role, last_rows, first_row, first_id = -1, 0, 0, 0
     while at < len(record):
+        _malformed_unless(at + COLUMN_WORDS <= len(record))
         role, kind = record[at] & (MAY_SET_TYPE - 1), record[at] >> 8 & 0xFF
         name_bytes, rows, text_bytes = (
             record[at] >> 16 & 0xFFFF,
@@ -189,9 +196,10 @@ def _add_record(rules: Rules, batch: Batch, record: I64) -> int:
         )
         cells_at = at + COLUMN_WORDS + _words_for(name_bytes)
         text_at = cells_at + rows + (kind >= STRINGS)
+        _malformed_unless(0 <= text_bytes <= 8 * (len(record) - text_at))
+        _malformed_unless(role <= SCORE and kind <= BOOLEANS)
         name, cells = record[at + COLUMN_WORDS : cells_at].view(np.uint8), record[cells_at:text_at]
         at = text_at + _words_for(text_bytes)
-        _malformed_unless(text_bytes >= 0 and at <= len(record) and role <= SCORE and kind <= BOOLEANS)
         text = record[text_at:at].view(np.uint8)[:text_bytes]
         is_second = role in (REMOVED_TARGETS, ADDED_TARGETS)
         if is_second or role in (VALUE, SCORE):
@@ -264,24 +272,32 @@ def _pair_up(batch_at: int) -> int:
 batch_kernels = _tabulate, _pair_up
 
 
-def _ids_in(ids: IdList, kind: int) -> np.ndarray | Names:
-    if kind != STRINGS:
-        return ids.integers[: ids.size]
-    starts = ids.starts[: ids.size + 1]
-    return Names(starts, ids.text[: starts[-1]])
+def _look_up(ids: IdList, own: NodeDictionary, first: int, kind: int) -> None:
+    size, (integers, starts, text, stored) = ids.size, ids.arrays
+    if not own.nodes:
+        stored[:size] = UNKNOWN
+        return
+    found = own.indexes_of(
+        Names(starts[: size + 1], text[: starts[size]]) if kind == STRINGS else integers[:size]
+    )
+    stored[:size] = np.where(found == UNKNOWN, UNKNOWN, found + first) if first else found
 
 
 def fill(batch: Batch, graph: StoredGraph, schema: Schema, words: np.ndarray) -> int:
     """Take in the records before the first that needs another schema, and return how many words they fill."""
-    done, first, arrays = _tabulate(schema.rules.address, batch.address, words), 0, batch.arrays
+    address, first, arrays = batch.address, 0, batch.arrays
+    done = _tabulate(schema.rules.address, address, words)
     for ids, own, kind in zip(batch.sides, own_sides(graph.dictionary), schema.id_kinds, strict=True):
-        stored = own.indexes_of(_ids_in(ids, kind)) if own.nodes else np.full(ids.size, UNKNOWN)
-        ids.stored = np.where(stored == UNKNOWN, UNKNOWN, stored + first) if first else stored
+        _look_up(ids, own, first, kind)
         first += own.nodes
-    if count := _pair_up(batch.address):
-        rows, sources, targets = (arrays[f"pair_{name}"][:count] for name in ("rows", "sources", "targets"))
+    if count := _pair_up(address):
+        rows, sources, targets = (
+            arrays["pair_rows"][:count],
+            arrays["pair_sources"][:count],
+            arrays["pair_targets"][:count],
+        )
         arrays["in_file"][rows] = is_there = graph.forward.has_arcs(sources, targets)
-        if graph.arc_values and (is_merged := is_there & (arrays["actions"][rows] == ADD)).any():
+        if graph.arc_values and np.count_nonzero(is_merged := is_there & (arrays["actions"][rows] == ADD)):
             cells = stored_cells(graph, sources[is_merged], targets[is_merged])
             arrays["old_cells"].reshape(-1, batch.width)[rows[is_merged]] = cells
     return done

@@ -17,6 +17,7 @@ import secrets
 import sys
 import threading
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -49,14 +50,19 @@ LEFT, RIGHT, KEY, NEWEST, TRIE_WORDS = range(5)
 GROUP_BITS = 5
 ENTRIES, NEW_NODES, ERASURES, TEXT_BYTES, ARCS = range(5)  # the overlay's counts
 
-_ID_KEYS = 1 << 22
+_ID_KEYS, _HUGE_PAGE = 1 << 22, 1 << 21
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0
 
 
-def reserved(length: int, dtype: Any) -> np.ndarray:
+def reserved(length: int, dtype: Any, is_dense: bool = True) -> np.ndarray:
     """Return an array of zeros that takes address space, and memory only as it is written."""
     size = max(length, 1) * np.dtype(dtype).itemsize
-    return np.frombuffer(mmap.mmap(-1, size, mmap.MAP_PRIVATE | _NO_RESERVE), dtype)
+    memory = mmap.mmap(-1, size, mmap.MAP_PRIVATE | _NO_RESERVE)
+    with suppress(AttributeError, OSError, ValueError):  # A table that is small or sparse keeps small pages.
+        memory.madvise(mmap.MADV_NOHUGEPAGE)
+        if is_dense:
+            memory.madvise(mmap.MADV_HUGEPAGE, _HUGE_PAGE)
+    return np.frombuffer(memory, dtype)
 
 
 @struct
@@ -74,7 +80,7 @@ class Index(Struct):
 
 
 def new_index(keys: int, link: int = PREVIOUS) -> Index:
-    directory = reserved(2 * ((keys >> GROUP_BITS) + 1), np.uint32)
+    directory = reserved(2 * ((keys >> GROUP_BITS) + 1), np.uint32, is_dense=False)
     return Index(directory=directory, tries=reserved(TRIE_WORDS * MOST_ENTRIES, np.uint32), link=link)
 
 

@@ -26,6 +26,7 @@ KINDS |= {STRINGS: "label", BOOLEANS: "label"}
 
 HEADER_WORDS, COLUMN_WORDS = 3, 2
 NO_KEY = bytes(16)
+MALFORMED = "a record of the change log is malformed"
 _HEADER = struct.Struct("<IBB2x16s")  # the record's words, the version, the side, and the key's digest
 _COLUMN = struct.Struct("<BBHIq")  # the role, the kind, the name's bytes, the rows, and the text's bytes
 
@@ -65,7 +66,7 @@ def split(records: bytes) -> Iterator[bytes]:
     while start < len(records):
         stop = start + 8 * int.from_bytes(records[start : start + 4], "little")
         if not start + _HEADER.size <= stop <= len(records):
-            raise DamagedLog("a record of the change log is malformed")
+            raise DamagedLog(MALFORMED)
         yield records[start:stop]
         start = stop
 
@@ -77,13 +78,20 @@ def side_of(record: bytes) -> int:
 def columns_of(record: bytes) -> Iterator[Column]:
     """Read what a record says of its columns' names, types and strings."""
     start = _HEADER.size
-    while start < len(record):
-        role, kind, name_bytes, rows, text_bytes = _COLUMN.unpack_from(record, start)
-        start += _COLUMN.size
-        name = record[start : start + name_bytes].partition(b"\0")[2].decode()
-        start, strings = start + name_bytes + -name_bytes % 8, None
-        if kind >= STRINGS:
-            offsets, start = np.frombuffer(record, np.int64, rows + 1, start), start + 8 * (rows + 1)
-            strings = Names(offsets.copy(), np.frombuffer(record, np.uint8, text_bytes, start).copy())
-        start += text_bytes + -text_bytes % 8 if strings else 8 * rows
-        yield Column(role & ~MAY_SET_TYPE, kind, bool(role & MAY_SET_TYPE), name, strings)
+    try:
+        while start < len(record):
+            role, kind, name_bytes, rows, text_bytes = _COLUMN.unpack_from(record, start)
+            start += _COLUMN.size
+            name = record[start : start + name_bytes].partition(b"\0")[2].decode()
+            start, strings = start + name_bytes + -name_bytes % 8, None
+            if kind > BOOLEANS or text_bytes < 0:
+                raise DamagedLog(MALFORMED)
+            if kind >= STRINGS:
+                offsets, start = np.frombuffer(record, np.int64, rows + 1, start), start + 8 * (rows + 1)
+                if offsets[0] or offsets[-1] != text_bytes or np.any(offsets[1:] < offsets[:-1]):
+                    raise DamagedLog(MALFORMED)
+                strings = Names(offsets.copy(), np.frombuffer(record, np.uint8, text_bytes, start).copy())
+            start += text_bytes + -text_bytes % 8 if strings else 8 * rows
+            yield Column(role & ~MAY_SET_TYPE, kind, bool(role & MAY_SET_TYPE), name, strings)
+    except (struct.error, ValueError):
+        raise DamagedLog(MALFORMED) from None

@@ -26,7 +26,6 @@ from tightgraph.loaders.live.graph import LiveGraph, LostArcs
 from tightgraph.loaders.live.overlay import (
     ARCS,
     ENTRIES,
-    ERASURES,
     LIMIT_BITS,
     MOST_ENTRIES,
     NEW_NODES,
@@ -101,7 +100,7 @@ class Replay:
         self._counts, self._schema = self.overlay.counts, Schema.of(stored, self.overlay)
         self._slots = np.zeros(_FEWEST_SLOTS, np.uint32)
         self._writer = Writer(rules=self._schema.rules, slots=self._slots)
-        self._small_batch: Batch | None = None
+        self._batch_words, self._entry_words = 0, self.overlay.width + 2 * self.overlay.values
         self._reader, self._unread = LogReader(folder, self.position + 1), _NO_WORDS
         self._visible = np.zeros(1, np.int64) if visible is None else visible
         self._lock, self._failure, self._applied = threading.Lock(), "", self.position
@@ -110,15 +109,11 @@ class Replay:
         self._publish()
 
     def _measure(self) -> int:
-        overlay, counts = self.overlay, self._counts.tolist()
-        indexes = {
-            id(one): one for one in (overlay.outward, overlay.inward, overlay.erased, overlay.ids) if one
-        }
-        tries = sum(index.size for index in indexes.values())
-        tries += sum(column.scores.size for column in self._schema.columns.values() if column.scores)
-        words = (counts[ENTRIES] - 1) * (overlay.width + 2 * overlay.values) + TRIE_WORDS * tries
-        words += len(self._slots) - _FEWEST_SLOTS + counts[NEW_NODES] + counts[ERASURES]
-        return 4 * words + counts[TEXT_BYTES]
+        entries, new_nodes, erasures, text_bytes, _ = self._counts.tolist()
+        words = (entries - 1) * self._entry_words + TRIE_WORDS * sum(
+            index.size for index in self._schema.indexes
+        )
+        return 4 * (words + len(self._slots) - _FEWEST_SLOTS + new_nodes + erasures) + text_bytes
 
     def advance(self, position: int) -> None:
         """Apply the changes up to a position, which must have been synced."""
@@ -184,14 +179,11 @@ class Replay:
         self._publish()
 
     def _batch_for(self, words: np.ndarray) -> Batch:
-        shape = len(self._schema.id_kinds), self.overlay.values
-        if words.nbytes > _QUICK_BYTES:
-            batch = new_batch(len(words), *shape)
-        else:
-            batch = self._small_batch = self._small_batch or new_batch(_QUICK_BYTES // 8, *shape)
-        if self._writer.batch is not batch:
-            self._writer.batch = batch
-        return batch
+        """Return the last batch if it has room, unless it is a very large one that is no longer needed."""
+        if not len(words) <= self._batch_words <= max(len(words), _READ_BYTES // 4):
+            self._batch_words = max(len(words), min(2 * len(words), _READ_BYTES // 4), _QUICK_BYTES // 8)
+            self._writer.batch = new_batch(self._batch_words, len(self._schema.id_kinds), self.overlay.values)
+        return self._writer.batch
 
     def _widen(self, record: bytes) -> None:
         """Take the schema that the next record needs, or pass over the record."""
@@ -222,19 +214,19 @@ class Replay:
         self.rejections.pop(next(iter(self.rejections)) if len(self.rejections) > _MOST_REJECTIONS else 0, "")
 
     def _has_slots(self, batch: Batch) -> bool:
-        return self._counts[ARCS] + 2 * batch.rows <= _MOST_LOAD * len(self._slots)
+        return self._counts.item(ARCS) + 2 * batch.rows <= _MOST_LOAD * len(self._slots)
 
     def _make_room(self, batch: Batch, words: np.ndarray) -> None:
         """Do all that may fail or take long before a batch is applied. None of it shows in an answer."""
-        overlay, most = self.overlay, 4 * batch.rows
+        overlay, most, counts = self.overlay, 4 * batch.rows, self._counts.tolist()
         if (
-            self._counts[ENTRIES] + most > MOST_ENTRIES
-            or self._counts[TEXT_BYTES] + words.nbytes >= 2**32
-            or self.stored.nodes + self._counts[NEW_NODES] + most > MAX_NODES
+            counts[ENTRIES] + most > MOST_ENTRIES
+            or counts[TEXT_BYTES] + words.nbytes >= 2**32
+            or self.stored.nodes + counts[NEW_NODES] + most > MAX_NODES
         ):
             raise GraphError(f"{self.folder} holds more changes or nodes than an overlay can")
         if not self._has_slots(batch):
-            needed = int((self._counts[ARCS] + 2 * batch.rows) / _MOST_LOAD)
+            needed = int((counts[ARCS] + 2 * batch.rows) / _MOST_LOAD)
             rehash(overlay.address, slots := np.zeros(1 << needed.bit_length(), np.uint32))
             self._writer.slots = self._slots = slots
         if batch.erasures:

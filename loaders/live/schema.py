@@ -232,6 +232,12 @@ class Schema:
         columns = [column.rule for column in self.columns.values()]
         return Rules(overlay=self.overlay, id_kinds=np.array(self.id_kinds, np.int64), columns=columns)
 
+    @cached_property
+    def indexes(self) -> list[Index]:
+        overlay, scores = self.overlay, (column.scores for column in self.columns.values())
+        inward = overlay.inward if overlay.inward is not overlay.outward else None
+        return list(filter(None, (overlay.outward, inward, overlay.erased, overlay.ids, *scores)))
+
     def refreshed(self) -> "Schema":
         columns = {key: column.refreshed() for key, column in self.columns.items()}
         return self if columns == self.columns else replace(self, columns=columns)

@@ -37,7 +37,7 @@ from tightgraph.query.workspace import Arena, Workspace, empty, new
 
 IN_OVERLAY = 2**32 - MOST_ENTRIES
 
-_FEW = 64  # changes that need no checkpoint
+_FEW, _LONG_CHAIN = 64, 1 << 15  # So few changes need no checkpoint.
 _AGE_BITS, _AGE_MASK = 28, 2**28 - 1  # of a key, below its target; the newest entry has the least age
 _LIMIT, _ERASED, _HEADER = range(3)  # the words before a checkpoint's entries and origins
 _SEARCH_STEPS, _ENTRY_WORK, _EDIT_WORK = 16, 2, 80
@@ -114,7 +114,10 @@ def _list_erased(work: Workspace, reader: Reader, edits: Edits, erased: int, key
 def _collect(work: Workspace, reader: Reader, edits: Edits, entry: int, erased: int) -> int:
     """Work out the edits from a node's newest entry back to the base, and count the changes between."""
     overlay, base, arena, limit = reader.overlay, edits.base, work.temporary, work.limit[0]
-    count = _count_chain(reader, entry, edits.since, NO_LIMIT)
+    count = _count_chain(reader, entry, edits.since, _LONG_CHAIN)
+    if count == _LONG_CHAIN:  # An event loop gives up here, before it has walked all of it.
+        spend(work.meter, _EDIT_WORK * count)
+        count = _count_chain(reader, entry, edits.since, NO_LIMIT)
     keys = empty(arena, count + min(erased - edits.erased, len(base)), np.int64)
     for i in range(count):
         keys[i] = word_of(overlay, entry, reader.other_end) << _AGE_BITS | (_AGE_MASK - entry)

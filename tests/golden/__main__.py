@@ -6,6 +6,7 @@ import pandas as pd
 
 import tightgraph
 from tests.golden import FOLDER, GOLDEN, PAGES
+from tests.golden.logged import write_logged
 from tests.golden.valued import LABELLED, VALUED, VALUED_3, digest_of
 from tests.support.graphs import page_name, store, web_like
 from tests.support.rows import write_rows
@@ -50,6 +51,7 @@ def write_tokenised(path, scratch):
 
 WRITERS = {f"v1/{name}": write_plain for name in GOLDEN} | {f"v2/{name}": write_valued for name in VALUED}
 WRITERS |= {"v3/names": write_tokenised, "v3/names-unsorted": write_tokenised}
+WRITERS |= {"log1/logged": write_logged}
 WRITERS |= {f"v3/{name}": write_valued for name in VALUED_3}
 for name, write in (WRITERS | {"v2/tight-records": write_tight_records, "v3/labels": write_labels}).items():
     if not (path := FOLDER / f"{name}.tg").exists():

@@ -1,4 +1,4 @@
-"""Kills, full disks, failed syncs and damaged logs. KILLS says how many processes to kill, and KILL_SEED how."""
+"""Kills, full disks, failed syncs and damaged logs. KILLS and KILL_SEED set the number and the seed."""
 
 import itertools
 import os
@@ -12,6 +12,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import httpx
 import psutil
@@ -22,7 +23,7 @@ from tests.support.changes import add, metric, send
 from tests.support.processes import COMMAND, eventually, free_port, refusal, serving, started
 from tightgraph.loaders.disk.change_log import DamagedLog, LogWriter, folder_of, last_position, segment_path
 
-KILLS, SEED = int(os.environ.get("KILLS", 6)), int(os.environ.get("KILL_SEED", 0))
+KILLS, SEED = int(os.environ.get("KILLS", 5)), int(os.environ.get("KILL_SEED", 0))
 _FIRST, _SECOND = 0, 1  # Change i adds an arc from each of these to the node i, and sets its score.
 
 needs_strace = pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
@@ -51,11 +52,11 @@ def applied(server):
 
 
 class Writers:
-    """Clients that write all the time. Half of them send a change again, with its key, until it is answered."""
+    """Clients that write while `going` is set. Half send a change again, with its key, until answered."""
 
     def __init__(self, url):
         self.url, self.nodes, self.is_done = url, itertools.count(2), False
-        self.positions, self.faults = {}, []
+        self.positions, self.faults, self.going = {}, [], threading.Event()
         self.threads = [threading.Thread(target=self._write, args=(i % 2,)) for i in range(4)]
 
     def __enter__(self):
@@ -65,18 +66,24 @@ class Writers:
 
     def __exit__(self, *_):
         self.is_done = True
+        self.going.set()
         for thread in self.threads:
             thread.join()
 
+    def go(self):
+        """Start them, and wait until changes are being acknowledged."""
+        before = len(self.positions)
+        self.going.set()
+        eventually(lambda: len(self.positions) > before + 4)
+
     def _write(self, retries):
         with httpx.Client(base_url=self.url, timeout=120, trust_env=False) as client:
-            while not self.is_done:
+            while self.going.wait() and not self.is_done:
                 body = change(node := next(self.nodes), **({"key": str(node)} if retries else {}))
                 while not (self._send(client, node, body) or self.is_done):
                     time.sleep(0.05)
                     if not retries:
                         break
-                time.sleep(0.002 if KILLS < 100 else 0.01)
 
     def _send(self, client, node, body):
         with suppress(httpx.TransportError):
@@ -96,43 +103,51 @@ def compactor_of(server):
     return None
 
 
+def has_come_so_far(compactor, path, old_inode):
+    is_there = path.stat().st_ino != old_inode if old_inode else any(path.parent.glob(".tightgraph-build-*"))
+    return is_there or not compactor.is_running()
+
+
 def test_no_kill_loses_repeats_or_splits_a_change(path):
-    rng, port, kills = random.Random(SEED), free_port(), Counter()
+    rng, port, kills, swaps = random.Random(SEED), free_port(), Counter(), 0
     command = [*COMMAND, "serve", str(path), "--writable", f"--port={port}", "--workers=2", "--keep-log=0"]
     command += ["--compact-every=2", "--watch-interval=0.05", "--key-window=600", "--max-lag=60"]
     with ExitStack() as running, Writers(f"http://127.0.0.1:{port}") as writers:
         server = running.enter_context(started(command))
-        for turn in range(KILLS):
-            before = len(writers.positions)
-            eventually(lambda before=before: len(writers.positions) > before + 4)
+        while (turn := kills.total()) < KILLS:
             victim = ("worker", "server", "compactor")[turn] if turn < 3 else None
-            victim = victim or rng.choices(["worker", "server", "compactor"], [7, 2, 1])[0]
-            if victim == "compactor":
-                process = eventually(lambda server=server: compactor_of(server))
-                # Most of its life is its start, so wait until it writes, and let some finish.
-                eventually(lambda: any(path.parent.glob(".tightgraph-build-*")) or not process.is_running())  # noqa: B023
-            else:
-                process = rng.choice(eventually(server.workers))
-            time.sleep(rng.random() * 0.3)
+            victim = victim or rng.choices(["worker", "server", "compactor"], [8, 1, 1])[0]
+            writers.go()
+            is_in_swap = victim != "compactor" and (turn == 3 or rng.random() < 0.1)
+            if victim == "compactor" or is_in_swap:
+                writers.going.clear()
+                inode, process = path.stat().st_ino, eventually(lambda server=server: compactor_of(server))
+                # Most of its life is its start, so wait until it writes, or until its file is in place.
+                eventually(partial(has_come_so_far, process, path, inode if is_in_swap else None))
+                writers.going.set()
+            process = process if victim == "compactor" else rng.choice(eventually(server.workers))
+            time.sleep(rng.random() * (0.3 if victim == "compactor" or is_in_swap else 0.05))
             with suppress(psutil.NoSuchProcess):
-                if victim == "server":
-                    os.killpg(server.process.pid, signal.SIGKILL)
-                    assert "Traceback" not in server.log(), server.log()
-                    running.close()
-                    server = running.enter_context(started(command))
-                else:
-                    process.kill()
+                os.killpg(server.process.pid, signal.SIGKILL) if victim == "server" else process.kill()
                 kills[victim] += 1
+            writers.going.clear()
+            assert "Traceback" not in server.log(), server.log()
+            swaps += is_in_swap
+            if victim == "server":
+                running.close()
+                server = running.enter_context(started(command))
             acknowledged = set(writers.positions)
             assert acknowledged <= eventually(lambda server=server: applied(server))
-        eventually(lambda: metric(server, "compacted_position", "g"))
         writers.__exit__()
+        eventually(lambda: metric(server, "compacted_position", "g"))
         found = eventually(lambda: applied(server))
     assert not writers.faults and writers.positions.keys() <= found
     assert len(set(writers.positions.values())) == len(writers.positions)
     stored = tightgraph.open_graph(path).neighbors(_SECOND, values="n")
     assert set(stored.nodes.tolist()) == found and set(stored.values["n"].tolist()) == {1}
-    print(f"{dict(kills)}: {len(writers.positions):,} changes were acknowledged, and {len(found):,} applied")
+    print(
+        f"{dict(kills)}, {swaps} during a swap: {len(writers.positions)} acknowledged, {len(found)} applied"
+    )
 
 
 def test_a_full_disk_refuses_changes_and_keeps_reads_going(path):

@@ -14,6 +14,7 @@ from tightgraph.app.server.compilers import python_running
 from tightgraph.app.server.served import Served
 from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.shared_state import COMPACTION_NS, COMPACTIONS, FAILED_COMPACTIONS
+from tightgraph.codec.common.context import DEFAULT_MEMORY
 from tightgraph.codec.common.errors import GraphError
 
 _NICENESS, _LONGEST_PAUSE, _TRIM_SECONDS = 10, 60, 1
@@ -106,7 +107,7 @@ class Upkeep:
         command = [
             *python_running(__name__, "compact_for_a_server"),
             log.path,
-            str(int(self._settings.compact_memory)),
+            str(int(self._settings.compact_memory or DEFAULT_MEMORY)),
         ]
         try:
             log.end_segment()
