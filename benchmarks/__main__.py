@@ -15,7 +15,7 @@ from tightgraph.codec.common.errors import GraphError
 NAMES = (
     *("codecs", "tight", "other_graphs", "kernels", "names", "real_tables", "orderings"),
     *("serving", "queries", "workers", "multi_hop", "ranking", "jobs", "stability", "hubs", "first_start"),
-    *("building", "storing", "scale", "building_large", "ordering_large"),
+    *("writes", "soak", "building", "storing", "scale", "building_large", "ordering_large"),
 )
 _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2000"
 

@@ -1,6 +1,7 @@
 """What the socket allows: nginx with a fixed answer, and Redis at its best."""
 
 import subprocess
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from itertools import pairwise
@@ -102,3 +103,16 @@ def redis_bytes(commands: Iterable[Sequence[bytes]], folder: Path) -> int:
             ["redis-cli", "-p", str(server.port), "flushall", "sync"], capture_output=True, check=True
         )
         return full - _memory(server)
+
+
+def redis_durable_writes_a_second(folder: Path, nodes: int, connections: int, pipeline: int) -> float:
+    """Measure ZADD of random members into an empty store, which syncs its log and never rewrites it."""
+    with tempfile.TemporaryDirectory(dir=folder) as home:
+        command = ["redis-server", "--bind", "127.0.0.1", "--save", "", "--dir", home, "--appendonly", "yes"]
+        command += ["--appendfsync", "always", "--auto-aof-rewrite-percentage", "0"]
+        with running(command, probe=None) as server:
+            query = "-P", str(pipeline), "ZADD", "n:__rand_int__", "__rand_int__", "__rand_int__"
+            requests = 600_000 if pipeline > 1 else min(6000 * connections, 60_000)
+            rate = _redis_rate(server, nodes, requests, connections, *query)
+        server.process.wait()
+    return rate
