@@ -30,7 +30,7 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks --write $(if $(GRAPH),--graph $(GRAPH))
 
 bench-scale: $(VENV)/.with-bench
-	$(BIN)/python -m benchmarks scale building_large ordering_large --write $(if $(GRAPH),--graph $(GRAPH))
+	$(BIN)/python -m benchmarks scale building_large ordering_large scores_large --write $(if $(GRAPH),--graph $(GRAPH))
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -15,8 +15,10 @@ from tightgraph.codec.common.errors import GraphError
 NAMES = (
     *("codecs", "tight", "other_graphs", "kernels", "names", "real_tables", "orderings"),
     *("serving", "queries", "workers", "multi_hop", "ranking", "jobs", "stability", "hubs", "first_start"),
-    *("building", "storing", "scale", "building_large", "ordering_large"),
+    *("building", "storing", "recommending", "scores"),
+    *("scale", "building_large", "ordering_large", "scores_large"),
 )
+_KEEPING = ("recommending", "scores", "scores_large")  # These and `scale` can reuse their graphs.
 _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2000"
 
 
@@ -25,7 +27,7 @@ _REFERENCE = Path(__file__).parents[2] / "shared" / "data" / "webgraph" / "cnr-2
 @click.option("--graph", type=click.Path(path_type=Path), help="A BV graph with the ids 0 to n − 1.")
 @click.option("--write", is_flag=True, help="Put the results in docs/reference/performance.md.")
 @click.option("--codec", "codecs", multiple=True, help="For `scale`: only this codec. Repeat it for more.")
-@click.option("--keep", type=click.Path(path_type=Path), help="For `scale`: keep and reuse its graphs here.")
+@click.option("--keep", type=click.Path(path_type=Path), help="Keep and reuse the large graphs here.")
 def main(
     names: tuple[str, ...], graph: Path | None, write: bool, codecs: tuple[str, ...], keep: Path | None
 ) -> None:
@@ -40,7 +42,7 @@ def main(
                 if benchmark == "scale":
                     result = run(graph, keep or Path(folder), codecs)
                 else:
-                    result = run(graph, Path(folder))
+                    result = run(graph, keep if keep and benchmark in _KEEPING else Path(folder))
                 for plot in Path(folder).glob("*.svg") if write else ():
                     shutil.copy(plot, PAGE.parent)
             click.echo(f"## {benchmark}\n\n{result}\n")

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from tightgraph.codec.common.context import BuildContext
-from tightgraph.loaders.building.generate import STRIPE, Generator, weights_of
+from tightgraph.loaders.building.build import BuildOptions
+from tightgraph.loaders.building.generate import STRIPE, Generator, generate, weights_of
 from tightgraph.loaders.dictionary.printing import table_lines
 
 _STEP = 1 << 20
@@ -22,6 +23,14 @@ def nodes_for(arcs: int) -> int:
     sample = Generator("web", 1 << 24, 1)
     per_stripe = np.mean([len(sample.lists_of(stripe).targets) for stripe in range(64)])
     return int(1.03 * arcs / per_stripe * STRIPE)
+
+
+def web_graph(folder: Path, arcs: int) -> Path:
+    """Return a generated web graph with predecessors, which is built unless the folder has it."""
+    if not (path := folder / f"web-{arcs // 1_000_000}M.tg").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        generate(path, "web", nodes_for(arcs), False, BuildOptions(seed=1, predecessors=True))
+    return path
 
 
 def shuffled_arcs(arcs: int) -> np.ndarray:

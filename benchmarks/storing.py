@@ -10,7 +10,8 @@ from benchmarks.report import captioned, ratio, table
 from tightgraph import open_graph
 from tightgraph.app.tools.timing import medians, nanoseconds_each
 from tightgraph.codec.common.context import BuildContext
-from tightgraph.codec.values.computed import PageRank
+from tightgraph.codec.scoring.pagerank import PageRank
+from tightgraph.codec.scoring.scans import Arcs, Scans
 
 ARCS = 100_000_000
 _ROUNDS = 5
@@ -65,10 +66,11 @@ def _pagerank(folder: Path) -> str:
     measure_command("build", folder / "arcs.tg", "-o", folder / "both.tg", "--predecessors")
     graph, context = open_graph(folder / "both.tg"), BuildContext()
     matrix, ranks = graph.to_scipy(np.float64).T.tocsr(), np.full(graph.nodes, 1 / graph.nodes)
+    out, back = (Scans(graph.decoder(direction), None, context) for direction in ("out", "in"))
     contenders = {
         "scipy's product, uncompressed, on one core": lambda: matrix @ ranks,
-        "A step over the successors": PageRank(graph.forward, None, False, context).step,
-        "A step over the predecessors": PageRank(graph.forward, graph.backward, False, context).step,
+        "A step over the successors": PageRank(Arcs(graph.nodes, [], [out]), 0.85, np.empty(0)).step,
+        "A step over the predecessors": PageRank(Arcs(graph.nodes, [back], []), 0.85, np.empty(0)).step,
     }
     times = medians({name: nanoseconds_each(work, graph.arcs) for name, work in contenders.items()}, _ROUNDS)
     rows = [(name, f"{each:.2f}", ratio(each, next(iter(times.values())))) for name, each in times.items()]

@@ -62,6 +62,7 @@ def update(
     remove_where: str | Sequence[str] = (),
     drop_isolated: bool = False,
     set_scores: Any = None,
+    drop_score: str | Sequence[str] = (),
     **options: Unpack[UpdateOptions],
 ) -> Graph:
     """Write the graph in the file `old`, less the arcs of `remove` and plus those of `add`, and open it.
@@ -79,7 +80,8 @@ def update(
     `drop_isolated` then removes the nodes that have no arc. These three apply to the added arcs too.
 
     `set_scores` takes what `scores` does, and changes only the rows that it lists. Its ids that are no nodes
-    become nodes, unless `new_nodes` is False. The other options are the command's flags.
+    become nodes, unless `new_nodes` is False. `drop_score` names a score to remove, or several. The other
+    options are the command's flags.
 
     If the changes do not fit the graph, it raises `GraphError` and writes nothing.
 
@@ -95,6 +97,7 @@ def update(
         removed = [] if remove is None else inputs.paths(remove, "the table to remove")
         flags = replace(flags, scores=inputs.score_files(options.get("scores")))
         flags = replace(flags, set_scores=inputs.score_files(set_scores, "scores to set"))
+        flags = replace(flags, drop_score=tuple(listed(drop_score)))
         pairs = [paths[0] for given, paths in ((add, added), (remove, removed)) if _is_two_arrays(given)]
         column = op if op is None or op is False else str(op)
         changes = ChangeOptions(

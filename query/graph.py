@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from tightgraph.codec.common.errors import DamagedData, MissingExtra, UnknownNode
+from tightgraph.codec.common.context import DEFAULT_MEMORY, BuildContext
+from tightgraph.codec.common.errors import BadQuery, DamagedData, MissingExtra, UnknownNode
 from tightgraph.codec.querying.decoder import NO_LIMIT
 from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.dictionary.sides import SideName
@@ -196,6 +197,46 @@ class Graph(LocalGraph):
                 entries[done : done + len(targets)] = np.where(is_null(values), 0, values)
             row, done = row + run.size, done + len(run.targets)
         return csr_array((entries[:done], columns[:done], starts[: rows.stop + 1]), (len(rows), len(others)))
+
+    def compute_score(
+        self,
+        algorithm: Literal["pagerank", "harmonic", "component", "strong_component", "indegree"],
+        *,
+        weight: str | None = None,
+        damping: float | None = None,
+        seeds: ArrayLike | None = None,
+        side: SideName | None = None,
+        personalization: str | None = None,
+        registers: int | None = None,
+        seed: int | None = None,
+        memory: int = DEFAULT_MEMORY,
+    ) -> np.ndarray:
+        """Compute a score of every node as `--score` would, but write no file.
+
+        "pagerank" picks arcs by the value `weight`, and follows one with the chance `damping`, 0.85 unless
+        given. Otherwise it jumps to one of the nodes `seeds`, which on two sides are on `side`, or to a node
+        picked by the score `personalization`, or else to any. "harmonic" takes counters of `registers`
+        bytes, a power of two from 16, and hashes with `seed`. `memory` is the most bytes to use, and sets
+        `registers` if that is not given.
+
+        The result is a float64 or int64 array in index order, so entry i belongs to `ids_of()[i]`. It raises
+        UnknownNode for a seed that the graph lacks, and GraphError for a wrong parameter, a negative weight
+        or too little memory.
+
+        Example: `graph.ids_of()[graph.compute_score("component") == 0]` is the largest component.
+        """
+        from tightgraph.loaders.building.computing import compute_score  # Queries need none of this.
+        from tightgraph.loaders.building.definitions import definition_of
+
+        walk = _given(weight=weight, damping=damping, seeds=seeds, personalization=personalization)
+        definition, is_seed = definition_of(algorithm, walk | _given(registers=registers, seed=seed)), None
+        if seeds is not None:
+            is_seed = np.zeros(self.nodes)
+            is_seed[self.indexes_of(seeds, side=side)] = 1
+            if not is_seed.any():
+                raise BadQuery("seeds: give at least one node")
+        scores = compute_score(self, definition, BuildContext(memory), seeds=is_seed).scores
+        return scores.astype(np.float64 if scores.dtype.kind == "f" else np.int64, copy=False)
 
     def neighbors(
         self,

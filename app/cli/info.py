@@ -39,6 +39,9 @@ def _column(described: dict[str, Any], each: str) -> str:
         notes.append(f"largest error {described['error']:.6g}, from an earlier rounding")
     if "store" in described:
         notes.append(f"beside the {'successors' if described['store'] == 'out' else 'predecessors'} only")
+    notes.append(described.get("definition", ""))
+    if "registers" in described:
+        notes.append(f"estimated with {described['registers']:,} registers")
     return ", ".join(filter(None, notes))
 
 

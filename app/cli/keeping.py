@@ -59,11 +59,20 @@ bipartite_option = click.option(
     "--bipartite", is_flag=True, help="Sources and targets are different kinds of node."
 )
 
-score_option = click.option(
-    "--score",
-    multiple=True,
-    type=click.Choice(["pagerank", "indegree"]),
-    help="Compute this score for each node. Repeatable.",
+score_option = together(
+    click.option(
+        "--score",
+        multiple=True,
+        metavar="[NAME=]ALGORITHM[:KEY=VALUE]",
+        help="Compute a score for each node: pagerank, harmonic, component, strong_component or indegree. "
+        "As in trust=pagerank:seeds=FILE:damping=0.9:weight=VALUE or harmonic:registers=256. Repeatable.",
+    ),
+    click.option(
+        "--seeds-id",
+        multiple=True,
+        metavar="COLUMN",
+        help="The column of a list of seeds that holds the ids.",
+    ),
 )
 
 _scores_file_option = click.option(

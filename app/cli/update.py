@@ -59,6 +59,7 @@ _PATH = click.Path(path_type=Path)
 @value_option("Where the added arcs have a value, if that is not where the first input had it.")
 @type_option
 @score_option
+@click.option("--drop-score", multiple=True, metavar="NAME", help="Remove this score. Repeatable.")
 @scores_option
 @memory_option
 @layout_options
@@ -72,7 +73,7 @@ def command(
     by: str | None,
     **options: Any,
 ) -> None:
-    """Add arcs to a stored graph, remove arcs and nodes, and set scores.
+    """Add arcs to a stored graph, remove arcs and nodes, and add, set or drop scores.
 
     The new graph keeps the old one's codec, order, directions, sides, values and rules for repeats. Computed
     scores are computed again. An INPUT is whatever build reads, but for a stored graph, and is read as

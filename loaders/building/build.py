@@ -18,6 +18,7 @@ from tightgraph.codec.csr.chunks import ListSource
 from tightgraph.codec.formats.registry import CODECS, Codec, find_codec
 from tightgraph.codec.orderings import AUTO, find_ordering
 from tightgraph.loaders.building.advice import advice_on
+from tightgraph.loaders.building.asked_scores import outdated
 from tightgraph.loaders.building.keeping import (
     KeepOptions,
     carried,
@@ -30,7 +31,8 @@ from tightgraph.loaders.building.keeping import (
 from tightgraph.loaders.building.loading import Loaded, load, stored_input
 from tightgraph.loaders.building.order_trials import Staged, staged_in
 from tightgraph.loaders.building.room import check_room_to_encode
-from tightgraph.loaders.building.scoring import nodes_of, outdated, read_tables, score_files, with_scores
+from tightgraph.loaders.building.scored_file import write_scored
+from tightgraph.loaders.building.scoring import nodes_of, read_tables, score_files, with_scores
 from tightgraph.loaders.dictionary.sides import Sides
 from tightgraph.loaders.disk.container import Container
 from tightgraph.loaders.disk.files import FileSpool, MappedFile, check_writable, replacing
@@ -39,7 +41,7 @@ from tightgraph.loaders.disk.workshop import Workshop, build_folder
 from tightgraph.loaders.readers import STANDARD_INPUT, ReadOptions, parts_of
 from tightgraph.loaders.sorting.arcs import reverse_of, symmetrised
 from tightgraph.loaders.stored.opening import blaming
-from tightgraph.loaders.stored.tg import Contents, graph_in, write_tg
+from tightgraph.loaders.stored.tg import Contents, graph_in
 from tightgraph.loaders.stored.webgraph.paths import basename_of, files_of
 
 Part = TypeVar("Part", ReadOptions, KeepOptions)
@@ -166,7 +168,7 @@ def _with_reverse(
 
 
 def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Workshop) -> Summary:
-    codec, context, folder = find_codec(options.codec), workshop.context, workshop.folder
+    codec, folder = find_codec(options.codec), workshop.folder
     parameters, is_symmetric = (
         codec.parameters(options.settings),
         options.undirected or loaded.contents.reverse == "symmetric",
@@ -181,7 +183,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
         from tightgraph.loaders.building.renumbering import with_new_nodes
 
         contents = with_new_nodes(contents, nodes_of(tables, contents.dictionary, workshop))
-    contents, of_scores, _ = with_scores(contents, tables, options.keeping, workshop)
+    contents, of_scores, _ = with_scores(contents, tables, options.keeping, options.reading, workshop)
     original = contents
 
     def stage(order: str) -> Staged:
@@ -198,7 +200,7 @@ def _finish(loaded: Loaded, output: Path, options: BuildOptions, workshop: Works
                 contents = _with_reverse(
                     contents, by_index, has_reverse and not codec.bidirectional, has_reverse, scratch
                 )
-            write_tg(path, contents, codec, parameters, context, scratch.encoding)
+            write_scored(path, contents, codec, parameters, scratch)
         return Staged(graph_in(Container(MappedFile(path)), output.stem), path, map_path)
 
     (graph, staged, staged_map), verdict = staged_in(options.order, stage)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.units import UNIT_SECONDS, TimeUnit
+from tightgraph.loaders.building.definitions import AskedScore, asked_score, seeds_name
 from tightgraph.loaders.readers import ReadOptions
 from tightgraph.loaders.readers.column_types import column_type
 from tightgraph.loaders.readers.values import ValueColumn
@@ -21,7 +22,6 @@ _CHOICES = {
     "--merge": ("max", "min", "sum"),
     "--precision": (8, 16, *UNIT_SECONDS),
     "--store": ("out", "in", "both"),
-    "--score": ("pagerank", "indegree"),
 }
 
 
@@ -33,7 +33,11 @@ class KeepOptions:
     merge: Mapping[str, str] = field(default_factory=dict)
     latest: str | None = None
     precision: Mapping[str, TimeUnit | int] = field(default_factory=dict)
-    score: tuple[str, ...] = ()  # those to compute
+    score: tuple[str, ...] = ()  # those to compute, as --score writes them
+    seeds_id: tuple[
+        str, ...
+    ] = ()  # Each list of seeds has its ids in the first of these columns that it has.
+    drop_score: tuple[str, ...] = ()
     scores: tuple[Path, ...] = ()  # tables of them
     scores_id: tuple[str, ...] = ()  # Each table takes its ids from the first of these columns that it has.
     scores_keep: tuple[str, ...] = ()  # the only columns of those tables to keep
@@ -45,6 +49,16 @@ class KeepOptions:
     def tables(self) -> tuple[Path, ...]:
         return (*self.scores, *self.set_scores)
 
+    @property
+    def asked_scores(self) -> list[AskedScore]:
+        return list(map(asked_score, self.score))
+
+    @property
+    def asked_names(self) -> list[str]:
+        """The names of the scores that `score` adds, with those that mark their seeds."""
+        asked = self.asked_scores
+        return [one.name for one in asked] + [seeds_name(one.name) for one in asked if one.seeds]
+
 
 def check_distinct(names: Sequence[str]) -> None:
     folded = [name.casefold() for name in names]
@@ -52,7 +66,7 @@ def check_distinct(names: Sequence[str]) -> None:
         if folded[i] in folded[:i]:
             raise GraphError(
                 f"two values or scores are called {name}; each needs a name of its own. "
-                "--value NAME=COLUMN renames a value, and --scores-keep picks scores"
+                "--value NAME=COLUMN and --score NAME=ALGORITHM give names, and --scores-keep picks scores"
             )
 
 
@@ -74,11 +88,19 @@ def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
                 f"a value cannot be called {name!r}. Give it a name of up to 64 letters, digits and "
                 "underscores, as in --value NAME=COLUMN"
             )
-    check_distinct([*names, *options.score])
+    for asked in options.asked_scores:
+        if not _NAME.fullmatch(asked.name):
+            raise GraphError(
+                f"a score cannot be called {asked.name!r}. Give it a name of up to 64 letters, digits and "
+                "underscores, as in --score NAME=pagerank"
+            )
+    if options.seeds_id and not any(asked.seeds for asked in options.asked_scores):
+        raise GraphError("--seeds-id names a column of a list; give that as in --score pagerank:seeds=FILE")
+    check_distinct([*names, *options.asked_names])
     for name, written in reading.types:
         if column_type(name, written) != column_type(name, dict(reading.types)[name]):
             raise GraphError(f"--type is given twice for {name}, differently")
-    given = (options.merge.values(), options.precision.values(), options.store.values(), options.score)
+    given = (options.merge.values(), options.precision.values(), options.store.values())
     for (flag, choices), chosen in zip(_CHOICES.items(), given, strict=True):
         for wrong in set(chosen) - set(choices):
             raise GraphError(f"{flag} cannot be {wrong}; choose from {', '.join(map(str, choices))}")

@@ -34,7 +34,8 @@ class UpdateOptions(TypedDict, total=False):
 
     values: str | Sequence[str] | Mapping[str, str | int]  # names, or {name: column}
     types: Mapping[str, str]  # such as {"day": "date:%d.%m.%Y"}
-    score: str | Sequence[str]
+    score: str | Sequence[str]  # such as "harmonic" or "trust=pagerank:seeds=good.txt"
+    seeds_id: str | Sequence[str]
     scores: Any  # a path or a table, or a list of them. Of two sides, also {"source" or "target": either}.
     scores_id: str | Sequence[str]
     scores_keep: str | Sequence[str]
@@ -87,7 +88,8 @@ def _as_flags(given: Mapping[str, Any]) -> dict[str, Any]:
         flags["values"] = [(name, name) for name in values]
     if isinstance(flags.get("types"), Mapping):
         flags["types"] = list(flags["types"].items())
-    return flags | {name: listed(flags.get(name, ())) for name in ("score", "scores_id", "scores_keep")}
+    lists = "score", "seeds_id", "scores_id", "scores_keep"
+    return flags | {name: listed(flags.get(name, ())) for name in lists}
 
 
 def checked(given: Mapping[str, Any], function: str, known: type) -> BuildOptions:

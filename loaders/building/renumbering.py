@@ -14,7 +14,7 @@ from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import U32
 from tightgraph.codec.values.encoder import Stream
 from tightgraph.codec.values.kinds import INTEGER, ValueType
-from tightgraph.loaders.building.scoring import outdated
+from tightgraph.loaders.building.asked_scores import outdated
 from tightgraph.loaders.indexing.changed_ids import Grown
 from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.stored.attaching import ArcColumns, ScoreContents

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.encoder import Stream
-from tightgraph.codec.values.kinds import Kind
+from tightgraph.loaders.building.asked_scores import asked_scores, with_current_inputs
 from tightgraph.loaders.building.keeping import KeepOptions, check_distinct, check_known
 from tightgraph.loaders.building.precision import score_with_precision, values_with_precision
 from tightgraph.loaders.dictionary import NodeDictionary
 from tightgraph.loaders.dictionary.sides import own_sides
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.readers import ReadOptions, parts_of
-from tightgraph.loaders.stored.attached import ScoreRecord
 from tightgraph.loaders.stored.attaching import ScoreContents
 from tightgraph.loaders.stored.tg import Contents
 
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 
 Tables = Sequence["ScoreTable"]
 UNREAD = "could not read"  # starts the summary's row for a column that seems to hold scores
-_COMPUTED_KINDS: dict[str, Kind] = {"pagerank": "float", "indegree": "integer"}
 
 
 class Scored(NamedTuple):
@@ -34,19 +32,12 @@ class Scored(NamedTuple):
 
 
 def score_files(options: KeepOptions) -> list[Path]:
-    if not options.tables:
+    """Return the files of the tables of scores and of the lists of seeds."""
+    if not (given := [*options.tables, *(one.seeds for one in options.asked_scores if one.seeds)]):
         return []
     from tightgraph.loaders.indexing.node_scores import side_and_file
 
-    return parts_of([side_and_file(given)[1] for given in options.tables])
-
-
-def outdated(scores: Sequence[ScoreContents]) -> list[ScoreContents]:
-    """For when the arcs have changed: those that were computed are to be computed again."""
-    return [
-        ScoreContents(one.record.model_copy(update={"error": 0.0})) if one.record.is_computed else one
-        for one in scores
-    ]
+    return parts_of([side_and_file(one)[1] for one in given])
 
 
 def _described(given: Path, table: "JoinedTable", clashes: Collection[str]) -> dict[str, str]:
@@ -169,14 +160,14 @@ def _from_tables(contents: Contents, tables: Tables, options: KeepOptions, works
     joined, count = [joined_table(one, contents.dictionary, workshop) for one in tables], len(options.scores)
     columns = {score.name for table in joined[:count] for score in table.scores}
     taken, scores = (
-        [*_value_names(contents), *options.score],
+        [*_value_names(contents), *options.asked_names],
         {one.record.name: one for one in contents.scores},
     )
     kept = [
         name for name, old in scores.items() if name not in columns or old.record.kind in ("integer", "float")
     ]
     whole, clashes = _by_name(joined[:count], options.scores, [*taken, *kept])
-    check_distinct([*(one.name for one in whole), *options.score])
+    check_distinct([*(one.name for one in whole), *options.asked_names])
     scores |= {name: ScoreContents.of(name, kind, values) for name, kind, values, *_ in whole}
     clashes += [
         _set_rows(scores, *one, taken) for one in zip(options.set_scores, joined[count:], strict=True)
@@ -189,18 +180,19 @@ def _from_tables(contents: Contents, tables: Tables, options: KeepOptions, works
     return Scored(replace(contents, scores=list(scores.values())), understood, is_listed)
 
 
-def with_scores(contents: Contents, tables: Tables, options: KeepOptions, workshop: Workshop) -> Scored:
+def with_scores(
+    contents: Contents, tables: Tables, options: KeepOptions, reading: ReadOptions, workshop: Workshop
+) -> Scored:
     """Add the scores of the tables, and those to compute.
 
     A new score takes the place of an old one of its name. --precision is applied here, to values as well.
     """
     old = {one.record.name: one.record for one in contents.scores}
+    unchanged = {one.values for one in contents.scores}
     contents, understood, is_listed = (
         _from_tables(contents, tables, options, workshop) if tables else Scored(contents, {}, [])
     )
-    new = []
-    for name in options.score:
-        new.append(ScoreContents(ScoreRecord(name=name, kind=_COMPUTED_KINDS[name], is_computed=True)))
+    new = asked_scores(contents, options, reading, workshop)
     scores = {one.record.name: one for one in (*contents.scores, *new)}
     names = [*_value_names(contents), *scores]
     check_distinct(names)
@@ -210,4 +202,5 @@ def with_scores(contents: Contents, tables: Tables, options: KeepOptions, worksh
         values=contents.values and values_with_precision(contents.values, options.precision),
         scores=[score_with_precision(one, options.precision, old.get(name)) for name, one in scores.items()],
     )
-    return Scored(scored, understood, is_listed)
+    changed = {*options.precision, *(name for name, one in scores.items() if one.values not in unchanged)}
+    return Scored(with_current_inputs(scored, changed), understood, is_listed)

@@ -30,3 +30,9 @@ class InputLayout(BaseModel):
     ragged: bool = False
     numbers: tuple[int, int] | None = None
     is_relabelled: bool = False
+
+
+def end_names(layout: InputLayout | None) -> list[str]:
+    """Return what an input's header called the sources and the targets, if it named both."""
+    names = [end.name for end in layout.ends or () if end.name] if layout else []
+    return names if len(names) == 2 else []

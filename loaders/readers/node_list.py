@@ -1,6 +1,6 @@
-"""A list of nodes to erase: an id on each line, or one column of a table.
+"""A list of nodes: an id on each line, or one column of a table.
 
-The wrong column would erase the wrong nodes, so where several could be meant the reader asks.
+The wrong column could erase the wrong nodes, so where several could be meant the reader asks.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,8 +22,6 @@ from tightgraph.loaders.readers.streams import Input, open_input
 from tightgraph.loaders.readers.text_input import Text, first_unreadable, not_utf8, shown
 from tightgraph.loaders.readers.tokens import NO_DELIMITER, SPACE, TAB, Comments, Dialect
 
-ID_FLAG = "--remove-nodes-id"
-
 
 def _column(names: Sequence[str], rows: Sequence[Sequence[str]], known: KnownIds, place: str) -> int:
     """Choose the column of ids. `names` is the first row, which need not be a header."""
@@ -42,7 +40,7 @@ def _column(names: Sequence[str], rows: Sequence[Sequence[str]], known: KnownIds
             fitting = [0]
     if known.asked or len(fitting) != 1:
         raise GraphError(
-            f"{place}: which of the columns {listed(names)} has the nodes to erase? Give {ID_FLAG} with its "
+            f"{place}: which of the columns {listed(names)} has the nodes? Give {known.flag} with its "
             "name or its number from 1, or write one id on each line"
         )
     return fitting[0]
@@ -75,8 +73,8 @@ def _is_header(rows: Sequence[Row], column: int, known: KnownIds, place: str) ->
         return is_name
     if not known.asked:
         raise GraphError(
-            f"{place}: {shown(cell)} could be a header or a node. Give {ID_FLAG} {cell} if it is a header, "
-            f"or {ID_FLAG} {column + 1} to erase it too"
+            f"{place}: {shown(cell)} could be a header or a node. Give {known.flag} {cell} if it is a "
+            f"header, or {known.flag} {column + 1} if it is a node"
         )
     return False
 

@@ -26,6 +26,7 @@ class KnownIds(NamedTuple):
     asked: tuple[str, ...] = ()  # by --scores-id, for this table or another
     are_integers: bool = False
     may_be_new: bool = False  # whether ids that are no nodes become nodes
+    flag: str = "--scores-id"  # the one that gives `asked`
 
     def is_name(self, name: str) -> bool:
         """`node` is what an export calls the ids."""

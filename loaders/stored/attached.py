@@ -56,12 +56,31 @@ class ValueRecord(Record):
         return 3 if self.store != "both" else super().format_version
 
 
+class ScoreDefinition(BaseModel):
+    """How a score is computed, so that an update can compute it again. As text, it is what --score takes."""
+
+    model_config = ConfigDict(allow_inf_nan=False, frozen=True)
+
+    algorithm: str
+    weight: str | None = None  # a value of the arcs
+    damping: float = Field(0.85, gt=0, le=0.999)  # The number of steps grows as 1 ÷ (1 − damping).
+    personalization: str | None = None  # a score of the nodes
+    registers: int | None = Field(None, ge=16, le=1 << 16)  # None takes as many as the memory allows.
+    seed: int = Field(0, ge=0, lt=2**63)
+
+    def __str__(self) -> str:
+        given = self.model_dump(exclude={"algorithm"}, exclude_defaults=True)
+        return ":".join([self.algorithm, *(f"{key}={one}" for key, one in given.items())])
+
+
 class ScoreRecord(Record):
     is_computed: bool = False
+    definition: ScoreDefinition | None = None  # If a computed score has none, its name is its algorithm.
+    registers: int | None = Field(None, ge=1)  # in each counter, if HyperBall estimated it
 
     @property
     def format_version(self) -> int:
-        return 3 if self.kind == "label" else super().format_version
+        return 3 if self.kind == "label" or self.definition else super().format_version
 
 
 def _described(record: Record, kind: ValueType, bits: int, count: int, **own: object) -> dict[str, Any]:
@@ -142,6 +161,9 @@ def describe_value(value: ArcValue) -> dict[str, Any]:
 
 def describe_score(score: NodeScore) -> dict[str, Any]:
     """`bits` is for a node."""
+    record = score.record
+    method = {"definition": record.definition and str(record.definition), "registers": record.registers}
+    given = {key: one for key, one in method.items() if one}
     return _described(
-        score.record, score.type, score.arrays.bits, score.nodes, computed=score.record.is_computed
+        record, score.type, score.arrays.bits, score.nodes, computed=record.is_computed, **given
     )

@@ -9,9 +9,8 @@ import numpy as np
 
 from tightgraph.codec.building.start_index import StartIndex
 from tightgraph.codec.common import progress
-from tightgraph.codec.common.arrays import Arrays, Pieces, prefixed
+from tightgraph.codec.common.arrays import Pieces, prefixed
 from tightgraph.codec.common.context import BuildContext
-from tightgraph.codec.querying.decoder import Decoder
 from tightgraph.codec.values.conversion import converted, without_unused_labels
 from tightgraph.codec.values.encoder import ColumnEncoder, Stream
 from tightgraph.codec.values.kinds import ValueType
@@ -107,22 +106,6 @@ def value_pieces(values: ValueContents, records: list[ValueRecord], context: Bui
 
 def in_pieces(values: np.ndarray) -> Stream:
     return lambda: (values[start : start + _PIECE] for start in range(0, len(values), _PIECE))
-
-
-def computed_score(
-    name: str,
-    forward: Decoder,
-    backward: Decoder | None,
-    two_sided: bool,
-    permutation: Arrays,
-    context: BuildContext,
-) -> Stream:
-    """The lists are scanned in their stored order, from which `permutation` leads back."""
-    from tightgraph.codec.orderings.permutation import in_index_order
-    from tightgraph.codec.values.computed import COMPUTED
-
-    scores = COMPUTED[name](forward, backward, two_sided, context)
-    return in_pieces(in_index_order(permutation, scores) if permutation else scores)
 
 
 def score_pieces(score: ScoreContents, records: list[ScoreRecord]) -> Pieces:

@@ -23,13 +23,7 @@ from tightgraph.loaders.disk.container import Container, temporary_container, wr
 from tightgraph.loaders.disk.files import MappedFile
 from tightgraph.loaders.readers.input_layout import InputLayout
 from tightgraph.loaders.stored.attached import ScoreRecord, ValueRecord, open_scores, open_values
-from tightgraph.loaders.stored.attaching import (
-    ScoreContents,
-    ValueContents,
-    computed_score,
-    score_pieces,
-    value_pieces,
-)
+from tightgraph.loaders.stored.attaching import ScoreContents, ValueContents, score_pieces, value_pieces
 from tightgraph.loaders.stored.graph import Storage, StoredGraph
 
 
@@ -109,27 +103,19 @@ def write_tg(
         input=contents.layout,
     )
 
-    def lists() -> Pieces:
+    def pieces() -> Pieces:
         yield from prefixed("forward", forward.pieces(encoder, context))
         stored.arcs = forward.arcs
         if isinstance(contents.reverse, ListSource) and not codec.bidirectional:
             reverse = encoding(contents.reverse, "Encoding predecessors")
             yield from prefixed("reverse", reverse.pieces(encoder, context))
-
-    def pieces() -> Pieces:
-        is_scanned = any(score.values is None for score in contents.scores)
-        encoded = temporary_container(lists(), path.parent).arrays if is_scanned else Arrays()
-        yield from encoded.items() if is_scanned else lists()
         yield from prefixed("permutation", contents.permutation.items())
         for prefix, own in zip(("ids", "target_ids"), sides, strict=False):
             yield from prefixed(prefix, own.arrays.items())
         if contents.values:
             yield from value_pieces(contents.values, stored.values, context)
         for score in contents.scores:
-            values = score.values or computed_score(
-                score.record.name, *_decoders(encoded, stored), bool(targets), contents.permutation, context
-            )
-            yield from score_pieces(score._replace(values=values), stored.scores)
+            yield from score_pieces(score, stored.scores)
 
     kept = contents.values.kept if contents.values else ()
     parts: list[Any] = [

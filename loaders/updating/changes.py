@@ -21,7 +21,7 @@ from tightgraph.loaders.indexing.changed_ids import Grown, grown
 from tightgraph.loaders.indexing.numbered_arcs import Indexer, sort_numbered
 from tightgraph.loaders.indexing.numbering import dictionary_of
 from tightgraph.loaders.readers.base import Batch
-from tightgraph.loaders.readers.input_layout import InputLayout
+from tightgraph.loaders.readers.input_layout import InputLayout, end_names
 from tightgraph.loaders.readers.operations import OP_VALUE
 from tightgraph.loaders.readers.parts import ReadArcs
 from tightgraph.loaders.readers.values import StoredCells
@@ -118,8 +118,7 @@ def read_changes(
     rules = rules_of(kept)
     log = Log(read, batches, rules, workshop) if isinstance(reader.op, str) else None
     with_arcs, indexes = _with_new_nodes(reader, read, log.is_added if log else None)
-    built = [end.name for end in reader.layout.ends or () if end.name] if reader.layout else []
-    id_columns = built if len(built) == 2 else read.arcs.id_columns
+    id_columns = end_names(reader.layout) or read.arcs.id_columns
     known = replace(reader.old, dictionary=with_arcs.dictionary)
     tables = read_tables(known, keeping, reader.options, workshop, id_columns)
     with_tables = nodes_of(tables, with_arcs.dictionary, workshop)

@@ -13,25 +13,26 @@ from tightgraph.codec.formats.registry import find_codec
 from tightgraph.codec.orderings.permutation import encode_permutation, in_index_order, inverse
 from tightgraph.codec.values.conversion import converted
 from tightgraph.codec.values.encoder import Stream
+from tightgraph.loaders.building.asked_scores import without_scores
 from tightgraph.loaders.building.build import BuildOptions, check_build, same_file, workshop_for
 from tightgraph.loaders.building.keeping import carried, check_known, values_in
 from tightgraph.loaders.building.loading import contents_of
 from tightgraph.loaders.building.precision import check_times
 from tightgraph.loaders.building.renumbering import Renumbering
 from tightgraph.loaders.building.reorder import rearranged
+from tightgraph.loaders.building.scored_file import write_scored
 from tightgraph.loaders.building.scoring import with_scores
 from tightgraph.loaders.disk.renaming import put_in_place
 from tightgraph.loaders.disk.workshop import Workshop
+from tightgraph.loaders.indexing.node_lists import NodeLists, marked_nodes
 from tightgraph.loaders.indexing.node_scores import side_and_file
-from tightgraph.loaders.readers.score_ids import KnownIds
 from tightgraph.loaders.sorting.arcs import Columns, reverse_of
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, open_stored
-from tightgraph.loaders.stored.tg import Contents, has_many_plain_names, open_tg, write_tg
+from tightgraph.loaders.stored.tg import Contents, has_many_plain_names, open_tg
 from tightgraph.loaders.updating.changes import Additions, read_changes
 from tightgraph.loaders.updating.conditions import conditions_of
-from tightgraph.loaders.updating.erasing import nodes_to_erase
 from tightgraph.loaders.updating.merging import Changes, Merger
 from tightgraph.loaders.updating.pruning import Merged, Pruned, Pruning, pruned
 from tightgraph.loaders.updating.reading import ChangeOptions, ChangeReader
@@ -135,10 +136,12 @@ def _check(
     add: Sequence[Path], remove: Sequence[Path], output: Path, options: BuildOptions, own: ChangeOptions
 ) -> None:
     """Refuse all that can be refused before the graph is opened."""
-    if not (add or remove or options.tables or options.score or options.names or own.prunes):
+    if not (
+        add or remove or options.tables or options.score or options.drop_score or options.names or own.prunes
+    ):
         raise GraphError(
             "there is nothing to do; give --add, --remove, --remove-nodes, --remove-where, --drop-isolated, "
-            "--score, --scores or --set-scores"
+            "--score, --drop-score, --scores or --set-scores"
         )
     inputs = [*add, *remove, *(side_and_file(given)[1] for given in own.remove_nodes)]
     if inputs.count(Path("-")) > 1:
@@ -160,10 +163,10 @@ def _pruning(
     """Return what is to go, and how many ids of --remove-nodes are no nodes."""
     own, options = reader.own, reader.options
     conditions = conditions_of(own.remove_where, values, graph)
-    ids = KnownIds(names=tuple(added.id_columns), asked=tuple(own.remove_nodes_id))
+    lists = NodeLists(own.remove_nodes, "--remove-nodes ", "--remove-nodes-id", own.remove_nodes_id)
     if reader.layout and not own.is_quoted:
         options = replace(options, quotes=options.quotes and reader.layout.quotes)
-    is_erased, unknown = nodes_to_erase(own.remove_nodes, added.dictionary, ids, options, reader.workshop)
+    is_erased, unknown = marked_nodes(lists, added.dictionary, added.id_columns, options, reader.workshop)
     may_be_isolated = np.zeros(len(is_erased), bool)
     for flags in is_listed:  # A table that brings nodes without arcs means them to stay.
         may_be_isolated |= np.concatenate([np.empty(0, bool), *flags()])
@@ -193,6 +196,7 @@ def update(
         # Each direction is merged and pruned by itself, so one that needs any value is given them all.
         has_back = any("in" in value.columns for value in graph.arc_values.values())
         old = contents_of(graph, workshop, needs_back=has_back or bool(change_options.remove_where))
+        old = replace(old, scores=without_scores(old.scores, options.drop_score))
         if not options.tables:
             check_known(
                 "--type",
@@ -205,7 +209,12 @@ def update(
         for i, kept in enumerate(added.kept):
             check_times(kept.record, partial(added.arcs.column, i))
         merged, mergers = _merged(graph, old, added, Changes(added.arcs, removed), workshop)
-        contents, of_scores, is_listed = with_scores(merged.contents, added.tables, options.keeping, workshop)
+        is_same_graph = not (add or remove or len(added.places) or change_options.prunes)
+        if is_same_graph and (options.score or options.drop_score):  # The other computed scores still hold.
+            merged = merged._replace(contents=replace(merged.contents, scores=old.scores))
+        contents, of_scores, is_listed = with_scores(
+            merged.contents, added.tables, options.keeping, options.reading, workshop
+        )
         counts, unknown = Pruned(), 0
         if change_options.prunes:
             pruning, unknown = _pruning(graph, contents.values, added, is_listed, reader)
@@ -215,7 +224,7 @@ def update(
             # An earlier release wrote the file, and may still be serving it.
             contents = replace(contents, keeps_plain_names=True)
         staged = workshop.folder / "graph.tg"
-        write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)
+        write_scored(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop)
         info = open_tg(staged).info() | {"name": output.stem}
         put_in_place(staged, output, own.stamp if is_in_place else None)
     gone, gone_loops, repeated = max(merger.tally for merger in mergers)

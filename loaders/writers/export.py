@@ -144,7 +144,7 @@ def _webgraph(graph: StoredGraph, values: Values, output: Path, written: ExitSta
             )
 
 
-def _temporary_parent(output: Path) -> Path | None:
+def temporary_parent(output: Path) -> Path | None:
     """Return the folder of an output file. There is a real disk there, which /tmp often is not."""
     if str(output) == "-" or output.is_char_device() or output.is_fifo():
         return None
@@ -164,24 +164,32 @@ def export(graph: StoredGraph, output: Path, format_name: str, names: Sequence[s
         raise GraphError(f"{format_name} cannot go to standard output; name a file with -o")
     _spare_inputs(graph, output)
     if format_name != "webgraph" and any("out" not in value.columns for value in values):
-        values = beside_successors(graph, values, _temporary_parent(output))
+        values = beside_successors(graph, values, temporary_parent(output))
     with ExitStack() as written:
         _WRITERS[format_name](graph, values, output, written)
+
+
+def check_table_output(graph: StoredGraph, output: Path, format_name: str, content: str) -> None:
+    """Refuse an output that cannot take a table about a graph. `content` says what the table holds."""
+    if format_name != "edges" and (format_name != "parquet" or str(output) == "-"):
+        raise GraphError(f"{content} are written as text, or to a .parquet file")
+    _spare_inputs(graph, output)
+
+
+def export_table(table: Table, output: Path, format_name: str) -> None:
+    with ExitStack() as written:
+        if format_name == "parquet":
+            _write_parquet(table, output, written)
+        else:
+            write_table(table, written.enter_context(text_output(output)), True, separator_for(output))
 
 
 def export_scores(graph: StoredGraph, output: Path, format_name: str) -> None:
     """A row for each node, in place of the arcs."""
     if not graph.node_scores:
         raise GraphError(f"{graph.name} has no scores; build it with --score or --scores")
-    if format_name != "edges" and (format_name != "parquet" or str(output) == "-"):
-        raise GraphError("scores are written as text, or to a .parquet file")
-    _spare_inputs(graph, output)
-    with ExitStack() as written:
-        if format_name == "parquet":
-            _write_parquet(scores_table(graph), output, written)
-        else:
-            file = written.enter_context(text_output(output))
-            write_table(scores_table(graph), file, True, separator_for(output))
+    check_table_output(graph, output, format_name, "scores")
+    export_table(scores_table(graph), output, format_name)
 
 
 def group_graph(graph: StoredGraph) -> StoredGraph:

@@ -1,19 +1,21 @@
 """A table as Parquet, written by DuckDB."""
 
+import io
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import duckdb
 import nanoarrow
 import numpy as np
+from nanoarrow.ipc import InputStream, StreamWriter
 
-from tightgraph.codec.common.context import BuildContext
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.disk.workshop import build_folder, check_not_full
-from tightgraph.loaders.tables.database import database
+from tightgraph.loaders.tables.database import Rescannable, arrow_table, connected
 from tightgraph.loaders.writers.tables import Cells, Column, Table, labels_of, with_gaps
 
 _TYPES = {
@@ -32,7 +34,7 @@ def _array(column: Column) -> Any:
     if isinstance(column, Names):
         return _strings(column)
     if not isinstance(column, Cells):
-        return nanoarrow.c_array(column.astype(np.int64), nanoarrow.int64())
+        return nanoarrow.c_array(column.astype(np.int64, copy=False), nanoarrow.int64())
     kind, values = column
     is_filled = ~is_null(values)
     validity = np.packbits(is_filled, bitorder="little")
@@ -42,20 +44,55 @@ def _array(column: Column) -> Any:
     return nanoarrow.c_array_from_buffers(_TYPES[kind.kind], len(values), [validity, values])
 
 
-def write_parquet(table: Table, file: IO[bytes], beside: Path) -> None:
-    with build_folder(beside) as folder, database(BuildContext(), folder) as connection:
+def _batch(names: list[str], piece: list[Column]) -> Any:
+    return arrow_table(dict(zip(names, map(_array, piece), strict=True)))
+
+
+class _Messages(io.RawIOBase):
+    """Batches as a file in Arrow's stream format, which is how nanoarrow lets DuckDB pull them one by one.
+
+    An error cannot pass through those two, so it ends the file and is added to `errors`.
+    """
+
+    def __init__(self, empty: Any, batches: Iterator[Any], errors: list[BaseException]) -> None:
+        self._batches, self._errors, self._message = batches, errors, io.BytesIO()
+        self._writer = StreamWriter.from_writable(self._message)
+        self._writer.write_stream(empty)
+        self._message.seek(0)
+
+    def readinto(self, buffer: Any) -> int:
         try:
-            for number, piece in enumerate(table.pieces):
-                arrays = list(map(_array, piece))
-                schema = nanoarrow.struct(
-                    {name: one.schema for name, one in zip(table.names, arrays, strict=True)}
-                )
-                rows = nanoarrow.c_array_from_buffers(schema, len(arrays[0]), [None], children=arrays)
-                relation = connection.from_arrow(nanoarrow.Array(rows))
-                (relation.insert_into if number else relation.create)("arcs")
-            connection.table("arcs").write_parquet(str(folder / "arcs.parquet"), compression="zstd")
+            while not (size := self._message.readinto(buffer)):
+                if (batch := next(self._batches, None)) is None:
+                    break
+                self._message.truncate(self._message.seek(0))
+                self._writer.write_stream(batch, write_schema=False)
+                self._message.seek(0)
+        except BaseException as error:
+            self._errors.append(error)
+            return 0
+        return size
+
+
+def write_parquet(table: Table, file: IO[bytes], beside: Path) -> None:
+    """Write a row group at a time, so that the table need not fit in memory."""
+    first, errors = next(table.pieces), list[BaseException]()
+    empty, batches = _batch(table.names, first), (_batch(table.names, piece) for piece in table.pieces)
+    rows = Rescannable(batches, lambda _: InputStream.from_readable(_Messages(empty, batches, errors)))
+    # Large dictionaries shrink names, but for numbers they take half the time and save nothing.
+    limit = "" if any(isinstance(column, Names) for column in first) else ", DICTIONARY_SIZE_LIMIT 1024"
+    # With more threads, DuckDB would hold rows back to keep them in order.
+    with build_folder(beside) as folder, connected(threads=1, temp_directory=str(folder)) as connection:
+        path = folder / "table.parquet"
+        try:
+            connection.register("pieces", connection.from_arrow(rows))
+            connection.execute(
+                f"COPY pieces TO ? (COMPRESSION zstd, COMPRESSION_LEVEL 1{limit})", [str(path)]
+            )
         except duckdb.Error as error:
             check_not_full(error)
-            raise GraphError(f"writing Parquet in {beside} failed: {str(error).splitlines()[0]}") from None
-        with (folder / "arcs.parquet").open("rb") as written:
+            errors.append(GraphError(f"writing Parquet in {beside} failed: {str(error).splitlines()[0]}"))
+        if errors:
+            raise errors[0]
+        with path.open("rb") as written:
             shutil.copyfileobj(written, file)

@@ -11,7 +11,7 @@ import tightgraph
 from tests.support.arcs import random_arcs, write_parts
 from tests.support.rows import stored_scores, write_rows
 from tightgraph import GraphError, open_graph
-from tightgraph.codec.values.computed import BOUND
+from tightgraph.codec.scoring.pagerank import BOUND
 from tightgraph.loaders.building.build import BuildOptions, build
 from tightgraph.loaders.stored.opening import graph_of_files
 from tightgraph.loaders.writers.export import export, export_scores
@@ -30,7 +30,7 @@ RATINGS = [(1, 1, {}), (1, 2, {}), (2, 2, {}), (3, 9, {})]
     ],
 )
 def test_computed_scores_are_those_of_networkx(tmp_path, monkeypatch, options):
-    monkeypatch.setattr("tightgraph.codec.values.computed._ARCS_A_RUN", 256)
+    monkeypatch.setattr("tightgraph.codec.scoring.scans.BLOCK_ARCS", 256)
     arcs = random_arcs("with gaps", 300, 500)
     tightgraph.build(
         write_parts(tmp_path / "arcs", arcs), tmp_path / "g.tg", score=["pagerank", "indegree"], **options

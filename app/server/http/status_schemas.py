@@ -47,6 +47,8 @@ class ValueInfo(_ColumnInfo):
 
 class ScoreInfo(_ColumnInfo):
     computed: bool
+    definition: str = Field("", description="The algorithm and its parameters, unless the name says it all")
+    registers: int = Field(0, description="Only if HyperBall estimated it: the size of each counter")
 
 
 class GraphInfo(BaseModel):

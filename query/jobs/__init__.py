@@ -1,0 +1,1 @@
+"""Queries about every node of a graph, whose answers go to a file."""
