@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.processes import TIGHTGRAPH, measure_command
+from benchmarks.processes import measure_command
 from benchmarks.report import captioned, ratio, table
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.common.machine import usable_cores
@@ -99,8 +99,8 @@ def _check_same_scores(folder: Path) -> None:
 def _round(path: Path, folder: Path) -> dict[str, tuple[float, float, float]]:
     """Return each contender's seconds, its peak memory, and its seconds without loading and writing."""
     program = [sys.executable, "-m", __spec__.name]
-    ours = measure_command("recommend", path, "-o", folder / "top.parquet", "-k", _K, program=TIGHTGRAPH)
-    used = {_OURS: (*ours, ours.seconds)}
+    ours = measure_command("recommend", path, "-o", folder / "top.parquet", "-k", _K)
+    used: dict[str, tuple[float, float, float]] = {_OURS: (*ours, ours.seconds)}
     for name, peer in _PEERS.items():
         usage = measure_command(peer, folder, program=program)
         _check_same_scores(folder)

@@ -1,4 +1,4 @@
-"""The time and memory of each computed score on 100 million arcs, and components beside scipy's."""
+"""The time and memory of each computed score on 100 million arcs, and the error of harmonic centrality."""
 
 import multiprocessing
 import time
@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from benchmarks.graphs import web_graph
 from benchmarks.processes import peak_memory
@@ -26,6 +26,7 @@ _SCORES: dict[str, dict[str, Any]] = {
 _FINER = {"`harmonic:registers=256`": {"algorithm": "harmonic", "registers": 256}}
 _CONNECTIONS = {"`component`": "weak", "`strong_component`": "strong"}
 _MEMORY = 4 << 30
+_SEEDS, _MOST_NODES, _SAMPLE = 10, 10_000, 300
 
 
 class _Run(NamedTuple):
@@ -74,5 +75,26 @@ def measured(folder: Path, arcs: int, rounds: int) -> str:
     return captioned(caption, table(header[: len(rows[0])], rows))
 
 
+def _error_row(path: Path) -> tuple[str, ...]:
+    """Compare the estimates with the distances that scipy finds, at nodes that any other reaches."""
+    graph, exact = open_graph(path), []
+    reverse, nodes = graph.to_scipy(np.float64).T.tocsr(), np.flatnonzero(graph.compute_score("indegree"))
+    nodes = np.random.default_rng(0).permutation(nodes)[: _SAMPLE if graph.nodes > _MOST_NODES else None]
+    for some in np.array_split(nodes, 30):
+        distances = shortest_path(reverse, "D", unweighted=True, indices=some)
+        exact += np.reciprocal(distances, where=distances > 0, out=distances).sum(axis=1).tolist()
+    nodes, exact = nodes[np.flatnonzero(exact)], [one for one in exact if one]
+    estimates = (graph.compute_score("harmonic", seed=seed)[nodes] for seed in range(_SEEDS))
+    errors = [np.abs(estimate / exact - 1).mean() for estimate in estimates]
+    return graph.name, f"{len(nodes):,}", *(f"{one:.1%}" for one in (errors[0], np.mean(errors), max(errors)))
+
+
+def errors(path: Path) -> str:
+    crawls = [path, *path.parent.glob("wb-cs.stanford.graph")]
+    header = "Graph", "Nodes compared", "Seed 0", f"Mean of {_SEEDS} seeds", "Worst seed"
+    caption = "The mean relative error of `harmonic`, with its default registers."
+    return captioned(caption, table(header, map(_error_row, crawls)))
+
+
 def run(path: Path, folder: Path) -> str:
-    return measured(folder, ARCS, rounds=3)
+    return f"{measured(folder, ARCS, rounds=3)}\n\n{errors(path)}"

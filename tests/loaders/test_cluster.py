@@ -23,6 +23,7 @@ from tightgraph.loaders.building.cluster_encoding import chunk_bounds
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.sorting.arcs import sort_rows
 from tightgraph.loaders.sorting.rows import Rows, keys_of
+from tightgraph.query.jobs.recommending import JobOptions, recommend_for_all
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -175,6 +176,24 @@ def test_rounded_times_and_values_of_one_direction_go_through_the_cluster(tmp_pa
     assert stored_rows(tmp_path / "remote.tg") == with_units(merged(rows), precision)
     build([tmp_path / "local.tg"], tmp_path / "again.tg", BuildOptions(scheduler=cluster.address, **options))
     assert (tmp_path / "again.tg").read_bytes() == local
+
+
+@pytest.mark.parametrize("shape", [{"order": "random"}, {"bipartite": True, "store": {"w": "out"}}])
+def test_the_passes_of_scores_and_recommendations_are_shared_out(tmp_path, cluster, monkeypatch, shape):
+    monkeypatch.setattr("tightgraph.codec.scoring.scans.BLOCK_ARCS", 1024)
+    rows = (
+        f"{ends[0]}\t{ends[1]}\t{i % 5 or ''}\n" for i, ends in enumerate(random_arcs("strings", 300, 900))
+    )
+    (source := tmp_path / "g.tsv").write_text("".join(["source\ttarget\tw\n", *rows]), encoding="utf-8")
+    score = ("p=pagerank:weight=w:damping=0.1", "harmonic:registers=64")
+    local, remote = both_ways(tmp_path, source, cluster, values=(("w", "w"),), score=score, **shape)
+    assert remote == local
+    (listed := tmp_path / "nodes.txt").write_text("a\na b\nab\né\n", encoding="utf-8")
+    graph, lists = open_graph(tmp_path / "local.tg"), {"nodes": listed, "exclude": listed}
+    for name, scheduler in (("local.csv", None), ("remote.csv", cluster.address)):
+        options = JobOptions({"values": ["p"]}, lists, scheduler=scheduler)
+        assert recommend_for_all(graph, tmp_path / name, options).rows
+    assert (tmp_path / "remote.csv").read_bytes() == (tmp_path / "local.csv").read_bytes()
 
 
 def test_many_chunks_and_a_stored_input(tmp_path, cluster):

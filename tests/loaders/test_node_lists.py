@@ -1,4 +1,4 @@
-"""The forms that a list of nodes to erase can have."""
+"""The forms that a list of nodes can have."""
 
 import pandas as pd
 import pytest
