@@ -4,7 +4,7 @@ Nodes that lie close together share most of their neighbours. So each list of th
 for the whole batch, and its entries become slots of a small array in which every row then adds up its walks.
 The terms and their order are those of `recommend`, so the scores are equal to the last bit.
 
-Each entry of `each` must be one known node. It has no budget and no fanout.
+Each entry of `each` must be one known node, and no two the same. It has no budget and no fanout.
 """
 
 from dataclasses import replace
@@ -17,6 +17,7 @@ from tightgraph.codec.jit.calling import routine
 from tightgraph.codec.jit.intrinsics import get, put
 from tightgraph.codec.jit.packing import I64, U8, U32
 from tightgraph.codec.jit.structs import F64, Struct, struct
+from tightgraph.codec.values.coding import bits_of, float_of
 from tightgraph.query.access.filters import for_step, total_weight, weigh
 from tightgraph.query.access.lists import Lists, read_lists
 from tightgraph.query.algorithms.ranking import Masses, add_ranking, begin_rankings, next_seeds
@@ -26,6 +27,7 @@ from tightgraph.query.operations.recommend import RECOMMEND, Plan, Result
 from tightgraph.query.workspace import Workspace, empty, new, refuse_arcs, resized, zeros
 
 _RESERVED = 4096  # entries for which a table grows at a time, so that its size follows the distinct nodes
+_ROOM_A_ROW = 8  # nodes with which a table starts
 
 
 class Request(recommend.Request):
@@ -34,10 +36,9 @@ class Request(recommend.Request):
 
 @struct
 class Matrix(Struct):
-    """The lists of one step. A row's mass is divided by its divisor, and then multiplied by each weight."""
+    """Some nodes' lists. A row's mass is divided by its divisor, and then multiplied by each weight."""
 
     offsets: I64
-    targets: U32
     weights: F64  # or empty, if every arc weighs 1
     divisors: F64
     slots: U32  # each entry's node as a slot of `columns`, unless its weight is 0
@@ -47,53 +48,70 @@ class Matrix(Struct):
 @struct
 class Product(Struct):
     first: Matrix
-    second: Matrix
-    totals: F64  # by slot of the second step, and all 0 between rows
+    second: Matrix  # with a row for each slot of the first
+    neighbors: U32  # the first step's entries, if they are to be left out
+    totals: I64  # the bits of a float for each slot of the second step, all 0 between rows
     touched: U32  # the slots that the row in hand has added to
     is_excluded: U8
     nodes: I64  # room for a row's masses
-    amounts: F64
+    amounts: I64
 
 
 @routine
-def _read_matrix(work: Workspace, plan: Plan, step: int, nodes: I64, max_arcs: int) -> Matrix:
-    reader, filter = plan.steps[step], for_step(plan.filter, plan.steps[step])
-    lists: Lists = read_lists(work, reader, nodes, max_arcs)
-    if not lists:
-        refuse_arcs(max_arcs)
-    if filter.is_used:
-        weigh(work, filter, reader, lists)
-    matrix, offsets, targets, weights = new(work.memory, Matrix), lists.offsets, lists.targets, lists.weights
-    matrix.offsets = resized(work.memory, offsets, len(offsets))
-    matrix.targets = resized(work.memory, targets, 0 if step else len(targets))
-    matrix.weights = resized(work.memory, weights, len(weights))
-    divisors, slots = empty(work.memory, len(nodes), np.float64), zeros(work.memory, len(targets), np.uint32)
-    for row in range(len(nodes)):
-        divisors[row] = 1.0
-        if plan.is_random:
-            divisors[row] = total_weight(lists, row) if len(weights) else offsets[row + 1] - offsets[row]
-    columns = new_table(work, reader.nodes, 0, True)
-    for start in range(0, len(targets), _RESERVED):
-        reserve(work, columns, _RESERVED)
-        for arc in range(start, min(start + _RESERVED, len(targets))):
-            if not len(weights) or weights[arc]:
-                put(slots, arc, find_or_add(columns, get(targets, arc)))
-    matrix.divisors, matrix.slots, matrix.columns = divisors, slots, columns
+def _new_matrix(work: Workspace, nodes: int, room: int) -> Matrix:
+    matrix = new(work.memory, Matrix)
+    matrix.offsets, matrix.columns = zeros(work.memory, 1, np.int64), new_table(work, nodes, room, True)
     return matrix
 
 
 @routine
+def _add_rows(work: Workspace, plan: Plan, step: int, nodes: I64, max_arcs: int, matrix: Matrix) -> Lists:
+    """Append the lists of some nodes to a matrix, and give them as they lie in temporary memory."""
+    reader, filter = plan.steps[step], for_step(plan.filter, plan.steps[step])
+    lists = read_lists(work, reader, nodes, max_arcs)
+    if not lists:
+        refuse_arcs(max_arcs)
+    if filter.is_used:
+        weigh(work, filter, reader, lists)
+    targets, weights, rows, arcs = lists.targets, lists.weights, len(matrix.divisors), len(matrix.slots)
+    matrix.offsets = resized(work.memory, matrix.offsets, rows + len(nodes) + 1)
+    matrix.divisors = resized(work.memory, matrix.divisors, rows + len(nodes))
+    for row in range(len(nodes)):
+        degree = lists.offsets[row + 1] - lists.offsets[row]
+        total = total_weight(lists, row) if len(weights) else float(degree)
+        matrix.offsets[rows + row + 1] = arcs + lists.offsets[row + 1]
+        matrix.divisors[rows + row] = total if plan.is_random else 1.0
+    matrix.weights = resized(work.memory, matrix.weights, len(matrix.weights) + len(weights))
+    for arc in range(len(weights)):
+        matrix.weights[arcs + arc] = weights[arc]
+    slots = matrix.slots = resized(work.memory, matrix.slots, arcs + len(targets))
+    for start in range(0, len(targets), _RESERVED):
+        reserve(work, matrix.columns, _RESERVED)
+        for arc in range(start, min(start + _RESERVED, len(targets))):
+            is_followed = not len(weights) or weights[arc] != 0
+            put(slots, arcs + arc, find_or_add(matrix.columns, get(targets, arc)) if is_followed else 0)
+    return lists
+
+
+@routine
 def _read_product(work: Workspace, plan: Plan, request: Request) -> Product:
-    product = new(work.memory, Product)
-    product.first = _read_matrix(work, plan, 0, request.each, request.max_arcs)
-    middles = product.first.columns
-    product.second = _read_matrix(work, plan, 1, middles.keys[: middles.size], request.max_arcs)
+    """If both steps go one way, they share a matrix, whose first rows and slots are the batch's own nodes."""
+    product, nodes, batch = new(work.memory, Product), plan.steps[0].nodes, request.each
+    first = product.first = _new_matrix(work, nodes, _ROOM_A_ROW * len(batch))
+    is_square = plan.steps[0].direction == plan.steps[1].direction
+    for node in batch[: len(batch) * is_square]:
+        find_or_add(first.columns, node)
+    neighbors = _add_rows(work, plan, 0, batch, request.max_arcs, first).targets
+    product.neighbors = resized(work.memory, neighbors, len(neighbors) * request.exclude_neighbors)
+    product.second = first if is_square else _new_matrix(work, nodes, _ROOM_A_ROW * len(batch))
+    middles = first.columns.keys[len(product.second.divisors) : first.columns.size]
+    _add_rows(work, plan, 1, middles, request.max_arcs, product.second)
     size = product.second.columns.size + 1
     product.totals, product.is_excluded = (
-        zeros(work.memory, size, np.float64),
+        zeros(work.memory, size, np.int64),
         zeros(work.memory, size, np.uint8),
     )
-    product.nodes, product.amounts = empty(work.memory, size, np.int64), empty(work.memory, size, np.float64)
+    product.nodes, product.amounts = empty(work.memory, size, np.int64), empty(work.memory, size, np.int64)
     product.touched = empty(work.memory, len(product.second.slots) + 1, np.uint32)
     for node in request.exclude:
         slot = find(product.second.columns, node)
@@ -121,10 +139,11 @@ def _add_walks(product: Product, row: int) -> int:
         if count + offsets[middle + 1] - offsets[middle] >= len(touched):
             raise IndexError("a list repeats a node")
         for arc in range(offsets[middle], offsets[middle + 1]):
-            slot = np.uint64(get(slots, arc))
+            slot = get(slots, arc)
+            total = get(totals, slot)
             put(touched, count, slot)
-            count += not totals[slot]
-            totals[slot] += share * weights[arc] if len(weights) else share
+            put(totals, slot, bits_of(float_of(total) + (share * weights[arc] if len(weights) else share)))
+            count += total == 0
     return count
 
 
@@ -141,19 +160,20 @@ def _multiply_row(product: Product, request: Request, row: int, masses: Masses) 
     count, first, size = _add_walks(product, row), product.first, 0
     _leave_out(product, request.each[row])
     if request.exclude_neighbors:
-        for neighbor in first.targets[first.offsets[row] : first.offsets[row + 1]]:
+        for neighbor in product.neighbors[first.offsets[row] : first.offsets[row + 1]]:
             _leave_out(product, np.int64(neighbor))  # type: ignore[arg-type]
     totals, keys, is_excluded = product.totals, product.second.columns.keys, product.is_excluded
     nodes, amounts, is_finite = product.nodes, product.amounts, True
     for slot in product.touched[:count]:
-        total = 0.0 if get(is_excluded, slot) else totals[slot]
-        totals[slot], amounts[size] = 0, total
+        total = 0 if get(is_excluded, slot) else get(totals, slot)
+        put(totals, slot, 0)
         put(nodes, size, get(keys, slot))
-        size += total != 0
-        is_finite &= abs(total) < np.inf
+        put(amounts, size, total)
+        size += float_of(total) != 0
+        is_finite &= abs(float_of(total)) < np.inf
     if not is_finite:
         raise BadQuery("the scores are too large for a float; use smaller weights, or filter with 'where'")
-    masses.nodes, masses.amounts = nodes[:size], amounts[:size]
+    masses.nodes, masses.amounts = nodes[:size], amounts[:size].view(np.float64)
 
 
 @routine

@@ -33,9 +33,9 @@ from tightgraph.query.jobs.products import RECOMMEND_BY_PRODUCT
 from tightgraph.query.local import LocalGraph, Outcome
 from tightgraph.query.operations.recommend import RECOMMEND
 
-_BATCH_NODES, _LEAST_BATCH_NODES = 4096, 16  # The lists of more would not fit the processor's cache.
+_BATCH_NODES, _LEAST_BATCH_NODES = 2048, 16  # The lists of more would not fit the processor's cache.
 _BATCH_ROWS = 1 << 18  # of the table, which bounds a batch if k is large
-_STEP_BATCHES, _CLUSTER_STEP_BATCHES = 4, 16  # A step outlasts the writing of a row group, or a trip to Dask.
+_STEP_BATCHES, _CLUSTER_STEP_BATCHES = 6, 32  # A step outlasts the writing of a row group, or a trip to Dask.
 _BYTES_AN_ARC = 24  # of the lists of a product, with their weights and their slots
 
 _log = logging.getLogger("tightgraph")
