@@ -45,6 +45,10 @@ def _column(described: dict[str, Any], each: str) -> str:
     return ", ".join(filter(None, notes))
 
 
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)
+
+
 def attached_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
     """Sides, values and scores. A score's name comes from a file, so it may hold anything."""
     sides, values, scores = (info.get(key, {}).items() for key in ("sides", "values", "scores"))
@@ -53,7 +57,7 @@ def attached_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
         *((f"value {name}", _column(value, "arc and direction")) for name, value in values),
         *((f"score {name}", _column(score, "node")) for name, score in scores),
     ]
-    return [(name if name.isprintable() else repr(name), text) for name, text in rows]
+    return [(_printable(name), _printable(text)) for name, text in rows]
 
 
 def describe(info: dict[str, Any]) -> str:

@@ -3,6 +3,8 @@
 import io
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
 
@@ -74,25 +76,33 @@ class _Messages(io.RawIOBase):
         return size
 
 
-def write_parquet(table: Table, file: IO[bytes], beside: Path) -> None:
-    """Write a row group at a time, so that the table need not fit in memory."""
-    first, errors = next(table.pieces), list[BaseException]()
-    empty, batches = _batch(table.names, first), (_batch(table.names, piece) for piece in table.pieces)
+def _copy(table: Table, path: Path, errors: list[BaseException]) -> None:
+    """Write a row group at a time, until the table ends or `errors` gains an entry."""
+    first, pieces = next(table.pieces), takewhile(lambda _: not errors, table.pieces)
+    empty, batches = _batch(table.names, first), (_batch(table.names, piece) for piece in pieces)
     rows = Rescannable(batches, lambda _: InputStream.from_readable(_Messages(empty, batches, errors)))
     # Large dictionaries shrink names, but for numbers they take half the time and save nothing.
     limit = "" if any(isinstance(column, Names) for column in first) else ", DICTIONARY_SIZE_LIMIT 1024"
     # With more threads, DuckDB would hold rows back to keep them in order.
-    with build_folder(beside) as folder, connected(threads=1, temp_directory=str(folder)) as connection:
-        path = folder / "table.parquet"
-        try:
-            connection.register("pieces", connection.from_arrow(rows))
-            connection.execute(
-                f"COPY pieces TO ? (COMPRESSION zstd, COMPRESSION_LEVEL 1{limit})", [str(path)]
-            )
-        except duckdb.Error as error:
-            check_not_full(error)
-            errors.append(GraphError(f"writing Parquet in {beside} failed: {str(error).splitlines()[0]}"))
+    with connected(threads=1, temp_directory=str(path.parent)) as connection:
+        connection.register("pieces", connection.from_arrow(rows))
+        connection.execute(f"COPY pieces TO ? (COMPRESSION zstd, COMPRESSION_LEVEL 1{limit})", [str(path)])
+
+
+def write_parquet(table: Table, file: IO[bytes], beside: Path) -> None:
+    """Write a table that need not fit in memory. Its pieces are made on another thread."""
+    errors: list[BaseException] = []
+    with build_folder(beside) as folder:
+        # On the main thread, a signal could raise inside nanoarrow's callback, where it would be lost.
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                thread.submit(_copy, table, folder / "table.parquet", errors).result()
+            except BaseException as error:
+                errors.append(error)
+        if errors and isinstance(errors[0], duckdb.Error):
+            check_not_full(errors[0])
+            raise GraphError(f"writing Parquet in {beside} failed: {str(errors[0]).splitlines()[0]}")
         if errors:
             raise errors[0]
-        with path.open("rb") as written:
+        with (folder / "table.parquet").open("rb") as written:
             shutil.copyfileobj(written, file)

@@ -32,6 +32,15 @@ def write_labels(path, scratch):
     tightgraph.build(([1, 2, 3], [2, 3, 4]), path, scores=scratch / "scores.csv")
 
 
+def write_definitions(path, scratch):
+    (scratch / "seeds.txt").write_text("1\n")
+    score = [
+        f"trust=pagerank:seeds={scratch / 'seeds.txt'}:weight=n:damping=0.5",
+        "harmonic:registers=64:seed=1",
+    ]
+    tightgraph.build(([1, 1, 1, 1], [2, 3, 3, 3]), path, count="n", score=score)
+
+
 def write_tight_records(path, scratch):
     rows = with_every_record(random.Random(1), web_like(6200))
     rows[2048:4096] = [[]] * 2048
@@ -50,6 +59,7 @@ def write_tokenised(path, scratch):
 
 WRITERS = {f"v1/{name}": write_plain for name in GOLDEN} | {f"v2/{name}": write_valued for name in VALUED}
 WRITERS |= {"v3/names": write_tokenised, "v3/names-unsorted": write_tokenised}
+WRITERS |= {"v3/definitions": write_definitions}
 WRITERS |= {f"v3/{name}": write_valued for name in VALUED_3}
 for name, write in (WRITERS | {"v2/tight-records": write_tight_records, "v3/labels": write_labels}).items():
     if not (path := FOLDER / f"{name}.tg").exists():

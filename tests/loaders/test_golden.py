@@ -3,6 +3,7 @@
 import networkx as nx
 import pytest
 
+import tightgraph
 from tests.golden import FOLDER, GOLDEN, PAGES
 from tests.golden.valued import LABELLED, TIGHT_RECORDS, VALUED, VALUED_3, digest_of
 from tests.support.graphs import page_name, to_rows
@@ -55,6 +56,15 @@ def test_values_scores_and_sides_open_whole(name):
         reference = nx.DiGraph(list(wanted))
         assert scores["indegree"] == dict(reference.in_degree)
         assert scores["pagerank"] == pytest.approx(nx.pagerank(reference, tol=1e-12), abs=1e-6)
+
+
+def test_stored_definitions_give_the_same_scores_again(tmp_path):
+    verify(open_graph(path := FOLDER / "v3" / "definitions.tg"))
+    scores = stored_scores(path)
+    assert scores["trust"] == pytest.approx({1: 2 / 3, 2: 1 / 12, 3: 1 / 4}, abs=1e-6)
+    assert scores["harmonic"] == pytest.approx({1: 0, 2: 1, 3: 1}, abs=0.1)
+    tightgraph.update(path, tmp_path / "g.tg", drop_isolated=True)
+    assert stored_scores(tmp_path / "g.tg") == scores
 
 
 def test_labels_on_nodes_open_whole():

@@ -1,6 +1,8 @@
 """`tightgraph recommend`, against the route and against plain Python."""
 
 import random
+import signal
+import threading
 from collections import Counter
 
 import pandas as pd
@@ -166,6 +168,21 @@ def test_mistakes_leave_the_output_as_it_was(tmp_path, output, parameters, nodes
     with pytest.raises(GraphError, match=words):
         recommend_for_all(graph, tmp_path / output, JobOptions(parameters, lists))
     assert (tmp_path / output).read_bytes() == before and not litter(tmp_path)
+
+
+def test_a_signal_stops_the_job_and_leaves_no_part_of_a_table(tmp_path, monkeypatch):
+    graph, counted = tightgraph.build(arcs_of("contiguous"), tmp_path / "g.tg"), recommending._counted
+
+    def interrupted(*arguments):
+        for number, piece in enumerate(counted(*arguments)):
+            if number == 2:
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            yield piece
+
+    monkeypatch.setattr(recommending, "_counted", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        recommend_for_all(graph, tmp_path / "top.parquet", JobOptions())
+    assert [path.name for path in tmp_path.iterdir()] == ["g.tg"]
 
 
 def test_the_command_has_the_routes_parameters(tmp_path):
