@@ -26,7 +26,7 @@ _SCORES: dict[str, dict[str, Any]] = {
 _FINER = {"`harmonic:registers=256`": {"algorithm": "harmonic", "registers": 256}}
 _CONNECTIONS = {"`component`": "weak", "`strong_component`": "strong"}
 _MEMORY = 4 << 30
-_SEEDS, _MOST_NODES, _SAMPLE = 10, 10_000, 300
+_SEEDS, _MOST_NODES, _SAMPLE = 3, 10_000, 200
 
 
 class _Run(NamedTuple):
