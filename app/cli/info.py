@@ -39,7 +39,14 @@ def _column(described: dict[str, Any], each: str) -> str:
         notes.append(f"largest error {described['error']:.6g}, from an earlier rounding")
     if "store" in described:
         notes.append(f"beside the {'successors' if described['store'] == 'out' else 'predecessors'} only")
+    notes.append(described.get("definition", ""))
+    if "registers" in described:
+        notes.append(f"estimated with {described['registers']:,} registers")
     return ", ".join(filter(None, notes))
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)
 
 
 def attached_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
@@ -50,7 +57,7 @@ def attached_rows(info: dict[str, Any]) -> list[tuple[str, str]]:
         *((f"value {name}", _column(value, "arc and direction")) for name, value in values),
         *((f"score {name}", _column(score, "node")) for name, score in scores),
     ]
-    return [(name if name.isprintable() else repr(name), text) for name, text in rows]
+    return [(_printable(name), _printable(text)) for name, text in rows]
 
 
 def describe(info: dict[str, Any]) -> str:

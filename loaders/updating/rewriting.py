@@ -12,11 +12,12 @@ from tightgraph.codec.values.conversion import converted
 from tightgraph.loaders.building.keeping import carried, values_in
 from tightgraph.loaders.building.renumbering import Renumbering
 from tightgraph.loaders.building.reorder import rearranged
+from tightgraph.loaders.building.scored_file import write_scored
 from tightgraph.loaders.disk.workshop import Workshop
 from tightgraph.loaders.sorting.arcs import Columns, reverse_of
 from tightgraph.loaders.stored.attaching import ArcColumns, Kept, ValueContents
 from tightgraph.loaders.stored.graph import StoredGraph
-from tightgraph.loaders.stored.tg import Contents, has_many_plain_names, write_tg
+from tightgraph.loaders.stored.tg import Contents, has_many_plain_names
 from tightgraph.loaders.updating.changes import Additions
 from tightgraph.loaders.updating.merging import Changes, Merger
 from tightgraph.loaders.updating.pruning import Merged
@@ -119,5 +120,5 @@ def stage(graph: StoredGraph, contents: Contents, workshop: Workshop) -> Path:
     ):
         # An earlier release wrote the file, and may still be serving it.
         contents = replace(contents, keeps_plain_names=True)
-    write_tg(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop.context)
+    write_scored(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop)
     return staged

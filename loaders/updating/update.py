@@ -10,14 +10,15 @@ import numpy as np
 
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.values.encoder import Stream
+from tightgraph.loaders.building.asked_scores import without_scores
 from tightgraph.loaders.building.build import BuildOptions, check_build, same_file, workshop_for
 from tightgraph.loaders.building.keeping import check_known
 from tightgraph.loaders.building.loading import contents_of
 from tightgraph.loaders.building.precision import check_times
 from tightgraph.loaders.building.scoring import with_scores
 from tightgraph.loaders.disk.renaming import put_in_place
+from tightgraph.loaders.indexing.node_lists import NodeLists, marked_nodes
 from tightgraph.loaders.indexing.node_scores import side_and_file
-from tightgraph.loaders.readers.score_ids import KnownIds
 from tightgraph.loaders.stored.attaching import ValueContents
 from tightgraph.loaders.stored.graph import StoredGraph
 from tightgraph.loaders.stored.opening import blaming, open_stored
@@ -25,7 +26,6 @@ from tightgraph.loaders.stored.tg import open_tg
 from tightgraph.loaders.updating.changes import Additions, read_changes
 from tightgraph.loaders.updating.compaction import with_log
 from tightgraph.loaders.updating.conditions import conditions_of
-from tightgraph.loaders.updating.erasing import nodes_to_erase
 from tightgraph.loaders.updating.merging import Changes
 from tightgraph.loaders.updating.pruning import Pruned, Pruning, pruned
 from tightgraph.loaders.updating.reading import ChangeOptions, ChangeReader
@@ -53,10 +53,12 @@ def _check(
     add: Sequence[Path], remove: Sequence[Path], output: Path, options: BuildOptions, own: ChangeOptions
 ) -> None:
     """Refuse all that can be refused before the graph is opened."""
-    if not (add or remove or options.tables or options.score or options.names or own.prunes):
+    if not (
+        add or remove or options.tables or options.score or options.drop_score or options.names or own.prunes
+    ):
         raise GraphError(
             "there is nothing to do; give --add, --remove, --remove-nodes, --remove-where, --drop-isolated, "
-            "--score, --scores or --set-scores"
+            "--score, --drop-score, --scores or --set-scores"
         )
     inputs = [*add, *remove, *(side_and_file(given)[1] for given in own.remove_nodes)]
     if inputs.count(Path("-")) > 1:
@@ -78,10 +80,10 @@ def _pruning(
     """Return what is to go, and how many ids of --remove-nodes are no nodes."""
     own, options = reader.own, reader.options
     conditions = conditions_of(own.remove_where, values, graph)
-    ids = KnownIds(names=tuple(added.id_columns), asked=tuple(own.remove_nodes_id))
+    lists = NodeLists(own.remove_nodes, "--remove-nodes ", "--remove-nodes-id", own.remove_nodes_id)
     if reader.layout and not own.is_quoted:
         options = replace(options, quotes=options.quotes and reader.layout.quotes)
-    is_erased, unknown = nodes_to_erase(own.remove_nodes, added.dictionary, ids, options, reader.workshop)
+    is_erased, unknown = marked_nodes(lists, added.dictionary, added.id_columns, options, reader.workshop)
     may_be_isolated = np.zeros(len(is_erased), bool)
     for flags in is_listed:  # A table that brings nodes without arcs means them to stay.
         may_be_isolated |= np.concatenate([np.empty(0, bool), *flags()])
@@ -109,6 +111,7 @@ def update(
     graph = with_log(graph, memory=options.memory)  # The result records how much of the log it holds.
     with workshop_for(output.parent, options.memory) as workshop, blaming(path):
         old = contents_of(graph, workshop, needs_back(graph) or bool(change_options.remove_where))
+        old = replace(old, scores=without_scores(old.scores, options.drop_score))
         if not options.tables:
             check_known(
                 "--type",
@@ -121,7 +124,12 @@ def update(
         for i, kept in enumerate(added.kept):
             check_times(kept.record, partial(added.arcs.column, i))
         merged, mergers = merged_with(graph, old, added, Changes(added.arcs, removed), workshop)
-        contents, of_scores, is_listed = with_scores(merged.contents, added.tables, options.keeping, workshop)
+        is_same_graph = not (add or remove or len(added.places) or change_options.prunes)
+        if is_same_graph and (options.score or options.drop_score):  # The other computed scores still hold.
+            merged = merged._replace(contents=replace(merged.contents, scores=old.scores))
+        contents, of_scores, is_listed = with_scores(
+            merged.contents, added.tables, options.keeping, options.reading, workshop
+        )
         counts, unknown = Pruned(), 0
         if change_options.prunes:
             pruning, unknown = _pruning(graph, contents.values, added, is_listed, reader)
