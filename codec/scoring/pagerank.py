@@ -13,11 +13,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from tightgraph.codec.common import progress
-from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.jit import kernel
 from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.jit.structs import F64
-from tightgraph.codec.scoring.scans import Arcs, Block, Scans, node_at
+from tightgraph.codec.scoring.scans import Arcs, BadWeights, Block, Scans, node_at
 
 BOUND = 1e-6
 
@@ -87,7 +86,7 @@ class PageRank:
         _add_product(arcs.outgoing, arcs.incoming, self._shares, self._totals)
         self._finish(1.0)
         if math.isinf(self._totals.max(initial=0)) or self._is_any_total_tiny():
-            raise GraphError("a node's weights add up to more or less than a float can hold; scale them")
+            raise BadWeights("a node's weights add up to more or less than a float can hold; scale them")
 
     def _is_any_total_tiny(self) -> bool:
         return self._totals.min(initial=1, where=self._totals > 0) < np.finfo(np.float64).smallest_normal

@@ -23,6 +23,10 @@ BLOCK_ARCS = 1 << 20
 _AHEAD = 32  # arcs
 
 
+class BadWeights(GraphError):
+    """The weights of the arcs, or of the jumps, are no chances for a random walk."""
+
+
 class Block(NamedTuple):
     """The lists of consecutive nodes."""
 
@@ -39,7 +43,7 @@ def read_block(decoder: Decoder, weights: Column | None, start: int, stop: int) 
     values = weights.of_lists(np.arange(start, stop), lists.offsets)
     values = np.where(is_null(values), 0.0, values)
     if (least := values.min(initial=0)) < 0:
-        raise GraphError(f"a random walk takes no negative weight, and an arc has {least:g}")
+        raise BadWeights(f"a random walk takes no negative weight, and an arc has {least:g}")
     return Block(start, lists, values)
 
 

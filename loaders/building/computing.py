@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tightgraph.codec.common.context import BuildContext
-from tightgraph.codec.common.errors import GraphError
 from tightgraph.codec.scoring.components import numbered_by_size, strong_components, weak_components
 from tightgraph.codec.scoring.hyperball import bytes_per_node, harmonic_centrality, standard_error
 from tightgraph.codec.scoring.pagerank import pagerank
-from tightgraph.codec.scoring.scans import indegrees
+from tightgraph.codec.scoring.scans import BadWeights, indegrees
 from tightgraph.codec.values.kinds import is_null
 from tightgraph.loaders.building.definitions import check_inputs
 from tightgraph.loaders.building.passes import Passes
@@ -48,7 +47,7 @@ def _chances(amounts: np.ndarray) -> np.ndarray | None:
     """Scale amounts so that they add up to 1, or return None if none is positive. A null is 0."""
     chances = np.where(is_null(amounts), 0.0, amounts)
     if (least := chances.min(initial=0)) < 0:
-        raise GraphError(f"a personalization cannot be negative, and a node has {least:g}")
+        raise BadWeights(f"a personalization cannot be negative, and a node has {least:g}")
     if not chances.any():
         return None
     chances /= chances.max()  # The sum of large amounts could overflow.

@@ -89,7 +89,7 @@ def check_keeping(options: KeepOptions, reading: ReadOptions) -> None:
                 "underscores, as in --value NAME=COLUMN"
             )
     for asked in options.asked_scores:
-        if not _NAME.fullmatch(asked.name):
+        if not NAME.fullmatch(asked.name):
             raise GraphError(
                 f"a score cannot be called {asked.name!r}. Give it a name of up to 64 letters, digits and "
                 "underscores, as in --score NAME=pagerank"

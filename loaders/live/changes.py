@@ -205,11 +205,29 @@ class _Encoder:
         if not (kinds := kinds - {NoneType}) or (kinds == {str} and not any(cells)):
             return records.NULLS, bytes(8 * len(cells)), b""
         kind = column.record.kind if column and column.is_typed else None
+        if (
+            column
+            and (score := self._weighted_by(column))
+            and not (kinds <= {int, float} and min(filter(None, cells), default=0) >= 0)
+        ):
+            raise BadQuery(
+                f"{place}: the score {score} is weighted by it, so give numbers that are not negative"
+            )
         if kind in ("integer", "float") or (kind is None and kinds <= {int, float}):
             return *self._numbers(place, column, cells, kinds), b""
         if kind != "label" and (moments := self._moments(place, column, cells, kinds)):
             return *moments, b""
         return self._labels(place, column, cells, kinds)
+
+    def _weighted_by(self, column: LiveColumn) -> str | None:
+        """Return the name of a computed score that has the column as its weight or its personalization."""
+        for name, score in self.graph.stored.node_scores.items():
+            if (given := score.record.definition) and column.record.name in (
+                given.weight,
+                given.personalization,
+            ):
+                return name
+        return None
 
     def _refusal(self, place: str, column: LiveColumn | None, row: int, shown: str) -> BadQuery:
         assert column

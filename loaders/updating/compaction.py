@@ -202,7 +202,7 @@ def _stage(graph: LiveGraph, workshop: Workshop) -> Path:
     if len(erased_nodes(graph.overlay)):
         (is_erased := np.ones(nodes, bool))[indexes[indexes != UNKNOWN]] = False
         contents, _ = pruned(merged._replace(contents=contents), Pruning(is_erased, (), None), workshop)
-    return stage(stored, contents, workshop)
+    return stage(stored, contents, workshop, is_final=True)
 
 
 def compact(path: Path, memory: int = DEFAULT_MEMORY) -> None:

@@ -106,7 +106,7 @@ def needs_back(graph: StoredGraph) -> bool:
     return any("in" in value.columns for value in graph.arc_values.values())
 
 
-def stage(graph: StoredGraph, contents: Contents, workshop: Workshop) -> Path:
+def stage(graph: StoredGraph, contents: Contents, workshop: Workshop, is_final: bool = False) -> Path:
     """Write a graph's new contents in the workshop's folder, with the codec that it has."""
     codec, container, staged = (
         find_codec(graph.storage.codec),
@@ -120,5 +120,5 @@ def stage(graph: StoredGraph, contents: Contents, workshop: Workshop) -> Path:
     ):
         # An earlier release wrote the file, and may still be serving it.
         contents = replace(contents, keeps_plain_names=True)
-    write_scored(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop)
+    write_scored(staged, contents, codec, codec.parameters(graph.storage.parameters), workshop, is_final)
     return staged

@@ -4,6 +4,8 @@ import json
 import pickle
 import shutil
 
+import networkx as nx
+import pandas as pd
 import pytest
 
 import tightgraph
@@ -125,3 +127,31 @@ def test_the_golden_log():
         name: list(map(str, column.tolist()))
         for name, column in graph.scores_of([7, 8, 9], side="target").items()
     } == SCORES
+
+
+def test_a_compaction_computes_scores_again_and_no_weight_stops_it(tmp_path, caplog):
+    table, path = (
+        pd.DataFrame({"source": [1, 1, 2], "target": [2, 3, 3], "w": [1.5, 1, 1]}),
+        tmp_path / "g.tg",
+    )
+    (seeds := tmp_path / "seeds.txt").write_text("1\n")
+    scores = [f"trust=pagerank:weight=w:seeds={seeds}", "component", "harmonic"]
+    tightgraph.build(table, path, values="w", score=scores)
+    written = Written(path)
+    with pytest.raises(tightgraph.GraphError, match="trust is weighted by it"):
+        written.change(add={"sources": [1], "targets": [4], "values": {"w": [-1]}})
+    with pytest.raises(tightgraph.GraphError, match="trust is weighted by it"):
+        written.change(scores={"nodes": [1], "values": {"trust_seeds": [-1]}})
+    written.change(
+        add={"sources": [7], "targets": [8], "values": {"w": [2]}},
+        scores={"nodes": [7], "values": {"trust_seeds": [1]}},
+    )
+    found = tightgraph.open_graph(path).scores_of([1, 2, 3, 7, 8])
+    peer = nx.DiGraph([(1, 2, {"weight": 1.5}), (1, 3), (2, 3), (7, 8, {"weight": 2})])
+    expected = nx.pagerank(peer, personalization={1: 1, 7: 1}, tol=1e-10, max_iter=1000)
+    assert found["trust"].tolist() == pytest.approx(list(expected.values()), abs=1e-5)
+    assert found["component"].tolist() == [0, 0, 0, 1, 1]
+    written.change(add={"sources": [7], "targets": [1, 2], "values": {"w": [1.5e308] * 2}})
+    graph = tightgraph.open_graph(path)
+    assert graph.scores_of([1])["trust"].tolist() == [None] and "trust cannot be computed" in caplog.text
+    assert graph.scores_of([8])["component"].tolist() == [0]
