@@ -13,7 +13,18 @@ import click
 from tightgraph.app.tools.terminal import show_progress_and_warnings
 from tightgraph.codec.common.errors import GraphError
 
-COMMANDS = ("serve", "build", "update", "export", "info", "verify", "compare", "generate", "loadtest")
+COMMANDS = (
+    "serve",
+    "build",
+    "update",
+    "write",
+    "export",
+    "info",
+    "verify",
+    "compare",
+    "generate",
+    "loadtest",
+)
 
 
 class _Commands(click.Group):

@@ -73,7 +73,7 @@ def _is_metis(text: Text, header: list[int], widths: np.ndarray, suffix: str) ->
     return fits and unlike_arcs > 0.1  # The odd broken row is for the edge list's reader to report.
 
 
-def _text_format(text: Text, job: Job) -> str:
+def text_format(text: Text, job: Job) -> str:
     suffix = uncompressed(text.source.path).suffix.lower()
     if re.match(rb"\s*%+ ?matrixmarket", text.sample[:1000], re.IGNORECASE) or suffix == ".mtx":
         return "mtx"
@@ -129,7 +129,7 @@ def read_source(source: Input, job: Job) -> Reading:
             refuse_foreign_bytes(source)
         subject = Text(source, options.encoding)
         subject.skip_to(options.skip_lines + 1)
-        name = name or _text_format(subject, job)
+        name = name or text_format(subject, job)
     reading: Reading = reader_of(name).read(subject, job)
     if isinstance(subject, Text) and subject.encoding != "utf-8":
         reading.details["encoding"] = subject.encoding

@@ -140,8 +140,14 @@ def read_parts(
     job, files = _job(parts, options, workshop, is_glance), len(parts)
     job = job._replace(changes=changes, command=changes.command) if changes else job
     parts = parts[: _MOST_GLANCED_PARTS if is_glance else None]
-    readings = _read_each(parts, job, workshop)
-    first = check_alike(parts, readings)
+    return arcs_of(parts, _read_each(parts, job, workshop), job, files, warnings)
+
+
+def arcs_of(
+    parts: list[Path], readings: list[Reading], job: Job, files: int, warnings: list[str]
+) -> ReadArcs:
+    """Join the readings of the parts, settle their values, and log their warnings after the given ones."""
+    first, options = check_alike(parts, readings), job.options
     declared = first.ids
     if declared is not None:
         check_count(parts[0], len(declared), options)

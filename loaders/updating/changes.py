@@ -64,7 +64,7 @@ def _sorted(
     return sort_numbered(nodes, batches, work, read.both_ways, workshop, rules)
 
 
-def _with_one_type(old: Sequence[Kept], read: ReadArcs) -> tuple[list[Kept], list[Batch]]:
+def with_one_type(old: Sequence[Kept], read: ReadArcs) -> tuple[list[Kept], list[Batch]]:
     """Return the values and the batches, with one type for each value's old and new cells."""
     kept, columns = list(old), []
     for i, column in enumerate(read.values):  # Any count comes after these.
@@ -114,7 +114,7 @@ def read_changes(
     if isinstance(reader.op, str) and not add:
         raise GraphError("--op names a column of a change log; give the log to --add")
     workshop, values, read = reader.workshop, reader.old.values, reader.read("--add", add)
-    kept, batches = _with_one_type(values.kept if values else (), read.arcs)
+    kept, batches = with_one_type(values.kept if values else (), read.arcs)
     rules = rules_of(kept)
     log = Log(read, batches, rules, workshop) if isinstance(reader.op, str) else None
     with_arcs, indexes = _with_new_nodes(reader, read, log.is_added if log else None)

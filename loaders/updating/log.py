@@ -80,18 +80,19 @@ class Log:
         self._is_undirected = read.arcs.undirected
         self.repeats = 0  # inserts that were merged with an earlier one
         self.is_added = np.zeros(nodes, bool)  # for each node, whether an arc that is added has it
-        for rows, cells in self._pieces():
+        for rows, cells in self.pieces():
             self.is_added[rows.keys[cells >= INSERT].view(np.uint32)] = True
             self.repeats += int(np.maximum(cells // INSERT - 1, 0).sum())
 
-    def _pieces(self) -> Iterator[tuple[Rows, np.ndarray]]:
+    def pieces(self) -> Iterator[tuple[Rows, np.ndarray]]:
+        """Yield the arcs with their merged values, and for each arc its cell of the rule "log"."""
         i = self._column
         for keys, cells in (piece.read() for piece in self._arcs.pieces()):
             yield Rows(keys, (*cells[:i], *cells[i + 1 :])), cells[i]
 
     def additions(self, indexes: np.ndarray) -> Iterator[Rows]:
         """Yield the arcs to add, with each node replaced by its entry in `indexes`."""
-        for rows, cells in self._pieces():
+        for rows, cells in self.pieces():
             keys, values = rows.take(cells >= INSERT)
             yield Rows(indexes[keys.view(np.uint32)].astype(np.uint32).view(np.uint64), values)
 
@@ -102,7 +103,7 @@ class Log:
         It is left out if it is not, so that it does not count as a removal that matched nothing.
         """
         is_known = (old != UNKNOWN) & (old < graph.nodes)
-        for rows, cells in self._pieces():
+        for rows, cells in self.pieces():
             is_removed = cells & DELETES != 0
             targets, sources = rows.keys[is_removed].view(np.uint32).reshape(-1, 2).T
             is_kept = cells[is_removed] & STARTS_WITH_DELETE != 0

@@ -46,6 +46,7 @@ class ChangeOptions:
     remove_nodes_id: Sequence[str] = ()  # Each list has its ids in the first of these columns that it has.
     remove_where: Sequence[str] = ()
     drop_isolated: bool = False
+    command: str = "tightgraph update {} -o NEW.tg"  # for messages, with a place for the arguments
 
     @property
     def prunes(self) -> bool:
@@ -75,7 +76,7 @@ class ChangeReader:
     """Reads changes to the graph `old`. Its `dictionary` and `layout` are the graph's, with any --names."""
 
     def __init__(
-        self, path: Path, old: Contents, options: ReadOptions, own: ChangeOptions, workshop: Workshop
+        self, path: Path | str, old: Contents, options: ReadOptions, own: ChangeOptions, workshop: Workshop
     ) -> None:
         self.path, self.old, self.op, self.workshop = path, old, own.op, workshop
         self.dictionary, self.layout = old.dictionary, old.layout
@@ -97,7 +98,7 @@ class ChangeReader:
             columns[OP_VALUE], types[OP_VALUE] = self.op, "label"
         return replace(options, values=(*(columns | dict(options.values)).items(),), types=(*types.items(),))
 
-    def _format(self, flag: str, inputs: Sequence[Path]) -> ChangeFormat:
+    def format_of(self, flag: str, inputs: Sequence[Path]) -> ChangeFormat:
         layout, given = self.layout, [name for name, _ in self.options.values]
         if layout and self.own.is_quoted:
             layout = layout.model_copy(update={"quotes": True})
@@ -106,21 +107,29 @@ class ChangeReader:
         op = self.op if flag == "--add" or self.op is False else None
         words = [str(self.path), *(f"{flag}={path}" for path in inputs), *flags_of(self.options)]
         words += [f"--op={op}"] * isinstance(op, str)
-        return ChangeFormat(layout, op, given, f"tightgraph update {shlex.join(words)} -o NEW.tg")
+        return ChangeFormat(layout, op, given, self.own.command.format(shlex.join(words)))
 
-    def _arcs(self, flag: str, inputs: Sequence[Path]) -> ReadArcs:
-        options = replace(
+    def options_of(self, flag: str) -> ReadOptions:
+        return replace(
             self._value_options() if flag == "--add" else replace(self.options, values=(), types=()),
             bipartite=isinstance(self.dictionary, Sides),
             undirected=self.old.reverse == "symmetric",
             names=None,
         )
+
+    def arcs(self, flag: str, inputs: Sequence[Path]) -> ReadArcs:
+        """Read the inputs of `flag`, and leave their ids as they are written."""
+        options = self.options_of(flag)
         if not inputs:
             columns = tuple(ValueColumn(name, "integer") for name, _ in options.values)
             return ReadArcs([], None, None, False, False, columns, {}, id_columns=(), lone=[])
         for path in inputs:
             if stored_input([path], options):
                 raise GraphError(f"{path} is a whole graph, not a list of changes; export its edges first")
+        self.warn_if_relabelled(flag)
+        return read_arcs(parts_of(inputs), options, self.workshop, self.format_of(flag, inputs))
+
+    def warn_if_relabelled(self, flag: str) -> None:
         if self.layout and self.layout.is_relabelled and not self._by:
             _log.warning(
                 "--relabel gave the nodes of %s new numbers, and the ids of %s were read as those. Translate "
@@ -128,27 +137,34 @@ class ChangeReader:
                 self.path,
                 flag,
             )
-        return read_arcs(parts_of(inputs), options, self.workshop, self._format(flag, inputs))
 
-    def read(self, flag: str, inputs: Sequence[Path]) -> ReadChanges:
-        """Read the inputs of `flag`, which is "--add" or "--remove"."""
-        arcs, sides, workshop = self._arcs(flag, inputs), own_sides(self.dictionary), self.workshop
-        numbers = None if len(sides) == 2 else numbers_in(arcs, flag, self.dictionary, self.layout, self._by)
-        if numbers is not None:
-            sides = [Contiguous(len(numbers), numbers.start)]
-            arcs = arcs._replace(understood=arcs.understood | {"ids": "numbers that stand for names"})
-        numberings = number_ids(arcs, len(sides) == 2, workshop, [one.node_type == "string" for one in sides])
-        needed = _BYTES_A_NODE * self.dictionary.nodes + _BYTES_AN_ID * sum(
-            ids.nodes for ids, _ in numberings
+    def numbered(self, flag: str, arcs: ReadArcs, sides: Sequence[NodeDictionary]) -> list[Numbering]:
+        """Number the ids of each side among themselves, as ids of the type that the side has."""
+        numberings = number_ids(
+            arcs, len(sides) == 2, self.workshop, [one.node_type == "string" for one in sides]
         )
-        workshop.context.require_memory(needed, f"updating {self.dictionary.nodes:,} nodes")
-        indexes, first = [], 0
         for side, (ids, _) in zip(sides, numberings, strict=True):
             if side.nodes and side.node_type != ids.node_type:
                 raise GraphError(
                     f"{flag} has the id {_first_name(ids)!r}, and the graph's ids are integers. If that is a "
                     "header, give --header; otherwise build the graph afresh, with strings for ids"
                 )
+        return numberings
+
+    def read(self, flag: str, inputs: Sequence[Path]) -> ReadChanges:
+        """Read the inputs of `flag`, which is "--add" or "--remove"."""
+        arcs, sides, workshop = self.arcs(flag, inputs), own_sides(self.dictionary), self.workshop
+        numbers = None if len(sides) == 2 else numbers_in(arcs, flag, self.dictionary, self.layout, self._by)
+        if numbers is not None:
+            sides = [Contiguous(len(numbers), numbers.start)]
+            arcs = arcs._replace(understood=arcs.understood | {"ids": "numbers that stand for names"})
+        numberings = self.numbered(flag, arcs, sides)
+        needed = _BYTES_A_NODE * self.dictionary.nodes + _BYTES_AN_ID * sum(
+            ids.nodes for ids, _ in numberings
+        )
+        workshop.context.require_memory(needed, f"updating {self.dictionary.nodes:,} nodes")
+        indexes, first = [], 0
+        for side, (ids, _) in zip(sides, numberings, strict=True):
             found = indexes_in(side, ids, workshop)
             indexes.append(np.where(found == UNKNOWN, UNKNOWN, first + found))
             first += side.nodes

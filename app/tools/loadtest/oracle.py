@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from tightgraph.app.tools.loadtest.target import excerpt
+from tightgraph.app.tools.connection import excerpt
 from tightgraph.codec.common.errors import GraphError
 from tightgraph.loaders.dictionary import Names
 from tightgraph.loaders.stored.opening import open_stored

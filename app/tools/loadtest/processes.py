@@ -7,9 +7,9 @@ import signal
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
+from tightgraph.app.tools.connection import Target
 from tightgraph.app.tools.loadtest.driver import Driver, Pace
 from tightgraph.app.tools.loadtest.tally import Row, Tally
-from tightgraph.app.tools.loadtest.target import Target
 from tightgraph.app.tools.loadtest.workload import Workload
 from tightgraph.codec.common import progress
 from tightgraph.codec.common.errors import GraphError
@@ -31,7 +31,7 @@ def _allow_connections(count: int) -> None:
 
 def run_load(target: Target, workload: Workload, pace: Pace) -> Tally:
     """Ctrl-C ends the run early, and what was measured until then is returned."""
-    _allow_connections(pace.share(pace.concurrency, 0))
+    _allow_connections(pace.share(pace.concurrency, 0) * (2 if workload.own else 1))
     forking, parent = multiprocessing.get_context("fork"), os.getpid()
     sent, is_stopping = forking.RawArray("q", pace.processes), forking.RawValue("b", False)
     pending: list[Connection] = []
@@ -50,7 +50,7 @@ def run_load(target: Target, workload: Workload, pace: Pace) -> Tally:
             except GraphError as error:
                 results.send(error)
 
-    tally, shown = Tally({kind: Row() for kind in workload.kinds}), 0
+    tally, shown = Tally({kind: Row() for kind in workload.rows}), 0
     on_interrupt = signal.signal(signal.SIGINT, lambda number, frame: setattr(is_stopping, "value", True))
     try:
         for process in range(pace.processes):

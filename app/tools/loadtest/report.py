@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from typing import Any
 
+from tightgraph.app.tools.connection import Target
 from tightgraph.app.tools.loadtest.driver import Pace
 from tightgraph.app.tools.loadtest.tally import WRONG, Latencies, Row, Tally
-from tightgraph.app.tools.loadtest.target import Target
-from tightgraph.app.tools.loadtest.workload import Workload
+from tightgraph.app.tools.loadtest.workload import READ_BACK, WRITE, Workload
 from tightgraph.app.tools.terminal import table
 
 _PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "p99.9": 99.9, "max": 100}
@@ -37,6 +37,7 @@ def _figures(row: Row, seconds: float) -> dict[str, Any]:
         "requests": row.requests,
         "errors": row.failures.total() - row.failures[WRONG],
         "wrong": row.failures[WRONG],
+        "back_pressure": row.back_pressure,
         "requests_per_second": round(row.requests / seconds, 1),
         "latency_ms": _percentiles(row.latency),
         "server_ms": _percentiles(row.in_server),
@@ -46,6 +47,11 @@ def _figures(row: Row, seconds: float) -> dict[str, Any]:
 def summary(target: Target, workload: Workload, pace: Pace, tally: Tally) -> dict[str, Any]:
     total = tally.total()
     nodes = sum(kind.batch * row.requests for kind, row in tally.rows.items())
+    checked = (
+        row
+        for kind, row in tally.rows.items()
+        if kind.query == READ_BACK or (workload.oracle and kind.query != WRITE)
+    )
     return {
         "url": str(target.url),
         "graph": workload.graph.name,
@@ -53,7 +59,7 @@ def summary(target: Target, workload: Workload, pace: Pace, tally: Tally) -> dic
         "seconds": round(tally.seconds, 3),
         **_figures(total, tally.seconds),
         "nodes_per_second": round(nodes / tally.seconds, 1),
-        "verified": len(total.latency) if workload.oracle else 0,
+        "verified": sum(len(row.latency) for row in checked),
         "late": tally.late,
         "unsent": tally.unsent,
         "gave_up": tally.gave_up,
@@ -110,6 +116,10 @@ def describe(report: dict[str, Any]) -> str:
     lines.append(f"Times are in ms. {report['nodes_per_second']:,.0f} nodes/s for {report['seconds']:.1f} s.")
     if report["verified"]:
         lines.append(f"Checked {report['verified']:,} answers: {report['wrong']:,} wrong.")
+    if report["back_pressure"]:
+        lines.append(
+            f"Back-pressure: {report['back_pressure']:,} writes were told to retry later, with a 503."
+        )
     if report["unsent"]:
         lines.append(f"{report['unsent']:,} requests were never sent, so the percentiles are too low.")
     if report["gave_up"]:

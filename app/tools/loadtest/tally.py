@@ -44,12 +44,14 @@ class Latencies:
 @dataclass
 class Row:
     requests: int = 0
+    back_pressure: int = 0  # writes that got a 503 with Retry-After, which is no failure
     failures: Counter[str] = field(default_factory=Counter)
     latency: Latencies = field(default_factory=Latencies)  # of answers with status 200
     in_server: Latencies = field(default_factory=Latencies)  # as their Server-Timing says
 
     def add(self, other: "Row") -> None:
         self.requests += other.requests
+        self.back_pressure += other.back_pressure
         self.failures += other.failures
         self.latency.add(other.latency)
         self.in_server.add(other.in_server)

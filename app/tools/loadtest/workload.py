@@ -5,19 +5,23 @@ from dataclasses import dataclass
 from itertools import accumulate
 from random import Random
 from typing import TYPE_CHECKING, Any, NamedTuple
-from urllib.parse import quote, urlencode
+from urllib.parse import urlencode
 
 import numpy as np
 import orjson
 
+from tightgraph.app.tools.connection import graph_path
 from tightgraph.app.tools.loadtest.nodes import NodeStream
 from tightgraph.app.tools.loadtest.target import Remote
 from tightgraph.codec.common.errors import GraphError
 
-if TYPE_CHECKING:  # It imports numba.
+if TYPE_CHECKING:
     from tightgraph.app.tools.loadtest.oracle import Oracle
+    from tightgraph.app.tools.loadtest.writes import OwnNodes
 
 _USUAL_MIX = {"successors": 6.0, "predecessors": 2.0, "degree": 1.0, "adjacent": 1.0}
+WRITE, READ_BACK = "write", "read-back"
+_CHOICES = (*_USUAL_MIX, WRITE)
 
 
 class Kind(NamedTuple):
@@ -33,6 +37,10 @@ class Question(NamedTuple):
     targets: np.ndarray
     path: str
     body: bytes | None
+
+
+def has_writes(mix: str | None) -> bool:
+    return mix is not None and bool(_parse_mix(mix).get(WRITE))
 
 
 def weigh_kinds(mix: str | None, batches: Sequence[int], has_predecessors: bool) -> dict[Kind, float]:
@@ -51,9 +59,9 @@ def _parse_mix(mix: str) -> dict[str, float]:
         weights = {query: float(weight) if sign else 1.0 for query, sign, weight in parts}
     except ValueError:
         weights = {}
-    if not any(weights.values()) or not all(q in _USUAL_MIX and 0 <= w < 1e18 for q, w in weights.items()):
+    if not any(weights.values()) or not all(q in _CHOICES and 0 <= w < 1e18 for q, w in weights.items()):
         raise GraphError(
-            f"--mix {mix} is not understood; give weights to any of {', '.join(_USUAL_MIX)}, "
+            f"--mix {mix} is not understood; give weights to any of {', '.join(_CHOICES)}, "
             "as in successors=9,degree=1"
         )
     return weights
@@ -67,6 +75,13 @@ class Workload:
     zipf: float | None
     seed: int
     oracle: "Oracle | None"
+    own: "OwnNodes | None" = None  # if there are writes
+    waits: bool = False  # whether reads ask for the last position that their process has seen
+
+    @property
+    def rows(self) -> list[Kind]:
+        """The rows of the report: the kinds that are drawn, and a read-back for each write."""
+        return [*self.kinds, *(Kind(READ_BACK, batch) for query, batch in self.kinds if query == WRITE)]
 
 
 class Questions:
@@ -79,10 +94,10 @@ class Questions:
         self._kinds, self._weights = list(workload.kinds), list(accumulate(workload.kinds.values()))
         nodes = (self._oracle.graph if self._oracle else workload.graph).nodes
         self._nodes = NodeStream(self._rng, nodes, workload.zipf)
-        self._root = f"/v1/graphs/{quote(workload.graph.name, safe='')}"
+        self._root = graph_path(workload.graph.name)
 
-    def next(self) -> Question:
-        return self.of(self._choose(self._kinds, cum_weights=self._weights)[0])
+    def next_kind(self) -> Kind:
+        return self._choose(self._kinds, cum_weights=self._weights)[0]
 
     def of(self, kind: Kind) -> Question:
         sources = targets = self._nodes.take(kind.batch)
