@@ -143,7 +143,7 @@ class Driver:
                 await self._ask(connections[1], read_back, monotonic())
 
     async def _ask(self, connection: Connection, request: Request, since: float) -> httpx.Response | None:
-        """Count a request, and return its answer if there is one. The caller judges the body of a 200."""
+        """Send, check and count a request, and return its answer if there is one."""
         row, path, seen = self._tally.rows[request.kind], request.path, self._position
         if self._workload.waits and request.kind.query != WRITE:
             path += f"&after={seen}"
@@ -159,7 +159,7 @@ class Driver:
         if status == 503 and request.kind.query == WRITE and "retry-after" in response.headers:
             row.back_pressure += 1
             self._count(request, None, None)
-        elif status != 200:
+        elif status != 200 and not (status == 404 and isinstance(request, ReadBack)):  # A node is missing.
             self._count(request, f"HTTP {status}", excerpt(response.content))
         else:
             row.latency.record(self._last_answer - since)

@@ -165,7 +165,7 @@ class Client:
         path, found = f"{graph_path(self.graph)}/nodes?after={self.position}", list[bool]()
 
         def look_up(body: bytes) -> None:
-            found.extend(self._get(path, lambda answer: [i is not None for i in answer["indexes"]], body))
+            found.extend(self._get(path, lambda answer: [one is not None for one in answer["nodes"]], body))
 
         for _ in self._in_batches(len(ids), lambda rows: {"nodes": ids[rows], **side}, look_up):
             pass

@@ -18,7 +18,6 @@ from tightgraph.loaders.building.keeping import KeepOptions, check_distinct, rul
 from tightgraph.loaders.building.scoring import read_tables
 from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
-from tightgraph.loaders.indexing.changed_ids import looked_up
 from tightgraph.loaders.indexing.listed_ids import as_ids, distinct_ids
 from tightgraph.loaders.indexing.node_scores import ScoreTable, known_ids, side_and_file, sides_named
 from tightgraph.loaders.indexing.numbered_arcs import bits_in, sort_numbered
@@ -34,6 +33,7 @@ from tightgraph.loaders.updating.log import Log
 from tightgraph.loaders.updating.numbered import warn_of_numbers_among
 from tightgraph.loaders.updating.reading import ChangeReader, ReadChanges
 
+_STEP = 1 << 16  # ids that are looked up at once
 _UNITS = {"date": "datetime64[D]", "time": "datetime64[us]"}
 
 _log = logging.getLogger("tightgraph")
@@ -233,10 +233,10 @@ def erasures(
     known = known_ids(KnownIds(names=tuple(id_columns), asked=tuple(own.remove_nodes_id)), sides)
     texts = listed_nodes(path, known, options, reader.workshop)
     ids = distinct_ids((_as_ids(path, one, side, ID_FLAG) for one in texts), reader.workshop)
-    _warn_of_unknown(
-        path, ids.nodes and sum(int((one == UNKNOWN).sum()) for one in looked_up(side, ids, reader.workshop))
-    )
-    return Changes(
-        ids.nodes,
-        lambda rows: {"remove_nodes": listed(ids.ids_of(np.arange(rows.start, rows.stop))), **side.side},
-    )
+
+    def ids_in(rows: slice) -> Names | np.ndarray:
+        return ids.ids_of(np.arange(*rows.indices(ids.nodes)))
+
+    found = (side.indexes_of(ids_in(slice(start, start + _STEP))) for start in range(0, ids.nodes, _STEP))
+    _warn_of_unknown(path, sum(int((indexes == UNKNOWN).sum()) for indexes in found))
+    return Changes(ids.nodes, lambda rows: {"remove_nodes": listed(ids_in(rows)), **side.side})
