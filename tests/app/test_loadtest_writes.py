@@ -67,7 +67,7 @@ def test_lost_writes_old_positions_and_back_pressure_are_told_apart(server):
             if (number := next(writes)) == 2:
                 return httpx.Response(200, json={"position": position(server, "numbers")})
             if number in (4, 5):
-                return httpx.Response(503, headers={"retry-after": "1"})
+                return httpx.Response(503, text="busy", headers={"retry-after": "1"})
             return None if (answer := forward()) and number == 7 else answer
         answer = forward()
         if "adjacent" in path and next(reads) == 7:
@@ -80,5 +80,6 @@ def test_lost_writes_old_positions_and_back_pressure_are_told_apart(server):
     write, read_back = report["queries"]
     assert [write[key] for key in ("requests", "errors", "back_pressure", "wrong")] == [12, 1, 2, 0]
     assert [read_back[key] for key in ("requests", "errors", "wrong")] == [9, 0, 2]
+    assert report["back_pressure_example"] == "busy"
     assert "after a write, expected true" in json.dumps(report["failures"])
     assert (keys[6] == keys[7], len(set(keys))) == (True, 9)

@@ -15,7 +15,7 @@ from typing import Any
 import httpx
 
 from tightgraph.app.tools.connection import FAILURES, Connection, Target, excerpt, reason
-from tightgraph.app.tools.loadtest.tally import WRONG, Row, Tally
+from tightgraph.app.tools.loadtest.tally import BACK_PRESSURE, WRONG, Row, Tally
 from tightgraph.app.tools.loadtest.workload import READ_BACK, WRITE, Question, Questions, Workload
 from tightgraph.app.tools.loadtest.writes import OwnArcs, ReadBack, Write, position_of
 
@@ -158,6 +158,7 @@ class Driver:
         self._last_answer, status = monotonic(), response.status_code
         if status == 503 and request.kind.query == WRITE and "retry-after" in response.headers:
             row.back_pressure += 1
+            self._tally.examples.setdefault(BACK_PRESSURE, excerpt(response.content))
             self._count(request, None, None)
         elif status != 200 and not (status == 404 and isinstance(request, ReadBack)):  # A node is missing.
             self._count(request, f"HTTP {status}", excerpt(response.content))

@@ -5,7 +5,7 @@ from typing import Any
 
 from tightgraph.app.tools.connection import Target
 from tightgraph.app.tools.loadtest.driver import Pace
-from tightgraph.app.tools.loadtest.tally import WRONG, Latencies, Row, Tally
+from tightgraph.app.tools.loadtest.tally import BACK_PRESSURE, WRONG, Latencies, Row, Tally
 from tightgraph.app.tools.loadtest.workload import READ_BACK, WRITE, Workload
 from tightgraph.app.tools.terminal import table
 
@@ -60,6 +60,7 @@ def summary(target: Target, workload: Workload, pace: Pace, tally: Tally) -> dic
         **_figures(total, tally.seconds),
         "nodes_per_second": round(nodes / tally.seconds, 1),
         "verified": sum(len(row.latency) for row in checked),
+        "back_pressure_example": tally.examples.get(BACK_PRESSURE),
         "late": tally.late,
         "unsent": tally.unsent,
         "gave_up": tally.gave_up,
@@ -118,7 +119,7 @@ def describe(report: dict[str, Any]) -> str:
         lines.append(f"Checked {report['verified']:,} answers: {report['wrong']:,} wrong.")
     if report["back_pressure"]:
         lines.append(
-            f"Back-pressure: {report['back_pressure']:,} writes were told to retry later, with a 503."
+            "Back-pressure on {back_pressure:,} writes, such as {back_pressure_example}".format(**report)
         )
     if report["unsent"]:
         lines.append(f"{report['unsent']:,} requests were never sent, so the percentiles are too low.")

@@ -8,7 +8,7 @@ from hdrh.histogram import HdrHistogram
 
 from tightgraph.app.tools.loadtest.workload import Kind
 
-WRONG = "wrong answer"
+WRONG, BACK_PRESSURE = "wrong answer", "back-pressure"
 _MOST_MICROSECONDS = 3600 * 10**6
 
 

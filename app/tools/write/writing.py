@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -35,12 +36,11 @@ _log = logging.getLogger("tightgraph")
 
 
 def _is_change(record: object) -> bool:
-    """Tell a change from a record of one arc, whose fields may have the same names but hold plain cells."""
-    return (
-        isinstance(record, dict)
-        and record.keys() <= {*_PARTS, "side", "key"}
-        and any(isinstance(record.get(part), dict | list) for part in _PARTS)
-    )
+    """Tell a change from a record of one arc, which may have a field such as `scores` too."""
+    if not isinstance(record, dict):
+        return False
+    nested = {part: record[part] for part in _PARTS if isinstance(record.get(part), dict | list)}
+    return any(_PARTS[part][0] is None or _PARTS[part][0] in fields for part, fields in nested.items())
 
 
 @contextmanager
@@ -124,7 +124,7 @@ class Writer:
         while block or not lines.has_ended:
             for number, line in enumerate(lines.take(len(block)).splitlines(), (self._lines or 0) + 1):
                 if line.strip():
-                    if not _is_change(change := first_record(line)):
+                    if not isinstance(change := first_record(line), dict):
                         raise GraphError(
                             f"standard input, line {number}: {excerpt(line)!r} is not a change, as the first "
                             "line is. Mend it"
@@ -170,6 +170,8 @@ class Writer:
             raise GraphError("--remove-nodes-id names a column of a list; give that with --remove-nodes")
         if isinstance(own.op, str) and inputs and not add:
             raise GraphError("--op names a column of a change log; give the log as INPUT")
+        if sys.stdin is None and (not inputs or STANDARD_INPUT in inputs):
+            raise GraphError("standard input is closed; give an INPUT")
         if not inputs or inputs == [*add, *remove] == [STANDARD_INPUT]:
             self._write_stream("--remove" if remove else "--add")
         else:
