@@ -6,11 +6,12 @@ import json
 import httpx
 import orjson
 import pytest
+from click.testing import CliRunner
 
 from tests.support.loadtest import loadtest
-from tests.support.processes import refusal
 from tests.support.proxy import is_change, proxy_to
 from tests.support.writable import WRITE_TOKEN, contents, serving_writable
+from tightgraph.app.cli.loadtest import command
 
 GRAPHS = {
     "numbers": ("1 2\n1 3\n2 3\n", "--predecessors"),
@@ -54,7 +55,8 @@ def test_nothing_is_written_unless_it_is_asked_for_and_can_be_checked(server):
     report = loadtest(server.url, "--graph", "shop", "--mix", "degree,write=0", "-n", 20, env=WRITE_TOKEN)
     assert [row["query"] for row in report["queries"]] == ["degree"]
     verify = ("--verify", server.graphs / "shop.tg")
-    assert "leave out --verify" in refusal("loadtest", server.url, *WRITES, *verify, env=WRITE_TOKEN)
+    refused = CliRunner().invoke(command, list(map(str, (server.url, *WRITES, *verify))), env=WRITE_TOKEN)
+    assert (refused.exit_code, "leave out --verify" in refused.output) == (2, True)
     assert position(server, "shop") == start
 
 

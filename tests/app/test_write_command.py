@@ -1,9 +1,11 @@
 """`tightgraph write` against a real server, whose graph must end as `update` makes it from the same input."""
 
 import gzip
+import os
 import random
-import subprocess
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,7 +14,7 @@ import httpx
 import orjson
 import pytest
 
-from tests.support.processes import COMMAND, PATIENCE, environment, eventually, tightgraph
+from tests.support.processes import eventually, tightgraph
 from tests.support.proxy import is_change, proxy_to
 from tests.support.writable import WRITE_TOKEN, contents, run, serving_writable
 from tightgraph.codec.common.errors import GraphError
@@ -98,8 +100,8 @@ def test_a_change_log_has_its_net_effect_however_it_is_cut(server, name):
 def test_two_sides_with_values_scores_and_erasures(server):
     duckdb.sql(
         "COPY (FROM (VALUES (3, '7', TIMESTAMP '2026-03-01 12:00:00.25', 0.1), (1, 'ann', NULL, 0.2), "
-        "(1, 'ann', TIMESTAMP '1969-12-31 23:59:59', NULL), (9, 'eve', NULL, 0.3)) t(item, \"user\", \"at\", paid)) "
-        "TO 'sales.parquet'"
+        "(1, 'ann', TIMESTAMP '1969-12-31 23:59:59', NULL), (9, 'eve', NULL, 0.3)) "
+        't(item, "user", "at", paid)) TO \'sales.parquet\''
     )
     files(
         stock="item,kind,in_stock,price,since\n1,007,false,,2026-01-02\n"
@@ -193,23 +195,28 @@ def test_retries_end_within_the_key_window(server):
 
 
 def streamed(server, name, pieces, *flags):
-    """Feed each piece once the one before it has been applied. Return the exit status and standard error."""
-    command = [*COMMAND, "write", url_of(server, name), *flags]
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(command, env=environment(WRITE_TOKEN), **pipes) as process:
-        try:
+    """Feed each piece to standard input once the one before it has been applied."""
+    (reading, writing), saved, has_ended = os.pipe(), os.dup(0), threading.Event()
+
+    def feed():
+        with open(writing, "wb", buffering=0) as pipe:
             for piece in pieces[:-1]:
                 before = position(server, name)
-                process.stdin.write(piece.encode())
-                process.stdin.flush()
-                eventually(
-                    lambda before=before: position(server, name) > before or process.poll() is not None
-                )
-            errors = process.communicate(pieces[-1].encode(), PATIENCE)[1].decode()
+                pipe.write(piece.encode())
+                eventually(lambda before=before: position(server, name) > before or has_ended.is_set())
+            pipe.write(pieces[-1].encode())
+
+    with ThreadPoolExecutor(1) as pool:
+        os.dup2(reading, 0)
+        feeding = pool.submit(feed)
+        try:
+            run("write", url_of(server, name), *flags)
         finally:
-            process.kill()
-    assert "Traceback" not in errors
-    return process.returncode, errors
+            has_ended.set()
+            os.dup2(saved, 0)
+            os.close(saved)
+            feeding.result()
+            os.close(reading)
 
 
 def test_rows_are_sent_as_they_come_and_read_as_the_first_were(server):
@@ -222,7 +229,7 @@ def test_rows_are_sent_as_they_come_and_read_as_the_first_were(server):
     ]
     files(log="".join(pieces))
     with like_update(server, "counted", "--add", "log", "--op", "op"):
-        assert streamed(server, "counted", pieces, "--op", "op") == (0, "")
+        streamed(server, "counted", pieces, "--op", "op")
 
 
 def test_records_may_lack_values_and_change_their_order(server):
@@ -233,14 +240,14 @@ def test_records_may_lack_values_and_change_their_order(server):
     ]
     files(log="".join(pieces))
     with like_update(server, "both ways", "--add", "log", "--op", "op"):
-        assert streamed(server, "both ways", pieces, "--op", "op")[0] == 0
+        streamed(server, "both ways", pieces, "--op", "op")
 
 
 def test_a_bad_line_stops_a_stream_and_the_message_says_what_was_applied(server):
     files(arcs="100 101\n100 102\n100 103\n")
-    with like_update(server, "plain", "--add", "arcs"):
-        status, errors = streamed(server, "plain", ["100 101\n100 102\n", "100 103\n", "100\n100 105\n"])
-    assert status == 1
+    with like_update(server, "plain", "--add", "arcs"), pytest.raises(GraphError) as raised:
+        streamed(server, "plain", ["100 101\n100 102\n", "100 103\n", "100\n100 105\n"])
+    errors = str(raised.value)
     assert "standard input, line 4" in errors
     assert "(additions: 3). That is standard input up to line 3, and no later line." in errors
 
@@ -249,9 +256,9 @@ def test_lines_that_are_changes_keep_their_keys(server):
     added = {"add": {"sources": ["a"], "targets": ["b", "c"], "values": {"w": [1, 2]}}}
     keyed, plain = (orjson.dumps(one).decode() + "\n" for one in (added | {"key": "once"}, added))
     files(arcs="from,to,w\n" + "a,b,1\na,c,2\n" * 3)
-    with like_update(server, "counted", "--add", "arcs"):
-        status, errors = streamed(server, "counted", [keyed, plain + keyed + "\n" + plain + "a,b\n" + plain])
-    assert status == 1
+    with like_update(server, "counted", "--add", "arcs"), pytest.raises(GraphError) as raised:
+        streamed(server, "counted", [keyed, plain + keyed + "\n" + plain + "a,b\n" + plain])
+    errors = str(raised.value)
     assert "line 6: 'a,b' is not a change" in errors
     assert "up to line 5" in errors
 

@@ -15,9 +15,8 @@ from tightgraph.app.tools.loadtest.nodes import NodeStream
 from tightgraph.app.tools.loadtest.target import Remote
 from tightgraph.codec.common.errors import GraphError
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # It imports numba.
     from tightgraph.app.tools.loadtest.oracle import Oracle
-    from tightgraph.app.tools.loadtest.writes import OwnNodes
 
 _USUAL_MIX = {"successors": 6.0, "predecessors": 2.0, "degree": 1.0, "adjacent": 1.0}
 WRITE, READ_BACK = "write", "read-back"
@@ -37,6 +36,15 @@ class Question(NamedTuple):
     targets: np.ndarray
     path: str
     body: bytes | None
+
+
+class OwnNodes(NamedTuple):
+    """The ids that a run writes to: a source for each connection, and targets that all of them share."""
+
+    sources: np.ndarray
+    targets: np.ndarray
+    sides: Sequence[dict[str, Any]]  # the fields that name the side of each
+    position: int  # of the graph before the run
 
 
 def has_writes(mix: str | None) -> bool:
@@ -75,7 +83,7 @@ class Workload:
     zipf: float | None
     seed: int
     oracle: "Oracle | None"
-    own: "OwnNodes | None" = None  # if there are writes
+    own: OwnNodes | None = None  # if there are writes
     waits: bool = False  # whether reads ask for the last position that their process has seen
 
     @property

@@ -1,7 +1,6 @@
 """The writes of a load test, which touch only nodes of its own, and the reads that check them."""
 
 import secrets
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
@@ -11,21 +10,12 @@ import numpy as np
 import orjson
 
 from tightgraph.app.tools.connection import Target, excerpt, graph_path
-from tightgraph.app.tools.loadtest.workload import READ_BACK, WRITE, Kind, Workload
+from tightgraph.app.tools.loadtest.workload import READ_BACK, WRITE, Kind, OwnNodes, Workload
 from tightgraph.app.tools.write.client import Document, connected, new_key
 from tightgraph.codec.common.errors import GraphError
 
 _LEAST_TARGETS = 4096
 _BATCH = 5000  # of the requests before and after the run
-
-
-class OwnNodes(NamedTuple):
-    """The ids that a run writes to: a source for each connection, and targets that all of them share."""
-
-    sources: np.ndarray
-    targets: np.ndarray
-    sides: Sequence[Document]  # the fields that name the side of each
-    position: int  # of the graph before the run
 
 
 def _new_ids(id_type: str, count: int) -> np.ndarray:
