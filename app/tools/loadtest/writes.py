@@ -46,7 +46,7 @@ def _erasure(ids: np.ndarray, side: Document, rows: slice) -> Document:
 
 def erase_own_nodes(target: Target, graph: str, own: OwnNodes) -> None:
     try:
-        with connected(target, graph, _BATCH, target.timeout) as client:
+        with connected(target, graph, _BATCH) as client:
             for ids, side in zip((own.sources, own.targets), own.sides, strict=True):
                 list(client.send_rows(len(ids), partial(_erasure, ids, side)))
     except GraphError as error:
