@@ -17,6 +17,7 @@ COMMANDS = (
     "serve",
     "build",
     "update",
+    "write",
     "recommend",
     "export",
     "info",
