@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,7 +11,7 @@ from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validato
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from tightgraph.codec.common.context import DEFAULT_MEMORY
-from tightgraph.codec.common.errors import GraphError
+from tightgraph.codec.common.errors import GraphError, MissingExtra
 
 # A token on the command line would show in the process list, paths are arguments, and each
 # input flag is a flag of its own.
@@ -124,6 +125,8 @@ class Settings(BaseSettings):
             raise GraphError("--log is where changes go, so it needs --writable")
         if self.log and not all(map(_NATS_URL.fullmatch, self.log.get_secret_value().split(","))):
             raise GraphError("--log takes URLs such as nats://HOST:4222, joined by commas")
+        if self.log and not find_spec("nats"):
+            raise MissingExtra("--log", "nats")
 
 
 def _read_token(variable: str, given: SecretStr | None, file: Path | None) -> bytes | None:

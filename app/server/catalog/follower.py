@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -22,6 +23,7 @@ from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.shared_folder import STARTING
 from tightgraph.app.server.shared_state import SERIAL, VISIBLE, SharedState, lag_of
 from tightgraph.app.server.sources import Source, Sources
+from tightgraph.app.server.writing.file_log import fault_of
 from tightgraph.app.server.writing.logs import Logs
 from tightgraph.app.server.writing.upkeep import Upkeep
 from tightgraph.codec.common.errors import GraphError
@@ -73,8 +75,9 @@ class Catalog:
         if served := self.graphs.get(name):
             return served
         self.require_loaded()
-        if name in self._followed:
-            raise Problem(503, f"the graph {name} is out of service; the server's log says why")
+        if entry := self._followed.get(name):
+            reason = entry.fault or "the server's log says why"
+            raise Problem(503, f"the graph {name} is out of service; {reason}")
         raise Problem(404, f"there is no graph {name[:200]!r}; GET /v1/graphs lists those being served")
 
     async def current(self, name: str, after: int = 0) -> Served:
@@ -105,13 +108,12 @@ class Catalog:
         )
         return bool(entry.files) and self._shared.slot(entry.slot)[SERIAL] >= entry.serial
 
-    def _withdraw(self, served: Served, reason: str, tries_again: bool = False) -> None:
+    def _withdraw(self, served: Served, reason: object, tries_again: bool = False) -> None:
         name, files = served.stored.name, tuple(map(FileId.of, served.stored.storage.files))
         if self.roster.read().get(name, Entry()).files == files:
             _log.error("took %s out of service: %s", name, reason, extra={"graph": name})
-            self.roster.amend(
-                name, files, lambda now: now.withdrawn()._replace(tried="" if tries_again else now.tried)
-            )
+            changes: dict[str, Any] = {"fault": fault_of(reason)} | ({"tried": ""} if tries_again else {})
+            self.roster.amend(name, files, lambda now: now.withdrawn()._replace(**changes))
 
     def require_loaded(self) -> None:
         if not self.is_ready:

@@ -13,7 +13,7 @@ from tightgraph.app.server.catalog.roster import Entry, FileId, Roster
 from tightgraph.app.server.served import Served
 from tightgraph.app.server.settings import Settings
 from tightgraph.app.server.sources import Source, Sources
-from tightgraph.app.server.writing.file_log import LogInUse
+from tightgraph.app.server.writing.file_log import LogInUse, fault_of
 from tightgraph.codec.common.errors import DamagedData, GraphError
 from tightgraph.loaders.disk import cache
 from tightgraph.loaders.disk.change_log import DamagedLog
@@ -156,6 +156,7 @@ class Keeper:
                     extra={"graph": source.name},
                     exc_info=not isinstance(error, GraphError | OSError),
                 )
+            entry = entry._replace(fault=fault_of(error))
             return entry._replace(tried=signature, is_outdated=True, refusals=entry.refusals + is_news)
 
     def _open(self, source: Source, signature: str, last: Entry, check: Check) -> Entry:

@@ -45,6 +45,7 @@ class Entry(NamedTuple):
     serial: int = 0  # counts the versions that have had that slot
     written_at: str = ""  # If it takes changes, the path beside which its log lies.
     log_position: int | None = None  # If it has a log and takes none, how much of that is served.
+    fault: str = ""  # If it is out of service, what clients may be told of the reason.
 
     def withdrawn(self) -> "Entry":
         return self._replace(files=(), version="", is_checked=False, is_outdated=True)

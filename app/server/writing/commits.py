@@ -69,7 +69,7 @@ class Commits:
 
     def check(self, served: Served, body: bytes) -> Encoded:
         """Return a change's record, or raise a Problem."""
-        settings, log = self._settings, log_of(served)
+        settings, _ = self._settings, log_of(served)
         assert served.replay
         if len(body) > SMALL_BYTES:
             checked_depth(body, settings, _MOST_FIELDS)
@@ -79,8 +79,6 @@ class Commits:
             raise invalid(error, "body") from None
         except BadQuery as error:
             raise Problem(422, str(error)) from None
-        if len(encoded.record) > log.most_bytes:
-            raise Problem(413, f"the stream takes changes of up to {log.most_bytes:,} bytes; split it")
         return encoded
 
     def submit(self, served: Served, record: bytes, done: Done) -> None:

@@ -35,14 +35,25 @@ class LogInUse(GraphError):
     """Another server writes this graph."""
 
 
+class OffStream(GraphError):
+    """A replica cannot follow its stream. `fault` names no file, so clients may be told it."""
+
+    def __init__(self, fault: str, advice: str) -> None:
+        super().__init__(f"{fault}. {advice}")
+        self.fault = fault
+
+
+def fault_of(error: object) -> str:
+    return error.fault if isinstance(error, OffStream) else ""
+
+
 class FileLog:
     """Any thread of any worker may call it. `path` is the graph's file, and `cells` its shared slot.
 
-    A `NatsLog` has the same interface: `admit`, `append`, `position_of`, `most_bytes`, `lead` and `close`.
+    A `NatsLog` has the same interface: `admit`, `append`, `position_of`, `lead` and `close`.
     """
 
-    most_bytes = 1 << 62  # of a record
-    failure: str | None = None  # why the graph must not be served any longer
+    failure: GraphError | None = None  # why the graph must not be served any longer
 
     def __init__(self, path: Path, cells: np.ndarray, settings: Settings, server: str) -> None:
         self.path, self.folder, self.cells, self.settings = path, folder_of(path), cells, settings
@@ -121,8 +132,10 @@ class FileLog:
         link.unlink(missing_ok=True)
 
     def skip_to(self, position: int) -> None:
-        """Start afresh after a position, for a file that holds all before it."""
+        """Start afresh after a position, for a file that holds all before it, unless the log is there."""
         with self._locked() as writer:
+            if writer.position >= position:
+                return
             writer.start_segment(position + 1)
             for first in segments_in(self.folder)[:-1]:
                 segment_path(self.folder, first).unlink()
@@ -189,7 +202,7 @@ class FileLog:
         if drop_old_keys(self.folder, self.settings.key_window) and firsts[0] > held:
             self._trimmed = held
 
-    def lead(self, is_full: bool) -> None:
+    def lead(self, graph: StoredGraph, is_full: bool) -> None:
         """Do what one worker must do for all. `is_full` says that the overlay can take no more for now."""
 
     def close(self) -> None:

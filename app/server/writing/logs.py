@@ -24,7 +24,7 @@ class Logs:
 
     @cached_property
     def _broker(self) -> Any:
-        from tightgraph.app.server.writing.nats_log import Broker
+        from tightgraph.app.server.writing.jetstream import Broker
 
         return Broker(self._settings.log.get_secret_value() if self._settings.log else "")
 

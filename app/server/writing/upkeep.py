@@ -52,7 +52,7 @@ class Upkeep:
         self,
         settings: Settings,
         graphs: Callable[[], dict[str, Served]],
-        withdraw: Callable[[Served, str], None],
+        withdraw: Callable[[Served, GraphError], None],
     ) -> None:
         self._settings, self._graphs, self._withdraw = settings, graphs, withdraw
         self._pauses: dict[str, _Pause] = {}
@@ -73,7 +73,7 @@ class Upkeep:
     def _look(self) -> None:
         written = [(one, one.log, one.replay) for one in self._graphs().values() if one.log and one.replay]
         for served, log, replay in written:
-            log.lead(replay.size >= 3 * self._settings.overlay_memory)
+            log.lead(served.stored, replay.size >= 3 * self._settings.overlay_memory)
             if log.failure:
                 self._withdraw(served, log.failure)
         if not (self._compacting and self._compacting.is_alive()):
