@@ -3,11 +3,12 @@ FROM python:3.11-bookworm AS build
 RUN python -m venv /opt/tightgraph
 WORKDIR /src
 COPY . .
-RUN /opt/tightgraph/bin/pip install --no-cache-dir .
+RUN /opt/tightgraph/bin/pip install --no-cache-dir '.[nats]'
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/tightgraph /opt/tightgraph
-RUN install -d /graphs && install -d -o 10001 -g 10001 /cache
+# /data is for a volume of writable graphs, which takes its owner from here.
+RUN install -d /graphs && install -d -o 10001 -g 10001 /cache /data
 # Kernels are compiled for the CPU that runs them, so they go to the cache volume on the first start.
 # Temporary files go there too: the root may be read-only, and a build's can be larger than memory.
 ENV PATH=/opt/tightgraph/bin:$PATH \

@@ -12,9 +12,9 @@ scrape_configs:
     # authorization: { credentials_file: token }
     static_configs:
       - targets: ["tightgraph:8000"]
-    # Found by name, so that it is not reported down when its profile is off.
+    # Found by name, so that they are not reported down when their profile is off.
     dns_sd_configs:
-      - { names: [replica], type: A, port: 8000 }
+      - { names: [replica, writable-1, writable-2], type: A, port: 8000 }
     relabel_configs:
       - source_labels: [__meta_dns_name]
         regex: (.+)

@@ -15,7 +15,7 @@ from pathlib import Path
 from tests.support.processes import PATIENCE
 from tests.support.shared import ROOT
 
-_IMAGE_FOLDER = re.compile(r"(?<![\w/.])(?=/(?:opt|src|graphs|cache)\b)")
+_IMAGE_FOLDER = re.compile(r"(?<![\w/.])(?=/(?:opt|src|graphs|cache|data)\b)")
 # In a mount namespace of its own, so that nobody else sees it. Docker too leaves /dev/shm writable.
 _READ_ONLY = """
 set -e

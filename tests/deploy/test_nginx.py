@@ -5,13 +5,16 @@ import os
 import shutil
 import signal
 import subprocess
+import threading
 import time
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 import psutil
 import pytest
 
+from tests.support.changes import add
 from tests.support.graphs import store, web_like
 from tests.support.loadtest import await_queries, queries_answered, report_of, running_loadtest
 from tests.support.processes import eventually, free_port, serving
@@ -20,6 +23,7 @@ from tightgraph.app.server.settings import Settings
 
 NGINX = shutil.which("nginx") or shutil.which("/usr/sbin/nginx")
 SUCCESSORS = "/v1/graphs/g/successors"
+CHANGES = "/v1/graphs/g/changes"
 ROWS = web_like(3000) * 40
 
 pytestmark = pytest.mark.skipif(not NGINX, reason="nginx is not installed")
@@ -174,6 +178,40 @@ def test_with_no_replica_the_answer_is_a_problem_document(tmp_path):
             assert (answer.status_code, answer.json()["status"]) == (503, 503)
             assert answer.headers["content-type"] == "application/problem+json"
             assert answer.headers["retry-after"] == "1"
+
+
+def test_changes_pass_over_a_dead_replica_and_are_seen_at_once(tmp_path):
+    with (
+        serving(store(tmp_path / "g.tg", [[1], [0]]), "--writable") as live,
+        nginx_before(tmp_path, f"127.0.0.1:{free_port()}", live.url) as front,
+    ):
+        for position in range(1, 7):
+            change = front.post(CHANGES, json=add(0, position + 1))
+            query = front.get(SUCCESSORS, params={"node": 0})
+            assert change.json() == {"position": position}
+            assert query.json()["successors"] == list(range(1, position + 2))
+            assert [one.headers["tightgraph-position"] for one in (change, query)] == [str(position)] * 2
+
+
+@pytest.mark.parametrize("status", [None, 503], ids=["no answer", "503"])
+def test_a_change_is_never_sent_twice(status, tmp_path):
+    received = []
+
+    class Failing(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(self.rfile.read(int(self.headers["content-length"])))
+            if status:
+                self.send_error(status)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Failing) as replica:
+        threading.Thread(target=replica.serve_forever, daemon=True).start()
+        with nginx_before(tmp_path, *[f"127.0.0.1:{replica.server_port}"] * 2) as front:
+            answer = front.post(CHANGES, content=b"change")
+            front.post(SUCCESSORS, content=b"query")
+        replica.shutdown()
+    assert received.count(b"change") == 1 < received.count(b"query")
+    assert answer.status_code == 503
+    assert status or "may or may not have been applied" in answer.json()["detail"]
 
 
 def test_a_replica_sends_an_answer_in_one_piece(replicas):

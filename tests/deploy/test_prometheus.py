@@ -21,7 +21,7 @@ needs_promtool = pytest.mark.skipif(not shutil.which("promtool"), reason="promto
 
 @pytest.fixture(scope="module")
 def metrics(tmp_path_factory):
-    with serving(store(tmp_path_factory.mktemp("scraped") / "g.tg", ROWS)) as server:
+    with serving(store(tmp_path_factory.mktemp("scraped") / "g.tg", ROWS), "--writable") as server:
         for query in (
             "successors?node=1",
             "predecessors?node=1",
