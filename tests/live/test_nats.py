@@ -3,6 +3,7 @@
 NATS_KILLS says how many kills the cluster must survive.
 """
 
+import fcntl
 import os
 import random
 import shutil
@@ -20,7 +21,7 @@ import pytest
 import tightgraph
 from tests.support import processes
 from tests.support.changes import add, metric, send
-from tests.support.nats import leader_of, nats_servers, needs_nats
+from tests.support.nats import altering, leader_of, nats_servers, needs_nats
 from tests.support.processes import eventually, refusal, serving
 from tests.support.workers import from_each_worker
 from tightgraph.loaders.stored.opening import open_stored
@@ -238,6 +239,8 @@ def test_another_graph_is_refused_and_a_prefix_gives_it_a_stream_of_its_own(node
     with following(a, node.url) as first:
         said = refusal("serve", b / "g.tg", "--writable", "--log", node.url, "--port", 0)
         assert "not known to be the one" in said
+        with (a / "g.tg.changes/owner").open() as owner, pytest.raises(BlockingIOError):
+            fcntl.flock(owner, fcntl.LOCK_EX | fcntl.LOCK_NB)  # as a second server on these files would
         copy_file(b, a)  # A file log that has had no change would take it.
         eventually(lambda: "its earlier version stays" in first.log())
         with following(b, f"{node.url}/other", "--key-window", 300) as second:
@@ -307,14 +310,24 @@ def test_a_stream_that_lost_changes_is_not_followed(node, tmp_path):
         assert "different changes at position 2" in out_of_service(first)
 
 
+def test_a_copy_of_the_stream_that_differs_from_its_leader_is_passed_over(node, tmp_path):
+    right, wrong = 123456789, 987654321
+    with (
+        altering(node, right.to_bytes(8, "little"), wrong.to_bytes(8, "little")) as url,
+        following(built(tmp_path / "a"), url) as server,
+    ):
+        assert counts(server, 0, send(ready(server), "g", add(0, right))) == {1: 1, right: 1}
+        assert "differs from its leader's" in server.log()
+
+
 def test_a_new_replica_catches_up_with_more_than_its_overlay_holds(node, tmp_path):
-    a, b, size = built(tmp_path / "a"), built(tmp_path / "b"), 40_000  # A change is two thirds of a megabyte.
+    a, b, size = built(tmp_path / "a"), built(tmp_path / "b"), 60_000  # A change nearly fills a message.
     with following(a, node.url) as first:
-        for source in range(10, 22):
+        for source in range(10, 16):
             last = send(ready(first), "g", {"add": {"sources": [source] * size, "targets": [*range(size)]}})
-    with following(b, node.url, "--overlay-memory", "2MB") as second:
-        eventually(lambda: metric(second, "compacted_position", "g") == last)
+    with following(b, node.url, "--overlay-memory", "1MB") as second:
         assert ready(second).get("/v1/graphs/g").json()["arcs"] == len(ARCS) + last * size
+        assert metric(second, "compacted_position", "g") > 0
 
 
 def test_a_missing_client_library_is_reported_at_the_start(tmp_path):

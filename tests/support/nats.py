@@ -5,6 +5,7 @@ import os
 import shutil
 import socket
 import subprocess
+import threading
 from contextlib import contextmanager, suppress
 
 import pytest
@@ -89,3 +90,27 @@ def leader_of(nodes, stream):
         return is_current and next((one for one in nodes if one.folder.name == cluster.get("leader")), None)
 
     return eventually(settled)
+
+
+@contextmanager
+def altering(node, old, new):
+    """Give the URL of a proxy that alters some bytes the first time that a server sends them."""
+    pending = [new]
+
+    def relay(source, destination):
+        with suppress(OSError), source:
+            while data := source.recv(1 << 16):
+                is_due = pending and old in data and source.getpeername()[1] == node.port
+                destination.sendall(data.replace(old, pending.pop()) if is_due else data)
+
+    def accept():
+        with suppress(OSError):
+            while True:
+                ends = listener.accept()[0], socket.create_connection(("127.0.0.1", node.port))
+                for pair in ends, ends[::-1]:
+                    threading.Thread(target=relay, args=pair, daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=accept, daemon=True).start()
+        yield f"nats://127.0.0.1:{listener.getsockname()[1]}"
+        listener.shutdown(socket.SHUT_RDWR)

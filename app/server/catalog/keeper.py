@@ -156,7 +156,7 @@ class Keeper:
                     extra={"graph": source.name},
                     exc_info=not isinstance(error, GraphError | OSError),
                 )
-            entry = entry._replace(fault=fault_of(error))
+            entry = entry._replace(fault="" if entry.files else fault_of(error))
             return entry._replace(tried=signature, is_outdated=True, refusals=entry.refusals + is_news)
 
     def _open(self, source: Source, signature: str, last: Entry, check: Check) -> Entry:

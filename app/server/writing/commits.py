@@ -69,7 +69,8 @@ class Commits:
 
     def check(self, served: Served, body: bytes) -> Encoded:
         """Return a change's record, or raise a Problem."""
-        settings, _ = self._settings, log_of(served)
+        settings = self._settings
+        log_of(served)
         assert served.replay
         if len(body) > SMALL_BYTES:
             checked_depth(body, settings, _MOST_FIELDS)

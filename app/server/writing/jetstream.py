@@ -168,6 +168,7 @@ class Stream:
         await self._call("STREAM.UPDATE", config)
 
     async def message(self, sequence: int) -> bytes | None:
+        """Return a message as the stream's leader has it."""
         found = await self._call("STREAM.MSG.GET", {"seq": sequence}, unless=_NO_MESSAGE)
         return found and base64.b64decode(found["message"].get("data", ""))
 

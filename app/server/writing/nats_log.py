@@ -124,7 +124,7 @@ class NatsLog(FileLog):
         age = max(settings.keep_log, settings.key_window, 2 * settings.compact_every)
         return {"max_age": int(age * 1e9), "duplicate_window": int(settings.key_window * 1e9)}
 
-    async def _join(self, graph: StoredGraph) -> None:
+    async def _join_stream(self, graph: StoredGraph) -> None:
         """Make the stream for this graph, or find that it was made for it."""
         fingerprint = await asyncio.to_thread(self._fingerprint, graph)
         own = _Identity(uuid.uuid4().hex, self.position, fingerprint)
@@ -170,7 +170,7 @@ class NatsLog(FileLog):
         moment = time.monotonic_ns()
         try:
             if not identity:
-                self._broker.start(self._join(graph)).result()
+                self._broker.start(self._join_stream(graph)).result()
             first, last = self._broker.start(self._ends()).result()
         except Unavailable as error:
             if is_ahead:
@@ -243,7 +243,7 @@ class NatsLog(FileLog):
         """Copy from one consumer for as long as that goes well. `lead` then starts this again."""
         try:
             if not self._joined():
-                await self._join(graph)
+                await self._join_stream(graph)
             assert self._identity
             await self._check_overlap(offset := self._identity.offset)
             async with self._stream.consumer(self.position + 1 - offset) as consumer:
@@ -293,6 +293,9 @@ class NatsLog(FileLog):
                         "its stream has a message that is no change",
                         f"Let nothing else publish to {self._stream.name}, and start a new stream",
                     )
+                # A consumer reads any server's copy, and one of those can lose messages and shift the rest.
+                if await self._stream.message(messages[-1][0]) != records[-1]:
+                    raise Unavailable("a NATS server's copy of it differs from its leader's")
                 await asyncio.to_thread(self.write, records, first)
                 progressed = time.monotonic()
             elif ends and time.monotonic() > progressed + _STALL_SECONDS:
