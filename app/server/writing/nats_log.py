@@ -23,7 +23,7 @@ import numpy as np
 
 from tightgraph.app.server.problems import Problem
 from tightgraph.app.server.settings import Settings
-from tightgraph.app.server.shared_state import CAUGHT_UP
+from tightgraph.app.server.shared_state import CAUGHT_UP, VISIBLE
 from tightgraph.app.server.writing.file_log import STREAM, FileLog, OffStream
 from tightgraph.app.server.writing.jetstream import Broker, Consumer, Stream, Unavailable
 from tightgraph.codec.common.errors import GraphError
@@ -34,6 +34,7 @@ from tightgraph.loaders.stored.graph import StoredGraph
 
 _PUBLISH_SECONDS = 10  # which is enough for NATS to elect a leader
 _SAMPLE_SECONDS, _STALL_SECONDS, _PAUSE_SECONDS = 0.25, 1, 0.1
+_MOST_AHEAD_BYTES = 8 << 20  # Copying is quicker than applying, and would overfill the overlay unnoticed.
 
 _log = logging.getLogger("tightgraph")
 
@@ -270,7 +271,7 @@ class NatsLog(FileLog):
     async def _follow(self, consumer: Consumer, offset: int) -> None:
         """Return when the consumer skips a message or falls silent, or when the overlay is full."""
         ends: deque[tuple[int, int]] = deque()  # where the stream ended, and when, until the copy is there
-        sampled, progressed = 0.0, time.monotonic()
+        sampled, progressed, ahead = 0.0, time.monotonic(), 0
         while not self._is_full:
             if time.monotonic() > sampled + _SAMPLE_SECONDS:
                 moment, (_, last) = time.monotonic_ns(), await self._ends()
@@ -284,7 +285,10 @@ class NatsLog(FileLog):
                 if self._complaint:
                     self._complaint = ""
                     _log.info("following the stream %s again", self._stream.name)
-            if messages := await consumer.take(_SAMPLE_SECONDS):
+            ahead = ahead if self.cells[VISIBLE] < self.position else 0
+            if ahead > _MOST_AHEAD_BYTES:
+                await asyncio.sleep(_PAUSE_SECONDS)
+            elif messages := await consumer.take(_SAMPLE_SECONDS):
                 first = self.position + 1
                 if any(offset + sequence != at for at, (sequence, _) in enumerate(messages, first)):
                     return
@@ -297,6 +301,6 @@ class NatsLog(FileLog):
                 if await self._stream.message(messages[-1][0]) != records[-1]:
                     raise Unavailable("a NATS server's copy of it differs from its leader's")
                 await asyncio.to_thread(self.write, records, first)
-                progressed = time.monotonic()
+                progressed, ahead = time.monotonic(), ahead + sum(map(len, records))
             elif ends and time.monotonic() > progressed + _STALL_SECONDS:
                 return
