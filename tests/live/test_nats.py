@@ -321,14 +321,13 @@ def test_a_copy_of_the_stream_that_differs_from_its_leader_is_passed_over(node, 
 
 
 def test_a_new_replica_catches_up_with_more_than_its_overlay_holds(node, tmp_path):
-    a, b, size = built(tmp_path / "a"), built(tmp_path / "b"), 60_000  # A change nearly fills a message.
+    a, b = built(tmp_path / "a"), built(tmp_path / "b")
+    change = {"add": {"sources": [9] * 60_000, "targets": [*range(100)] * 600}}  # It nearly fills a message.
     with following(a, node.url) as first:
-        for source in range(10, 21):
-            last = send(ready(first), "g", {"add": {"sources": [source] * size, "targets": [*range(size)]}})
-    with following(b, node.url, "--overlay-memory", "1MB") as second:
-        arcs = eventually(lambda: second.get(f"/v1/graphs/g?after={last}").json().get("arcs"))
-        assert arcs == len(ARCS) + last * size
+        positions = [send(ready(first), "g", change) for _ in range(5)]
+    with following(b, node.url, "--overlay-memory", "1KB") as second:
         eventually(lambda: metric(second, "compacted_position", "g"))
+        assert counts(ready(second), 9, positions[-1]) == dict.fromkeys(range(100), 5 * 600)
 
 
 def test_a_missing_client_library_is_reported_at_the_start(tmp_path):
