@@ -127,6 +127,10 @@ def _change_a_hundredth(server: Running, graph: Graph, has_times: bool) -> int:
     return 2 * half
 
 
+def _read_rate(server: Running, requests: list[str]) -> float:
+    return wrk(server, requests, 1, 8).rate
+
+
 def _reads(graph: Graph, folder: Path) -> str:
     nodes, path = np.random.default_rng(3).integers(graph.nodes, size=_READS).tolist(), folder / "timed.tg"
     (folder / "release").mkdir()
@@ -146,7 +150,7 @@ def _reads(graph: Graph, folder: Path) -> str:
             wait_for_lane(server, "g")
             for name, query in list(_QUERIES.items())[: 1 if kind == "release" else None]:
                 requests = [f"/v1/graphs/g/{query}node={node}" for node in nodes]
-                contenders[name + kind] = partial(lambda *load: wrk(*load, 1, 8).rate, server, requests)
+                contenders[name + kind] = partial(_read_rate, server, requests)
         rates = medians(contenders, 2 * _ROUNDS - 1)
     rows = [
         (

@@ -80,7 +80,7 @@ def _publish(published: I64, snapshot: int, visible: I64, position: int) -> None
 def load_kernels() -> None:
     """Load or compile what the first change would otherwise wait for."""
     for one in (*batch_kernels, apply_batch, rehash, mark_all, _publish):
-        linked(one).link.resolve()  # type: ignore[union-attr,attr-defined]
+        linked(one).link.resolve()  # type: ignore[union-attr]
 
 
 class Replay:
