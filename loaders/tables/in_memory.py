@@ -23,7 +23,7 @@ def _column(name: str, given: Any) -> Any:
     array = np.asarray(given, object if is_mixed else None)
     if array.ndim != 1:
         raise GraphError(f"the {name}s must be a flat array, not one of shape {array.shape}")
-    if array.dtype.kind in "iuf":
+    if array.dtype.kind in "iuf" and len(array):  # nanoarrow cannot take an empty one.
         return nanoarrow.c_array(np.ascontiguousarray(array, array.dtype.newbyteorder("=")))
     ids = (array.astype(np.dtypes.StringDType()) if array.dtype.kind == "S" else array).tolist()
     for kind in set(map(type, ids)):

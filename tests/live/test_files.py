@@ -5,6 +5,7 @@ import pickle
 import shutil
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -155,3 +156,10 @@ def test_a_compaction_computes_scores_again_and_no_weight_stops_it(tmp_path, cap
     graph = tightgraph.open_graph(path)
     assert graph.scores_of([1])["trust"].tolist() == [None] and "trust cannot be computed" in caplog.text
     assert graph.scores_of([8])["component"].tolist() == [0]
+
+
+def test_a_graph_that_starts_empty_and_a_nightly_job_on_it(tmp_path):
+    tightgraph.build((np.empty(0, int), np.empty(0, int)), path := tmp_path / "g.tg")
+    Written(path).change(add={"sources": ["ann", "bob"], "targets": ["bob", "cy"]})
+    rows = run("recommend", path, "-o", "-").stdout.splitlines()
+    assert [row.split("\t")[:3] for row in rows[1:]] == [["ann", "1", "cy"]]
