@@ -18,8 +18,12 @@ if TYPE_CHECKING:
     from tightgraph.loaders.building.build import BuildOptions
     from tightgraph.loaders.updating.reading import ChangeOptions
 
-# The other options of `update` mean the same here. These need the whole graph, or its file.
-_NOT_SHARED = ("graph", "output", "remove_where", "drop_isolated", "by", "names", "score", "scores")
+# These options of `update` mean the same here. Its others need the whole graph, or its file.
+_SHARED = (
+    *("add", "remove", "remove_nodes", "remove_nodes_id", "op", "no_op", "values", "types", "memory"),
+    *("set_scores", "scores_id", "scores_keep", "new_nodes"),
+    *("format", "header", "columns", "delimiter", "encoding", "comments", "quotes", "skip_lines", "ragged"),
+)
 
 
 def _server_and_graph(url: str, graph: str | None) -> tuple[str, str | None]:
@@ -99,4 +103,4 @@ def command(
     click.echo(table(writer.summary(), text_columns=2))
 
 
-command.params[2:2] = [one for one in update.command.params if one.name not in _NOT_SHARED]
+command.params[2:2] = [one for one in update.command.params if one.name in _SHARED]

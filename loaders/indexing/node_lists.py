@@ -56,6 +56,23 @@ def _marked(
     return unknown
 
 
+def ids_in_list(
+    lists: NodeLists,
+    given: Path,
+    dictionary: NodeDictionary,
+    end_names: Sequence[str],
+    options: ReadOptions,
+    workshop: Workshop,
+) -> tuple[NodeDictionary, NodeDictionary]:
+    """Read one of the files, and return the side of the graph that it is about and its distinct ids."""
+    (side, *others), path = sides_named(lists.flag.strip(), given, dictionary), side_and_file(given)[1]
+    if others:
+        raise GraphError(f"the graph has two sides, so give {lists.flag}source={path} or target={path}")
+    ids = KnownIds(names=tuple(end_names), asked=tuple(lists.id_columns), flag=lists.id_flag)
+    texts = listed_nodes(path, known_ids(ids, [side]), options, workshop)
+    return side, distinct_ids(map(partial(_as_ids, path, side, lists.id_flag), texts), workshop)
+
+
 def marked_nodes(
     lists: NodeLists,
     dictionary: NodeDictionary,
@@ -69,12 +86,7 @@ def marked_nodes(
     """
     first = dictionary.first if isinstance(dictionary, Side) else 0
     is_listed, unknown = np.zeros(first + dictionary.nodes, bool), 0
-    ids = KnownIds(names=tuple(end_names), asked=tuple(lists.id_columns), flag=lists.id_flag)
     for given in lists.files:
-        (side, *others), path = sides_named(lists.flag.strip(), given, dictionary), side_and_file(given)[1]
-        if others:
-            raise GraphError(f"the graph has two sides, so give {lists.flag}source={path} or target={path}")
-        texts = listed_nodes(path, known_ids(ids, [side]), options, workshop)
-        listed = distinct_ids(map(partial(_as_ids, path, side, lists.id_flag), texts), workshop)
-        unknown += _marked(path, side, listed, is_listed, workshop) if listed.nodes else 0
+        side, listed = ids_in_list(lists, given, dictionary, end_names, options, workshop)
+        unknown += _marked(side_and_file(given)[1], side, listed, is_listed, workshop) if listed.nodes else 0
     return is_listed, unknown

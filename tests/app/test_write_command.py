@@ -143,6 +143,12 @@ def test_integers_as_names_and_nodes_without_arcs(server, caplog):
     assert "nodes without arcs (1)" in caplog.text
 
 
+@pytest.mark.parametrize("flag", ["--drop-score", "--score", "--scores", "--remove-where", "--names"])
+def test_flags_that_need_the_whole_graph_are_refused(server, flag):
+    with pytest.raises(AssertionError, match=f"No such option.*{flag}"):
+        run("write", url_of(server, "plain"), flag, "x")
+
+
 def test_the_token_and_the_graph_are_asked_for(server):
     files(arcs="1 2\n", token="s3cret\n")
     with pytest.raises(GraphError, match="give --graph with one of"):

@@ -19,12 +19,12 @@ from tightgraph.loaders.building.scoring import read_tables
 from tightgraph.loaders.dictionary import Names, NodeDictionary
 from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.indexing.listed_ids import as_ids, distinct_ids
-from tightgraph.loaders.indexing.node_scores import ScoreTable, known_ids, side_and_file, sides_named
+from tightgraph.loaders.indexing.node_lists import NodeLists, ids_in_list
+from tightgraph.loaders.indexing.node_scores import ScoreTable, side_and_file
 from tightgraph.loaders.indexing.numbered_arcs import bits_in, sort_numbered
 from tightgraph.loaders.indexing.numbering import dictionary_of, joined_work
-from tightgraph.loaders.readers.node_list import ID_FLAG, listed_nodes
 from tightgraph.loaders.readers.parts import ReadArcs
-from tightgraph.loaders.readers.score_ids import KnownIds, score_name
+from tightgraph.loaders.readers.score_ids import score_name
 from tightgraph.loaders.readers.scores import ScoreRows
 from tightgraph.loaders.sorting.rows import DELETES, INSERT, Rows
 from tightgraph.loaders.stored.attaching import Kept
@@ -153,9 +153,9 @@ def arc_changes(
     return changes()
 
 
-def _as_ids(given: Path, texts: Names, side: NodeDictionary, flag: str) -> Names | np.ndarray:
+def _as_ids(given: Path, texts: Names, side: NodeDictionary) -> Names | np.ndarray:
     try:
-        return as_ids(texts, side, flag)
+        return as_ids(texts, side, "--scores-id")
     except GraphError as error:
         raise GraphError(f"{given}: {error}") from None
 
@@ -187,7 +187,7 @@ def _kept_scores(reader: ChangeReader, table: ScoreTable) -> dict[str, int]:
 
 
 def _score_changes(table: ScoreTable, kept: dict[str, int], side: ServedIds, rows: ScoreRows) -> Changes:
-    ids = _as_ids(table.given, rows.ids.read(), side, "--scores-id")
+    ids = _as_ids(table.given, rows.ids.read(), side)
     chosen = np.arange(ids.size) if table.brings_nodes else np.flatnonzero(side.indexes_of(ids) != UNKNOWN)
     _warn_of_unknown(table.given, ids.size - len(chosen))
     nodes, columns = ids.to_numpy() if isinstance(ids, Names) else ids, table.scores.columns
@@ -211,9 +211,7 @@ def score_changes(
     for table in read_tables(contents, keeping, reader.options, reader.workshop, id_columns):
         side, kept = served[table.side == "target"], _kept_scores(reader, table)
         batches = table.scores.batches
-        ids = distinct_ids(
-            (_as_ids(table.given, one.ids.read(), side, "--scores-id") for one in batches), reader.workshop
-        )
+        ids = distinct_ids((_as_ids(table.given, one.ids.read(), side) for one in batches), reader.workshop)
         if table.brings_nodes:
             side.expect(ids)
         pending += [partial(_score_changes, table, kept, side, rows) for rows in batches if kept]
@@ -225,14 +223,11 @@ def erasures(
 ) -> Changes:
     """Read a list of --remove-nodes."""
     (name, path), own, options = side_and_file(given), reader.own, reader.options
-    sides, side = sides_named("--remove-nodes", given, dictionary_of(served)), served[name == "target"]
-    if len(sides) > 1:
-        raise GraphError(f"the graph has two sides, so give --remove-nodes source={path} or target={path}")
     if reader.layout and not own.is_quoted:
         options = replace(options, quotes=options.quotes and reader.layout.quotes)
-    known = known_ids(KnownIds(names=tuple(id_columns), asked=tuple(own.remove_nodes_id)), sides)
-    texts = listed_nodes(path, known, options, reader.workshop)
-    ids = distinct_ids((_as_ids(path, one, side, ID_FLAG) for one in texts), reader.workshop)
+    lists = NodeLists([given], "--remove-nodes ", "--remove-nodes-id", own.remove_nodes_id)
+    _, ids = ids_in_list(lists, given, dictionary_of(served), id_columns, options, reader.workshop)
+    side = served[name == "target"]
 
     def ids_in(rows: slice) -> Names | np.ndarray:
         return ids.ids_of(np.arange(*rows.indices(ids.nodes)))
