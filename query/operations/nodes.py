@@ -13,6 +13,7 @@ from tightgraph.codec.jit.packing import I64, U32
 from tightgraph.codec.jit.structs import Struct, struct, struct_at
 from tightgraph.codec.querying.effort import charge
 from tightgraph.loaders.dictionary import NodeDictionary
+from tightgraph.loaders.dictionary.base import UNKNOWN
 from tightgraph.loaders.dictionary.prefixes import all_with_prefix, with_prefix
 from tightgraph.query.access.filters import Filter, mark_kept
 from tightgraph.query.access.graph import Access, checked_side, needed_side
@@ -198,7 +199,9 @@ def run(work: Workspace, plan: Plan, request: Request, result: Result) -> None:
         _page_by_id(work.memory, plan, offset, limit, result)
     stop = offset + len(result.indexes)
     result.next_offset = stop if stop < result.count else -1
-    result.dense_indexes = read_ids(work, plan.dense, result.indexes, False, 0).integers
+    result.dense_indexes = dense = read_ids(work, plan.dense, result.indexes, False, 0).integers
+    for i in range(len(dense)):
+        dense[i] = dense[i] if result.indexes[i] >= 0 else UNKNOWN
     project_nodes(work, result.values, result.indexes)
 
 
