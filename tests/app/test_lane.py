@@ -10,6 +10,7 @@ from functools import partial
 from types import SimpleNamespace
 from urllib.parse import urlencode
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
@@ -37,7 +38,7 @@ class Driver:
         graph = open_graph(path)
         for step in (partial(trials.first_answer, graph), *trials.later_steps(graph)):
             step()
-        self.served = Served(graph, MetricsStore(metrics_folder))
+        self.served = Served(graph, MetricsStore(metrics_folder), np.zeros(32, np.int64), 0)
         self.lane = Lane(Settings(**settings), SimpleNamespace(graphs={"g": self.served}))
 
     def body(self, whole):

@@ -14,7 +14,7 @@ from tightgraph.app.cli import main
 from tightgraph.app.server.http import queries
 from tightgraph.codec.querying.effort import charge
 
-def slowly(graph, form, request, *more, quickly=queries.answer):
+def slowly(graph, form, request, quickly=queries.answer, **more):
     node = request.nodes if form.operation.name == "nodes" else 0
     charge(10**9)  # so that it leaves the event loop
     print("began", node, file=sys.stderr, flush=True)
@@ -25,7 +25,7 @@ def slowly(graph, form, request, *more, quickly=queries.answer):
     except Exception:
         print("stopped", node, file=sys.stderr, flush=True)
         raise
-    return quickly(graph, form, request, *more)
+    return quickly(graph, form, request, **more)
 
 queries.answer = slowly
 main()

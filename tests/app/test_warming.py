@@ -51,7 +51,7 @@ def test_only_a_server_that_has_caught_up_makes_a_newcomer_wait(tmp_path, monkey
 
     monkeypatch.setattr(warming, "compile_elsewhere", lambda work, processes: [])
     monkeypatch.setattr(warming.trials, "first_answer", lambda graph: done.append(f"one list of {graph}"))
-    monkeypatch.setattr(warming.trials, "later_steps", lambda graph: [partial(later, graph)])
+    monkeypatch.setattr(warming.trials, "later_steps", lambda graph, _: [partial(later, graph)])
     caplog.set_level(logging.INFO, "tightgraph")
     warmer = warming.Warmer(tmp_path)
     with warmer.starting():

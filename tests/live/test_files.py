@@ -154,7 +154,7 @@ def test_a_compaction_computes_scores_again_and_no_weight_stops_it(tmp_path, cap
     assert found["component"].tolist() == [0, 0, 0, 1, 1]
     written.change(add={"sources": [7], "targets": [1, 2], "values": {"w": [1.5e308] * 2}})
     graph = tightgraph.open_graph(path)
-    assert graph.scores_of([1])["trust"].tolist() == [None] and "trust cannot be computed" in caplog.text
+    assert np.isnan(graph.scores_of([1])["trust"]).all() and "trust cannot be computed" in caplog.text
     assert graph.scores_of([8])["component"].tolist() == [0]
 
 
