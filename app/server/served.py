@@ -106,11 +106,14 @@ class Served:
             self.require_whole()
             self.replay.advance(synced)
 
+    def _is_advancing(self) -> bool:
+        return self._advancing is not None and not self._advancing.done()
+
     def reach_quickly(self, position: int) -> bool:
         """Say whether the overlay has a position, after applying the changes up to it if they are few."""
         if self.replay is None or self.replay.position >= position:
             return True
-        if not self.log or position > (synced := self.cells.item(SYNCED)) or self._advancing:
+        if not self.log or position > (synced := self.cells.item(SYNCED)) or self._is_advancing():
             return False
         if not any(file.was_cut_short() for file in self.guarded):
             self.replay.advance_quickly(synced)
@@ -123,9 +126,8 @@ class Served:
         while not self.reach_quickly(position):
             assert self.replay
             if self.log and position <= self.cells.item(SYNCED):
-                if not self._advancing:
+                if not (self._advancing and self._is_advancing()):
                     self._advancing = loop.run_in_executor(None, self.follow)
-                    self._advancing.add_done_callback(lambda _: setattr(self, "_advancing", None))
                 await asyncio.shield(self._advancing)
             elif loop.time() > deadline:
                 raise Problem(
