@@ -148,7 +148,8 @@ class Replay:
     def _read(self, position: int, size: int) -> None:
         frames = self._reader.read(position, size)
         self.oldest, data = self.oldest or frames[0].time, b"".join(frame.records for frame in frames)
-        held = sum(map(len, islice(records.split(data), self._applied + 1 - frames[0].first)))
+        applied = self._applied + 1 - frames[0].first
+        held = applied and sum(map(len, islice(records.split(data), applied)))
         self._unread = np.frombuffer(bytearray(data), np.int64)[held // 8 :]
 
     def _step(self, position: int, is_quick: bool) -> None:
@@ -164,7 +165,7 @@ class Replay:
         batch = self._batch_for(words)
         if is_quick:
             done = work_limited(fill, batch, self.stored, self._schema, words, work=_QUICK_WORK)
-            if not done or batch.erasures or not self._has_slots(batch) or not apply_batch.signatures:  # type: ignore[attr-defined]
+            if not done or batch.erasures or not self._has_slots(batch) or not apply_batch.overloads:  # type: ignore[attr-defined]
                 return
         elif not (done := fill(batch, self.stored, self._schema, words)):
             self._widen(words[: words[0] & 0xFFFFFFFF].tobytes())

@@ -6,8 +6,10 @@ and the changes that come meanwhile make the next.
 
 import asyncio
 import logging
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -62,7 +64,8 @@ def _failure(error: Exception, log: FileLog) -> Problem:
 class Commits:
     def __init__(self, settings: Settings) -> None:
         self._settings, self.permission = settings, Permission(settings)
-        self._threads = ThreadPoolExecutor(_THREADS, "commit")
+        self._appends = SimpleQueue[tuple[asyncio.AbstractEventLoop, FileLog, list[_Waiting]]]()
+        self._threads = 0
         self._waiting: dict[FileLog, list[_Waiting]] = {}  # It has the logs with an append in flight.
         self._bytes = 0
         self._tasks: set[asyncio.Task[None]] = set()
@@ -101,7 +104,15 @@ class Commits:
     def _start(self, log: FileLog) -> None:
         if batch := self._waiting.pop(log):
             self._waiting[log] = []
-            self._threads.submit(self._append, asyncio.get_running_loop(), log, batch)
+            self._appends.put((asyncio.get_running_loop(), log, batch))
+            if self._threads < min(len(self._waiting), _THREADS):
+                self._threads += 1
+                threading.Thread(target=self._keep_appending, name="commit", daemon=True).start()
+
+    def _keep_appending(self) -> None:
+        """Take appends from the queue. An executor's futures would cost a tenth of the rate of changes."""
+        while True:
+            self._append(*self._appends.get())
 
     def _append(self, loop: asyncio.AbstractEventLoop, log: FileLog, batch: list[_Waiting]) -> None:
         outcomes: Sequence[Any]
@@ -109,13 +120,14 @@ class Commits:
             outcomes = log.append([one.record for one in batch])
         except Exception as error:
             outcomes = [_failure(error, log)] * len(batch)
-        loop.call_soon_threadsafe(self._finish, log, batch, outcomes)
+        with suppress(RuntimeError):  # The loop is closed if the server has stopped meanwhile.
+            loop.call_soon_threadsafe(self._finish, log, batch, outcomes)
 
     def _finish(self, log: FileLog, batch: list[_Waiting], outcomes: Sequence[Any]) -> None:
         self._start(log)
-        self._bytes -= sum(len(one.record) for one in batch)
         late = []
         for one, outcome in zip(batch, outcomes, strict=True):
+            self._bytes -= len(one.record)
             if type(outcome) is not int:
                 one.done(_failure(outcome, log))
             elif one.served.reach_quickly(outcome):
